@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test browser-test lint types bench
+
+demo: .venv/core
+	$(BIN)/gridmatch demo --out out/demo
+
+test: .venv/all
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+browser-test: .venv/all
+	@command -v chromium >/dev/null || { apt-get update -qq && apt-get install -y -qq chromium; }
+	$(BIN)/pytest -q -m browser
+
+lint: .venv/all
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+# mypy does not follow the package-dir mapping, so it reads a tree of links with the installed layout.
+types: .venv/all
+	@mkdir -p build/typed/gridmatch
+	@find build/typed/gridmatch -xtype l -delete
+	@for path in api/* controllers datasets experiments forecasting sim; do \
+		ln -sfn ../../../$$path build/typed/gridmatch/$$(basename $$path); done
+	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --strict -p gridmatch
+
+bench: .venv/all
+	$(BIN)/gridmatch bench --out out/bench
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/core: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e .
+	@touch $@
+
+.venv/all: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e '.[cluster,grids,lab,gym,bench,dev]'
+	@touch $@ .venv/core

@@ -1,0 +1,1 @@
+"""Problems, solvers, and the policies that put a solver in the loop."""

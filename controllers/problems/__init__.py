@@ -1,0 +1,1 @@
+"""What solvers are asked, and the audit of a plan against it."""

@@ -1,0 +1,56 @@
+"""Storage as solvers see it (thesis 3.5), in kWh per interval."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from gridmatch.controllers.arrays import Floats, checked
+
+
+@dataclass(frozen=True)
+class Storage:
+    """A battery. Rates are kWh per interval at its terminals; ``cost`` is per kWh through them.
+
+    ``feeder`` places it in a ``NetworkProblem`` and is ignored elsewhere.
+    """
+
+    capacity: float
+    charge_rate: float
+    discharge_rate: float
+    initial: float = 0.0
+    charge_efficiency: float = 1.0
+    discharge_efficiency: float = 1.0
+    cost: float = 0.0
+    feeder: int = 0
+
+    def __post_init__(self) -> None:
+        for item in fields(self):
+            checked(f"storage {item.name}", getattr(self, item.name), ())
+        for name in ("charge_efficiency", "discharge_efficiency"):
+            if not 0 < getattr(self, name) <= 1:
+                raise ValueError(f"storage {name} must be above 0 and at most 1")
+        if self.initial > self.capacity:
+            raise ValueError("storage initial must not exceed its capacity")
+
+    @property
+    def can_give(self) -> float:
+        """kWh it can deliver before it is empty, over any number of intervals."""
+        return self.initial * self.discharge_efficiency
+
+    @property
+    def can_take(self) -> float:
+        """kWh it can absorb before it is full, over any number of intervals."""
+        return (self.capacity - self.initial) / self.charge_efficiency
+
+    def stored(self, discharge: Floats) -> Floats:
+        """kWh held after each interval of a schedule, limits not applied."""
+        drawn = np.where(
+            discharge > 0, discharge / self.discharge_efficiency, discharge * self.charge_efficiency
+        )
+        return np.subtract(self.initial, np.cumsum(drawn), dtype=np.float64)
+
+    def excess(self, discharge: Floats) -> float:
+        """The most kWh by which a schedule breaks a rate, overfills or overdraws; 0 if none."""
+        stored = self.stored(discharge)
+        over = (discharge - self.discharge_rate, -discharge - self.charge_rate)
+        return float(max(0.0, *(part.max() for part in (*over, -stored, stored - self.capacity))))

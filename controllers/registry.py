@@ -1,0 +1,108 @@
+"""Every solver's name, where it lives, and what it promises."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import cached_property
+from importlib import import_module
+from inspect import Parameter, signature
+
+from gridmatch.controllers.plan import Plan
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A registry line. ``path`` is ``module:function`` within ``controllers.solvers``.
+
+    The function takes a problem of the class named ``takes`` and keyword-only options.
+    ``enforces`` lists the optional ``Problem`` fields that it honours.
+    """
+
+    name: str
+    path: str
+    source: str
+    guarantee: str
+    enforces: tuple[str, ...] = ()
+    takes: str = "Problem"
+
+    @cached_property
+    def function(self) -> Callable[..., Plan]:
+        module, name = self.path.split(":")
+        home = import_module(f"gridmatch.controllers.solvers.{module}")
+        found: Callable[..., Plan] = getattr(home, name)
+        return found
+
+    @cached_property
+    def options(self) -> dict[str, object]:
+        """Each option with its default."""
+        parameters = signature(self.function).parameters.values()
+        return {p.name: p.default for p in parameters if p.kind is Parameter.KEYWORD_ONLY}
+
+
+_SWITCH = ("switch_cost", "switch_limit")
+_NOLESS = ("budget", *_SWITCH)
+_COST = ("max_total", "storage")
+_FAIR = ("max_total", "budget", "alpha", "storage")
+_NETWORK, _RECOURSE, _STORAGE = "NetworkProblem", "RecourseProblem", "StorageProblem"
+
+# fmt: off
+SOLVERS = {solver.name: solver for solver in (
+    Solver("none", "baselines:none", "baseline", "no action"),
+    Solver("greedy", "baselines:greedy", "baseline", "cheapest kWh first"),
+    Solver("proportional", "baselines:proportional", "baseline", "everyone the same share"),
+    Solver("change-making", "change_making:change_making", "4.7.1", "after Zois et al.; no bound"),
+    Solver("lp-rounding", "lp_rounding:lp_rounding", "4.7.5", "rounded LP relaxation; no bound"),
+    Solver("tdr-ilp", "sdr_ilp:tdr_ilp", "4.2", "least error in the total, one strategy a node"),
+    Solver("sdr-ilp", "sdr_ilp:sdr_ilp", "4.3", "least sum of interval errors"),
+    Solver("sdr-switch-ilp", "sdr_switch:sdr_switch_ilp", "4.4",
+           "least sum of interval errors within a switching limit", _SWITCH),
+    Solver("sdr-sqrt2", "sdr_sqrt2:sdr_sqrt2", "Alg. 1", "within a factor sqrt 2 of each target"),
+    Solver("sdr-ptas", "sdr_ptas:sdr_ptas", "Alg. 2", "error within epsilon of the least"),
+    Solver("sdr-exact", "sdr_exact:sdr_exact", "ours", "the sdr-ilp optimum at 1 Wh"),
+    Solver("noless-ilp", "noless_ilp:noless_ilp", "4.5", "least total at or above the target",
+           _NOLESS),
+    Solver("noless", "noless:noless", "Alg. 3, 4", "total within epsilon of noless-ilp", _NOLESS),
+    Solver("min-cost-ilp", "cost_ilp:min_cost_ilp", "5.1.1", "least cost", _COST),
+    Solver("min-cost", "min_cost:min_cost", "Alg. 5, 6",
+           "at most the least cost; targets and cap within epsilon", _COST),
+    Solver("certified", "certified:certified", "ours",
+           "targets and cap exact; cost within a proven gap", ("max_total",)),
+    Solver("fair-ilp", "cost_ilp:fair_ilp", "5.2.1", "least cost within budgets", _FAIR),
+    Solver("fair", "fair:fair", "Alg. 7", "cost within 2x (linear) or 4x; budgets within 2x",
+           _FAIR),
+    Solver("fair-online", "fair_online:fair_online", "Alg. 8", "one interval at a time; no bound",
+           ("max_total", "budget", "alpha")),
+    Solver("fair-repaired", "fair_repaired:fair_repaired", "ours",
+           "fair, then repaired to meet targets and budgets exactly", _FAIR),
+    Solver("transformer", "transformer:transformer", "Alg. 9",
+           "each transformer balanced alone, within epsilon", takes=_NETWORK),
+    Solver("grid", "grid:grid", "Alg. 10, 11", "network limits and balance within epsilon",
+           takes=_NETWORK),
+    Solver("grid-ilp", "grid_ilp:grid_ilp", "3.4", "least cost within network limits",
+           takes=_NETWORK),
+    Solver("recourse-latent", "recourse:recourse_latent", "Alg. 12, 13",
+           "frontier of utility against recourse, within epsilon", takes=_RECOURSE),
+    Solver("recourse-sampled", "recourse:recourse_sampled", "6.2.4",
+           "recourse-latent on sampled errors", takes=_RECOURSE),
+    Solver("recourse-ilp", "recourse_ilp:recourse_ilp", "6.1",
+           "exact points of the frontier", takes=_RECOURSE),
+    Solver("risk-mdp", "risk:risk_mdp", "6.3", "least expected cost that keeps the reserve",
+           takes=_STORAGE),
+    Solver("risk-oracle", "risk:risk_oracle", "6.4.2", "risk-mdp with the imbalance known",
+           takes=_STORAGE),
+)}
+# fmt: on
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> ValueError:
+    """The error for a mistyped name, with the nearest known one or else all of them."""
+    names = list(known)
+    near = get_close_matches(name, names, n=1)
+    hint = f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(names) or 'none'}"
+    return ValueError(f"unknown {kind} {name!r}; {hint}")
+
+
+def find_solver(name: str) -> Solver:
+    if name not in SOLVERS:
+        raise unknown("solver", name, SOLVERS)
+    return SOLVERS[name]

@@ -1,0 +1,1 @@
+"""Pure functions from a problem to a plan; the registry gives their names."""

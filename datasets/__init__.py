@@ -1,0 +1,1 @@
+"""Time series in: file readers, the synthetic campus, PV from weather."""

@@ -1,0 +1,1 @@
+"""Scenario files, runs, comparisons, the thesis's reproduction, reports and benchmarks."""

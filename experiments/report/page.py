@@ -1,0 +1,56 @@
+"""One self-contained HTML page from sections of text, tables and figures."""
+
+import base64
+import io
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from pathlib import Path
+
+import pandas as pd
+from jinja2 import Environment, FileSystemLoader
+from matplotlib.figure import Figure
+
+import gridmatch
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """Shown in this order: paragraphs, bullet points, table, figure. ``folded`` starts closed."""
+
+    title: str
+    text: Sequence[str] = ()
+    points: Sequence[str] = ()
+    table: pd.DataFrame | None = None
+    figure: Figure | None = None
+    folded: bool = False
+
+
+def write_page(
+    path: Path, title: str, lead: str, sections: Sequence[Section], warnings: Sequence[str] = ()
+) -> None:
+    """Write a report that opens with ``lead``. All text is escaped and all images embedded."""
+    environment = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True)
+    environment.filters.update(cell=cell, png=_png)
+    page = environment.get_template("page.html").render(
+        title=title, lead=lead, sections=sections, warnings=warnings, version=gridmatch.__version__
+    )
+    path.write_text(page, encoding="utf-8")
+
+
+def cell(value: object) -> str:
+    """A value as a table shows it: about three significant digits, never fewer than whole units."""
+    if value is None or (isinstance(value, Real) and math.isnan(value)):
+        return "n/a"
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return str(value)
+    if isinstance(value, Integral) or abs(float(value)) >= 100:
+        return f"{value:,.0f}"
+    return f"{float(value) + 0.0:.3g}"
+
+
+def _png(figure: Figure) -> str:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=130)
+    return base64.b64encode(buffer.getvalue()).decode()

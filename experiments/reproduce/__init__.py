@@ -1,0 +1,1 @@
+"""The thesis's experiments, with a verdict on each claim."""

@@ -1,0 +1,1 @@
+"""History in, forecasts with uncertainty out."""

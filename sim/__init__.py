@@ -1,0 +1,1 @@
+"""The SimPy world: assets, settlement and metrics."""

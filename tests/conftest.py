@@ -1,0 +1,34 @@
+import os
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """Published meter, weather and benchmark files, which the repository does not carry."""
+    default = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("GRIDMATCH_TEST_DATA", default))
+    if not folder.is_dir():
+        pytest.skip("the published data files are absent; set GRIDMATCH_TEST_DATA to their folder")
+    return folder
+
+
+@pytest.fixture
+def cli(capfd):
+    """Run the command line in this process; returns its status, stdout and stderr."""
+    from gridmatch.cli import main
+
+    def run(*arguments):
+        capfd.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        captured = capfd.readouterr()
+        return SimpleNamespace(status=stop.value.code, out=captured.out, err=captured.err)
+
+    return run
