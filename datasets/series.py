@@ -1,0 +1,138 @@
+"""What a meter file holds once it is read, and what a user can say about it."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Channel = Literal["load", "pv", "import", "export"]
+
+UNITS = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}  # to kW or kWh
+_CHOICES = {
+    "unit": tuple(UNITS),
+    "date_order": ("dmy", "mdy", "ymd"),
+    "label": ("start", "end"),
+    "decimal": ("point", "comma"),
+    "readings": ("interval", "cumulative"),
+    "duplicates": ("first", "last", "sum"),
+}
+_SPELLINGS = {"day-first": "dmy", "month-first": "mdy", ".": "point", ",": "comma"}
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What a file may not say about itself. Each field is the command-line option of its name."""
+
+    unit: str | None = None
+    timezone: str | None = None
+    date_order: str | None = None
+    label: str | None = None
+    decimal: str | None = None
+    readings: str | None = None
+    duplicates: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if (given := getattr(self, name)) is None:
+                continue
+            wanted = _SPELLINGS.get(given.lower(), given.strip().lower())
+            match = [choice for choice in choices if choice.lower() == wanted]
+            if not match:
+                option = "--" + name.replace("_", "-")
+                raise ValueError(f"{option} is {given!r}; choose from {', '.join(choices)}")
+            object.__setattr__(self, name, match[0])
+        if self.timezone is not None and not is_zone(self.timezone):
+            raise ValueError(
+                f"--timezone {self.timezone!r} is unknown; give a name such as "
+                "America/Los_Angeles, Europe/Brussels or UTC"
+            )
+
+
+def is_zone(name: str) -> bool:
+    """Whether this is a name in the IANA time zone database."""
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        return False
+    return True
+
+
+@dataclass(frozen=True, eq=False)
+class Meter:
+    """One series as read. Gaps are absent rows, and readings never overlap."""
+
+    name: str
+    kwh: pd.Series  # energy of each reading, by the UTC start of its interval, ascending
+    seconds: Ints  # length of each reading
+    channel: Channel | None = None
+    column: str = ""  # what the file calls it
+
+    @property
+    def starts(self) -> Ints:
+        """Each reading's start in seconds since 1970."""
+        return epoch_seconds(self.kwh.index)
+
+    @property
+    def step_minutes(self) -> float:
+        """The usual length of a reading."""
+        return float(np.quantile(self.seconds, 0.5, method="lower")) / 60
+
+    @property
+    def start(self) -> pd.Timestamp:
+        return self.kwh.index[0]
+
+    @property
+    def end(self) -> pd.Timestamp:
+        """The end of the last reading."""
+        return self.kwh.index[-1] + pd.Timedelta(seconds=int(self.seconds[-1]))
+
+    @property
+    def total_kwh(self) -> float:
+        return float(self.kwh.sum())
+
+
+@dataclass
+class Log:
+    """How a file was understood (notes) and what may be wrong with it (warnings)."""
+
+    notes: list[str] = field(default_factory=list, kw_only=True)
+    warnings: list[str] = field(default_factory=list, kw_only=True)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+
+@dataclass
+class MeterFile(Log):
+    """The series in one file. ``timezone`` is the zone that the file itself states, if any."""
+
+    path: Path
+    series: list[Meter] = field(default_factory=list)
+    timezone: str | None = None
+
+
+def epoch_seconds(index: pd.DatetimeIndex) -> Ints:
+    """Seconds since 1970, whatever the resolution of the index."""
+    return np.asarray(index.values.astype("datetime64[s]").astype(np.int64))
+
+
+def utc_index(seconds: Ints) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex((seconds * 10**9).view("datetime64[ns]"), tz="UTC")
+
+
+def listed(names: list[str], most: int = 6) -> str:
+    """Names for a message, cut short where there are many."""
+    shown = ", ".join(repr(name[:60]) for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
