@@ -47,7 +47,8 @@ class Storage:
         drawn = np.where(
             discharge > 0, discharge / self.discharge_efficiency, discharge * self.charge_efficiency
         )
-        return np.subtract(self.initial, np.cumsum(drawn), dtype=np.float64)
+        held: Floats = self.initial - np.cumsum(drawn)
+        return held
 
     def excess(self, discharge: Floats) -> float:
         """The most kWh by which a schedule breaks a rate, overfills or overdraws; 0 if none."""

@@ -1,0 +1,73 @@
+"""Synthetic curtailment tables, fitted to the figures the thesis states about its private data."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gridmatch.controllers.arrays import Floats
+from gridmatch.datasets import synthetic_weather
+from gridmatch.datasets.campus import Buildings
+from gridmatch.datasets.menus import PV_LEVELS, load_shares
+
+# Section 4.7.1 asks 27 buildings for up to 1,400 kWh in 8 intervals, and 4.7.5 asks 20 for up to
+# 2,000 kWh in 16. A mean deepest strategy of 8 kWh an interval puts both within reach.
+REACH_KWH = 8.0
+_MONDAY = pd.Timestamp("2010-09-13", tz=synthetic_weather.TIMEZONE)
+
+
+def load_table(
+    nodes: int,
+    strategies: int = 6,
+    intervals: int = 16,
+    *,
+    weekday: int = 0,
+    hour: int = 13,
+    seed: int = 0,
+    reach_kwh: float = REACH_KWH,
+) -> Floats:
+    """Buildings' curtailment in kWh to 3 decimals, shape (intervals, nodes, strategies).
+
+    ``strategies`` counts the default and is at most 8. One ``seed`` gives the same buildings on
+    every ``weekday`` (0 is Monday). What a strategy saves varies by 15% between intervals, as
+    values predicted from past events do, so menus are not sorted.
+    """
+    buildings = Buildings.drawn(nodes, seed)
+    start = _MONDAY + pd.Timedelta(days=weekday, hours=hour)
+    times = pd.date_range(start, periods=intervals, freq="15min")
+    table = buildings.expected_kw(times)[:, :, None] * load_shares(buildings.savings, strategies)
+    rng = np.random.default_rng([seed, weekday, hour])
+    for interval in table:
+        interval *= rng.lognormal(0, 0.15, interval.shape)
+    table *= reach_kwh / table.max(axis=2).mean()
+    return np.round(table, 3, out=table)
+
+
+def irradiance(weather: Path | None = None, seed: int = 0) -> pd.Series:
+    """Hourly global horizontal irradiance through 2010 in kW/m2, indexed by local hour start."""
+    hours = pd.date_range("2010-01-01", periods=8760, freq="h", tz=synthetic_weather.TIMEZONE)
+    if weather is None:
+        watts = synthetic_weather.irradiance(hours + pd.Timedelta(minutes=30), seed)
+    else:
+        from gridmatch.datasets.weather import ghi_on, read_weather
+
+        watts = ghi_on(read_weather(weather), hours.tz_convert("UTC"), 60)
+    return pd.Series(watts / 1000, index=hours)
+
+
+def pv_table(
+    nodes: int, intervals: int = 16, *, hour: int = 10, seed: int = 0, weather: Path | None = None
+) -> Floats:
+    """PV curtailment as in section 5.6.1, shape (intervals, nodes, 6), for a mean June day.
+
+    A node has 10 to 20 m2 of panels and a yield of 5 to 15%. As in the thesis, each of an hour's
+    four intervals gets that hour's whole output.
+    """
+    sun = irradiance(weather, seed)
+    june = sun[sun.index.month == 6]
+    by_hour = june.groupby(june.index.hour).mean().to_numpy()
+    rng = np.random.default_rng([seed, 561])
+    size = rng.uniform(10, 20, nodes) * rng.uniform(0.05, 0.15, nodes)
+    output = by_hour[(hour + np.arange(intervals) // 4) % 24, None] * size
+    table: Floats = np.round(output[:, :, None] * np.array(PV_LEVELS), 3)
+    return table
