@@ -1,0 +1,162 @@
+"""What a forecaster is given, what it does, and what it returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import ndtri
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Meter readings up to the first forecast.
+
+    ``kwh`` has shape (intervals, nodes), with NaN where a reading is missing. ``start`` is when
+    row 0 begins. ``is_supply`` marks the PV nodes.
+    """
+
+    kwh: Floats
+    start: "pd.Timestamp"
+    step_minutes: int
+    timezone: str
+    names: Sequence[str]
+    is_supply: Flags
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "kwh", np.asarray(self.kwh, dtype=np.float64))
+        object.__setattr__(self, "is_supply", np.asarray(self.is_supply, dtype=np.bool_))
+        nodes = (len(self.names),)
+        if self.kwh.shape[1:] != nodes or self.is_supply.shape != nodes:
+            raise ValueError(
+                f"history has {nodes[0]} names, so kwh needs shape (intervals, {nodes[0]}) and "
+                f"is_supply {nodes}; got {self.kwh.shape} and {self.is_supply.shape}"
+            )
+        if self.step_minutes <= 0 or 1440 % self.step_minutes:
+            raise ValueError(f"step_minutes must divide a day; got {self.step_minutes}")
+        if self.start.tzinfo is None:
+            raise ValueError("the history's start needs a time zone, such as UTC")
+        if np.isinf(self.kwh).any():
+            raise ValueError("the history holds an infinite reading; use NaN for a missing one")
+
+    @property
+    def steps_per_day(self) -> int:
+        return 1440 // self.step_minutes
+
+    def require(self, days: int, forecaster: str) -> None:
+        """Refuse a history shorter than ``days``, allowing for a day of 23 hours."""
+        hours = len(self.kwh) * self.step_minutes / 60
+        if hours < 24 * days - 1:
+            raise ValueError(
+                f"too little history: {forecaster} needs {days} day{'s' * (days > 1)} of readings "
+                f"before the start and has {hours / 24:.3g}; start later or give more data"
+            )
+
+    def note(self, nodes: Flags, what: str) -> list[str]:
+        """A note that names the first few of the marked nodes, or nothing if none is marked."""
+        names = [self.names[node] for node in np.flatnonzero(nodes)]
+        more = f" and {len(names) - 5} more" if len(names) > 5 else ""
+        return [f"{', '.join(names[:5])}{more}: {what}"] if names else []
+
+
+class Errors(Protocol):
+    """The distribution of the truth minus a forecast's mean, in kWh.
+
+    It must not change when its forecaster is updated.
+    """
+
+    def std(self) -> Floats:
+        """Root mean square error, shape (leads, nodes)."""
+
+    def net_std(self) -> Floats:
+        """Root mean square error of total demand minus total PV, shape (leads,)."""
+
+    def quantile(self, q: float) -> Floats:
+        """The error that is not exceeded with probability ``q``, shape (leads, nodes)."""
+
+    def sample(self, n: int, rng: np.random.Generator) -> Floats:
+        """Joint draws, shape (n, leads, nodes)."""
+
+
+class NormalErrors(Errors):
+    """Errors whose quantiles follow from their standard deviation."""
+
+    def quantile(self, q: float) -> Floats:
+        return float(ndtri(q)) * self.std()
+
+
+class Forecast:
+    """kWh by lead and node. Row 0 is the interval about to start, lead 1.
+
+    Without ``errors`` the forecast claims to be exact. All but the mean is computed on demand.
+    """
+
+    def __init__(self, mean: ArrayLike, errors: Errors | None = None) -> None:
+        self.mean: Floats = np.asarray(mean, dtype=np.float64)
+        self.errors = errors
+        if self.mean.ndim != 2 or not self.mean.size:
+            raise ValueError(f"a forecast needs shape (horizon, nodes); got {self.mean.shape}")
+        if not (self.mean.min() >= 0 and self.mean.max() < np.inf):
+            raise ValueError(
+                "a forecast holds a negative, infinite or NaN value; "
+                "readings can be NaN, so fill them, and clip the forecast at 0"
+            )
+
+    @cached_property
+    def std(self) -> Floats:
+        """The standard deviation of the error, shape (leads, nodes)."""
+        return np.zeros_like(self.mean) if self.errors is None else self.errors.std()
+
+    @cached_property
+    def net_std(self) -> Floats:
+        """The standard deviation of the error in total demand minus total PV, shape (leads,)."""
+        return np.zeros(len(self.mean)) if self.errors is None else self.errors.net_std()
+
+    def quantile(self, q: float) -> Floats:
+        """The kWh that each node stays under with probability ``q``, shape (leads, nodes)."""
+        if not 0 < q < 1:
+            raise ValueError(f"q must be above 0 and below 1; got {q}")
+        return np.maximum(self.mean + (0.0 if self.errors is None else self.errors.quantile(q)), 0)
+
+    def scenarios(self, n: int, rng: np.random.Generator) -> Floats:
+        """``n`` futures, correlated across time and nodes, shape (n, leads, nodes)."""
+        if n < 1:
+            raise ValueError(f"n must be at least 1; got {n}")
+        if self.errors is None:
+            return np.repeat(self.mean[None], n, axis=0)
+        return np.maximum(self.mean + self.errors.sample(n, rng), 0)
+
+
+@runtime_checkable
+class Forecaster(Protocol):
+    """Fitted once, then told each reading in turn. It may also have ``notes: list[str]``."""
+
+    def fit(self, history: History) -> None:
+        """Learn from the past, forgetting any earlier fit."""
+
+    def update(self, reading: Floats) -> None:
+        """Take the next interval's kWh by node; NaN where missing or hidden by curtailment."""
+
+    def predict(self, horizon: int) -> Forecast:
+        """Forecast the next ``horizon`` intervals, changing nothing."""
+
+
+def checked_reading(reading: ArrayLike, nodes: int) -> Floats:
+    row = np.ascontiguousarray(reading, dtype=np.float64)
+    if row.shape != (nodes,):
+        raise ValueError(f"a reading needs one value a node, shape ({nodes},); got {row.shape}")
+    return row
+
+
+def check_horizon(horizon: int) -> None:
+    if horizon < 1:
+        raise ValueError(f"horizon must be at least 1 interval; got {horizon}")

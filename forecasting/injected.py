@@ -1,0 +1,203 @@
+"""The draws behind injected noise, and the uncertainty that they add to a forecast."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import special
+
+from gridmatch.forecasting.base import Errors, Floats, History
+from gridmatch.forecasting.streams import Keys, node_keys, normal_rows
+
+if TYPE_CHECKING:
+    from gridmatch.forecasting.noise import Noise
+
+_BLOCK = 64
+_SHARED = node_keys(["load", "pv"])
+
+# Given a purpose and keys, standard normal series of shape (..., intervals, keys).
+Series = Callable[[str, Keys], Floats]
+
+
+class Draws:
+    """One run's noise, by interval. It is made in fixed blocks, so the horizon does not alter it."""
+
+    def __init__(self, noise: "Noise", seed: int, history: History) -> None:
+        self.noise, self.is_supply = noise, history.is_supply
+        self.additive_kwh = noise.additive_kw * history.step_minutes / 60
+        self.memory: float = noise.time_correlation ** (history.step_minutes / 15)
+        self._seed, self._keys = seed, node_keys(history.names)
+        self._last: dict[str, Floats] = {}
+        self._end = 0
+        self._factor = self._added = np.empty((0, len(self._keys)))
+        self._steps = np.empty(0)
+
+    def window(self, now: int, horizon: int) -> tuple[Floats, Floats, Floats]:
+        """The factor on the forecast, the kWh added, and the steps of the error growing with lead."""
+        while self._end < now + horizon:
+            self._extend(now)
+        first = now - self._end + len(self._steps)
+        rows = slice(first, first + horizon)
+        return self._factor[rows], self._added[rows], self._steps[rows]
+
+    def exposed(self, mean: Floats) -> Floats:
+        """1 where additive error applies: everywhere but at PV in the dark."""
+        return np.where(self.is_supply & (mean <= 0), 0.0, 1.0)
+
+    def shares(self, mean: Floats) -> Floats:
+        """Each node's part of an error in the total: the buildings bear it, by their size."""
+        weights = mean if self.is_supply.all() else mean * ~self.is_supply
+        return np.asarray(weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300))
+
+    def errors(self, series: Series) -> tuple[Floats | float, Floats | float, Floats | float]:
+        """Relative error, added kWh, and the share of PV lost to cloud, from the given series."""
+        noise = self.noise
+        tail: Floats | float = 1.0
+        cloud: Floats | float = 0.0
+        if noise.tail_degrees is not None:
+            # One scale for all nodes, or the total's tail would average out.
+            chance = special.ndtr(series("tail", _SHARED[:1]))
+            tail = np.sqrt((noise.tail_degrees - 2) / special.chdtri(noise.tail_degrees, chance))
+        if noise.cloud_probability:
+            cloudy = series("cloud", _SHARED[:1]) < special.ndtri(noise.cloud_probability)
+            cloud = noise.cloud_depth * cloudy * self.is_supply
+        relative, added = (
+            size * tail * self._field(series, purpose) if size else 0.0
+            for purpose, size in (("relative", noise.relative), ("additive", self.additive_kwh))
+        )
+        return relative, added, cloud
+
+    def _field(self, series: Series, purpose: str) -> Floats:
+        shared = series(f"{purpose} shared", _SHARED)[..., self.is_supply.astype(np.intp)]
+        share = self.noise.node_correlation
+        return np.asarray(
+            np.sqrt(share) * shared + np.sqrt(1 - share) * series(purpose, self._keys)
+        )
+
+    def _extend(self, now: int) -> None:
+        relative, added, cloud = self.errors(self._next_block)
+        factor = (1 + self.noise.bias + relative) / (1 - cloud)
+        steps = self._shocks("lead", _SHARED[:1])[:, 0] * np.sqrt(self.noise.lead_variance_kwh2)
+        shape = (_BLOCK, len(self._keys))
+        first = now - self._end + len(self._steps)
+        self._factor = np.concatenate([self._factor[first:], np.broadcast_to(factor, shape)])
+        self._added = np.concatenate([self._added[first:], np.broadcast_to(added, shape)])
+        self._steps = np.concatenate([self._steps[first:], steps])
+        self._end += _BLOCK
+
+    def _shocks(self, purpose: str, keys: Keys) -> Floats:
+        counters = range(self._end, self._end + _BLOCK)
+        return normal_rows(self._seed, f"forecast {purpose}", keys, counters)
+
+    def _next_block(self, purpose: str, keys: Keys) -> Floats:
+        block = _correlate(self._shocks(purpose, keys), self.memory, self._last.get(purpose))
+        self._last[purpose] = block[-1].copy()
+        return block
+
+
+def _correlate(shocks: Floats, memory: float, last: Floats | None = None) -> Floats:
+    """A stationary AR(1) of unit variance along the last axis but one, going on from ``last``."""
+    lags = np.arange(shocks.shape[-2])
+    series = shocks * np.sqrt(1 - memory**2)
+    series[..., 0, :] = shocks[..., 0, :] if last is None else series[..., 0, :] + memory * last
+    rows = np.moveaxis(series, -2, 0)
+    for lag in lags[1:]:
+        rows[lag] += memory * rows[lag - 1]
+    return np.asarray(series)
+
+
+@dataclass(eq=False)
+class InjectedErrors(Errors):
+    """A forecaster's own errors plus the injected ones, which are independent of them.
+
+    Sizes come from the noisy ``mean``: taken from the clean one, they would give it away. A bias
+    counts as an error of known size and unknown sign, common to all nodes and leads.
+    """
+
+    own: Errors | None
+    mean: Floats
+    draws: Draws
+
+    @cached_property
+    def _level(self) -> Floats:
+        return self.mean / (1 + self.draws.noise.bias)
+
+    @cached_property
+    def _drop(self) -> Floats:
+        return self.draws.noise.cloud_depth * self._level * self.draws.is_supply
+
+    @cached_property
+    def _tailed_sizes(self) -> list[Floats]:
+        sizes = [self.draws.noise.relative * self._level]
+        if self.draws.additive_kwh:
+            sizes.append(self.draws.additive_kwh * self.draws.exposed(self.mean))
+        return sizes
+
+    @property
+    def _lead_variance(self) -> Floats:
+        return self.draws.noise.lead_variance_kwh2 * np.arange(1.0, len(self.mean) + 1)
+
+    def _variances(self) -> tuple[Floats, Floats]:
+        """Of the injected errors that may have heavy tails, and of the others but cloud."""
+        normal = (self.draws.noise.bias * self._level) ** 2
+        if self.draws.noise.lead_variance_kwh2:
+            normal += self._lead_variance[:, None] * self.draws.shares(self.mean) ** 2
+        return np.sum(np.square(self._tailed_sizes), axis=0), normal
+
+    def std(self) -> Floats:
+        tailed, normal = self._variances()
+        own = 0.0 if self.own is None else self.own.std()
+        cloud = self.draws.noise.cloud_probability * self._drop**2
+        return np.sqrt(own**2 + tailed + normal + cloud)
+
+    def net_std(self) -> Floats:
+        noise, is_supply = self.draws.noise, self.draws.is_supply
+        kinds = np.array([~is_supply, is_supply], dtype=np.float64)
+        load, pv = kinds @ self._level.T
+        variance = self._lead_variance + (noise.bias * (load - pv)) ** 2
+        variance += noise.cloud_probability * (noise.cloud_depth * pv) ** 2
+        for size in self._tailed_sizes:
+            variance += noise.node_correlation * ((kinds @ size.T) ** 2).sum(axis=0)
+            variance += (1 - noise.node_correlation) * np.einsum("hm,hm->h", size, size)
+        own = 0.0 if self.own is None else self.own.net_std()
+        return np.asarray(np.sqrt(own**2 + variance))
+
+    def quantile(self, q: float) -> Floats:
+        """Exact for normal errors and cloud, or Student's t alone; else parts add in squares."""
+        noise = self.draws.noise
+        tailed, normal = self._variances()
+        z = float(special.ndtri(q))
+        if noise.tail_degrees is not None and z:
+            degrees = noise.tail_degrees
+            tailed *= (special.stdtrit(degrees, q) / z) ** 2 * (degrees - 2) / degrees
+        if self.own is not None:
+            normal += (self.own.quantile(q) / z if z else self.own.std()) ** 2
+        spread = np.sqrt(tailed + normal)
+        if not noise.cloud_probability:
+            return z * spread
+        return _cloudy_quantile(q, spread, self._drop, noise.cloud_probability)
+
+    def sample(self, n: int, rng: np.random.Generator) -> Floats:
+        draws, leads = self.draws, len(self.mean)
+        relative, added, cloud = draws.errors(
+            lambda _, keys: _correlate(rng.standard_normal((n, leads, len(keys))), draws.memory)
+        )
+        bias = draws.noise.bias * rng.standard_normal((n, 1, 1))
+        walk = np.sqrt(draws.noise.lead_variance_kwh2) * rng.standard_normal((n, leads, 1))
+        errors = self._level * (relative + bias - cloud) + added * draws.exposed(self.mean)
+        errors += walk.cumsum(axis=1) * draws.shares(self.mean)
+        return np.asarray(errors if self.own is None else errors + self.own.sample(n, rng))
+
+
+def _cloudy_quantile(q: float, spread: Floats, drop: Floats, probability: float) -> Floats:
+    """Bisect for the quantile of a normal error that is ``drop`` lower with some probability."""
+    high = float(special.ndtri(q)) * spread
+    low, spread = high - drop, np.maximum(spread, 1e-12)
+    for _ in range(24):
+        middle = (low + high) / 2
+        clear, cloudy = special.ndtr(middle / spread), special.ndtr((middle + drop) / spread)
+        below = (1 - probability) * clear + probability * cloudy < q
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return high

@@ -1,0 +1,83 @@
+"""The Kalman filter of an ARMA model, for all nodes at once.
+
+The state is in Harvey's form: the next state's entry i is ``ar[i] * state[0] + state[i + 1]`` plus
+a shock. Nodes run along the last axis so that the inner loops vectorise, and every state axis ends
+in a row of zeros so that they need no branch. Nothing is changed in place.
+"""
+
+import numpy as np
+from numba import njit
+
+from gridmatch.forecasting.base import Floats
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def advance(
+    ar: Floats, shock: Floats, state: Floats, covariance: Floats, values: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Take one value a node, NaN if missing. Only the covariance's upper triangle is kept.
+
+    Returns the next state and covariance, and the values with predictions in place of NaN.
+    """
+    size, nodes = state.shape
+    filled, surprise = np.zeros(nodes), np.zeros(nodes)
+    unknown, weight = np.zeros(nodes), np.zeros(nodes)
+    for m in range(nodes):
+        if abs(values[m]) < np.inf:
+            filled[m] = values[m]
+            weight[m] = 1.0 / covariance[0, 0, m]
+            surprise[m] = (values[m] - state[0, m]) * weight[m]
+        else:
+            filled[m] = state[0, m]
+            unknown[m] = 1.0
+    new_state, new = np.zeros((size, nodes)), np.zeros((size, size, nodes))
+    top = covariance[0]
+    for i in range(size - 1):
+        for m in range(nodes):
+            new_state[i, m] = ar[i, m] * filled[m] + state[i + 1, m] + top[i + 1, m] * surprise[m]
+        for j in range(i, size - 1):
+            for m in range(nodes):
+                carried = (
+                    ar[i, m] * (ar[j, m] * top[0, m] + top[j + 1, m]) + ar[j, m] * top[i + 1, m]
+                )
+                kept = covariance[i + 1, j + 1, m] - weight[m] * top[i + 1, m] * top[j + 1, m]
+                new[i, j, m] = shock[i, j, m] + kept + unknown[m] * carried
+    return new_state, new, filled
+
+
+@njit(cache=True, nogil=True)
+def project(ar: Floats, state: Floats, horizon: int) -> Floats:
+    """The expected values, shape (horizon, nodes)."""
+    size, nodes = state.shape
+    path = np.zeros((horizon, nodes))
+    for h in range(horizon):
+        row = path[h]
+        if h < size:
+            for m in range(nodes):
+                row[m] = state[h, m]
+        for i in range(min(h, size - 1)):
+            earlier = path[h - 1 - i]
+            for m in range(nodes):
+                row[m] += ar[i, m] * earlier[m]
+    return path
+
+
+@njit(cache=True, nogil=True)
+def spread(ar: Floats, shock: Floats, covariance: Floats, horizon: int) -> Floats:
+    """The variances of ``project``'s errors, shape (horizon, nodes)."""
+    size, _, nodes = covariance.shape
+    variance, top = np.zeros((horizon, nodes)), np.zeros((size, nodes))
+    now = covariance.copy()
+    for h in range(horizon):
+        for i in range(size):
+            for m in range(nodes):
+                top[i, m] = now[0, i, m]
+        for m in range(nodes):
+            variance[h, m] = top[0, m]
+        for i in range(size - 1):
+            for j in range(i, size - 1):
+                cell, below = now[i, j], now[i + 1, j + 1]
+                for m in range(nodes):
+                    carried = ar[i, m] * (ar[j, m] * top[0, m] + top[j + 1, m])
+                    cell[m] = shock[i, j, m] + below[m] + carried + ar[j, m] * top[i + 1, m]
+    return variance

@@ -1,0 +1,141 @@
+"""The baselines, which repeat an earlier reading: the last one, or yesterday's at the same time.
+
+Their uncertainty is the error that the same rule made at the same time of day on recent days.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gridmatch.forecasting.base import (
+    Flags,
+    Floats,
+    Forecast,
+    History,
+    Ints,
+    NormalErrors,
+    check_horizon,
+    checked_reading,
+)
+from gridmatch.forecasting.clock import Clock
+
+_PAST_DAYS = 14
+
+
+class _Repeater(ABC):
+    """Keeps, for each slot, the latest reading and its row. Subclasses say what a slot is."""
+
+    def __init__(self) -> None:
+        self.notes: list[str] = []
+
+    @abstractmethod
+    def _slots(self, first: int, count: int) -> Ints:
+        """The slot of each of ``count`` rows from ``first``."""
+
+    def _start(self, history: History, slots: int) -> None:
+        kwh, nodes = history.kwh, len(history.names)
+        self._clock, self._is_supply = Clock.of(history), history.is_supply
+        seen = np.maximum(np.isfinite(kwh).sum(axis=0), 1)
+        mean = np.nansum(kwh, axis=0) / seen
+        self._spread = np.sqrt(2 * np.nansum((kwh - mean) ** 2, axis=0) / seen)
+        self._latest = np.tile(np.maximum(mean, 0), (slots, 1))
+        self._source = np.full((slots, nodes), -1)
+        self._kept = (_PAST_DAYS + 2) * history.steps_per_day
+        self._recent: Floats = np.empty((0, nodes))
+        self._now = self._used = 0
+        for reading in kwh:
+            self.update(reading)
+        self.notes = history.note(
+            np.isnan(kwh).all(axis=0), "no history, so forecast as 0 until readings arrive"
+        )
+
+    def update(self, reading: Floats) -> None:
+        reading = checked_reading(reading, len(self._is_supply))
+        slot, seen = self._slots(self._now, 1)[0], np.isfinite(reading)
+        np.maximum(reading, 0, out=self._latest[slot], where=seen)
+        self._source[slot, seen] = self._now
+        if self._used == len(self._recent):
+            # A new array, because earlier forecasts still look at the old one.
+            kept = self._recent[-self._kept :]
+            self._recent = np.concatenate([kept, np.zeros((self._kept // 4, len(reading)))])
+            self._used = len(kept)
+        self._recent[self._used] = reading
+        self._used += 1
+        self._now += 1
+
+    def predict(self, horizon: int) -> Forecast:
+        check_horizon(horizon)
+        slots = self._slots(self._now, horizon)
+        errors = _PastErrors(
+            self._recent[: self._used][-self._kept :],
+            self._now - self._source[slots],
+            self._clock.steps_per_day,
+            self._spread,
+            self._is_supply,
+        )
+        return Forecast(self._latest[slots], errors)
+
+
+class Persistence(_Repeater):
+    """Every lead is the last reading seen."""
+
+    def fit(self, history: History) -> None:
+        if not len(history.kwh):
+            raise ValueError(
+                "too little history: persistence needs a reading before the start; start later"
+            )
+        self._start(history, 1)
+
+    def _slots(self, first: int, count: int) -> Ints:
+        return np.zeros(count, dtype=np.int64)
+
+
+class SeasonalNaive(_Repeater):
+    """The reading at the same local time yesterday, or on the last day that had one."""
+
+    def fit(self, history: History) -> None:
+        history.require(1, "seasonal-naive")
+        self._start(history, history.steps_per_day)
+
+    def _slots(self, first: int, count: int) -> Ints:
+        return self._clock.wall(first, count) % self._clock.steps_per_day
+
+
+@dataclass(eq=False)
+class _PastErrors(NormalErrors):
+    """Normal errors with the second moments of the rule's errors on past days.
+
+    ``age`` is how many rows back each repeated reading lies. ``spread`` stands in, by node, where
+    fewer than two past days can be scored.
+    """
+
+    recent: Floats
+    age: Ints
+    day: int
+    spread: Floats
+    is_supply: Flags
+
+    @cached_property
+    def _factors(self) -> Floats:
+        """Shape (days, leads, nodes); the covariance is the sum of their outer products."""
+        leads, nodes = self.age.shape
+        days = np.arange(_PAST_DAYS)[:, None] + 1 + (leads - 1) // self.day
+        then = len(self.recent) - days * self.day
+        source = then[:, :, None] - self.age
+        target = np.maximum(then + np.arange(leads), 0)
+        errors = self.recent[target] - self.recent[np.maximum(source, 0), np.arange(nodes)]
+        scored = (source >= 0) & np.isfinite(errors)
+        count = scored.sum(axis=0)
+        errors = np.where(scored, errors, 0.0) / np.sqrt(np.maximum(count, 1))
+        return np.where(count >= 2, errors, self.spread / np.sqrt(_PAST_DAYS))
+
+    def std(self) -> Floats:
+        return np.asarray(np.linalg.norm(self._factors, axis=0))
+
+    def net_std(self) -> Floats:
+        return np.asarray(np.linalg.norm(self._factors @ (1.0 - 2 * self.is_supply), axis=0))
+
+    def sample(self, n: int, rng: np.random.Generator) -> Floats:
+        return np.tensordot(rng.standard_normal((n, _PAST_DAYS)), self._factors, axes=1)

@@ -1,0 +1,80 @@
+"""Forecasters by name."""
+
+import importlib
+import inspect
+from collections.abc import Callable, Sequence
+from difflib import get_close_matches
+from typing import Any
+
+from gridmatch.forecasting.base import Floats, Forecaster
+from gridmatch.forecasting.plugins import load_object, plugin_names
+
+ENTRY_POINT_GROUP = "gridmatch.forecasters"
+
+# Module and class, imported on demand: statsmodels and numba are slow to load.
+FORECASTERS = {
+    "arima": ("arima", "Arima"),
+    "persistence": ("naive", "Persistence"),
+    "seasonal-naive": ("naive", "SeasonalNaive"),
+    "lasso": ("lasso", "Lasso"),
+    "oracle": ("oracle", "Oracle"),
+}
+
+
+def make_forecaster(
+    name: str = "arima", *, future: Floats | None = None, **options: Any
+) -> Forecaster:
+    """A new, unfitted forecaster. Only the oracle is given ``future``."""
+    build = _find(name)
+    _check_options(name, build, options)
+    if name == "oracle":
+        if future is None:
+            raise ValueError("the oracle needs future, the true kWh of the intervals to come")
+        options["future"] = future
+    try:
+        inspect.signature(build).bind(**options)
+    except TypeError as error:
+        raise ValueError(f"forecaster {name}: {error}") from error
+    forecaster = build(**options)
+    if not isinstance(forecaster, Forecaster):
+        raise ValueError(
+            f"{name} is not a forecaster: it needs fit(history), update(reading) and "
+            "predict(horizon)"
+        )
+    return forecaster
+
+
+def _find(name: str) -> Callable[..., object]:
+    if name in FORECASTERS:
+        module, attribute = FORECASTERS[name]
+        found = getattr(importlib.import_module(f"gridmatch.forecasting.{module}"), attribute)
+    else:
+        found = load_object(name, ENTRY_POINT_GROUP)
+    if found is None:
+        known = [*FORECASTERS, *plugin_names(ENTRY_POINT_GROUP)]
+        raise ValueError(
+            f"unknown forecaster {name!r}{_hint(name, known)} "
+            f"Choose from {', '.join(known)}, or give your own as file.py:Class"
+        )
+    if not callable(found):
+        raise ValueError(f"{name} is not a class")
+    build: Callable[..., object] = found
+    return build
+
+
+def _check_options(name: str, build: Callable[..., object], options: dict[str, Any]) -> None:
+    parameters = inspect.signature(build).parameters.values()
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        return
+    known = [parameter.name for parameter in parameters if parameter.name != "future"]
+    for option in options:
+        if option not in known:
+            raise ValueError(
+                f"forecaster {name} has no option {option!r}{_hint(option, known)} "
+                f"It takes {', '.join(known) or 'none'}"
+            )
+
+
+def _hint(word: str, known: Sequence[str]) -> str:
+    close = get_close_matches(word.lower(), known, n=1)
+    return f"; did you mean {close[0]!r}?" if close else "."
