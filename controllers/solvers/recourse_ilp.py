@@ -1,0 +1,153 @@
+"""Exact points of the recourse frontier (thesis 6.1), by bounding one objective at a time."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from gridmatch.controllers.arrays import Floats, Ints
+from gridmatch.controllers.plan import TOLERANCE, Plan, Status
+from gridmatch.controllers.problems.recourse import RecourseProblem, total
+from gridmatch.controllers.solvers.frontier import frontier_plan, whole
+from gridmatch.controllers.solvers.highs import Rows, chosen, one_strategy_each, solve_milp
+
+# Recourse closer than this share of the largest error is one point: HiGHS cannot tell it apart.
+_RESOLUTION = 1e-4
+
+
+def recourse_ilp(
+    problem: RecourseProblem,
+    *,
+    points: int | None = 10,
+    true_recourse: bool = False,
+    gap: float = 0.0,
+    time_limit: float = 60.0,
+    fresh_samples: int = 2000,
+    seed: int = 0,
+) -> Plan:
+    """Pareto-optimal plans that balance exactly, within the room at the utility.
+
+    Each point has the most utility under a bound on recourse, and then the least recourse at
+    that utility. Where no states balance, the plan is the nearest. The frontier and the choice
+    among its points are reported as by ``recourse_latent``. Exponential time at worst.
+
+    Args:
+        points: Most points to find: both ends, and the rest spread over recourse. None finds all.
+        true_recourse: Minimise the expected absolute error over the latent scenarios (Eq. 6.6)
+            in place of Eq. 6.9's lower bound on it.
+        gap: Relative gap at which each integer program stops.
+        time_limit: Seconds for the whole frontier.
+        fresh_samples: Draws from the sampler, if there is one, that measure each point.
+        seed: Of those draws.
+    """
+    most = None if points is None else whole("points", points, 2)
+    fresh_samples, seed = whole("fresh_samples", fresh_samples, 1), whole("seed", seed, 0)
+    errors = problem.scenarios if true_recourse else problem.expected_errors[None]
+    weights = problem.probabilities if true_recourse else np.ones(1)
+    program = _Program(problem, problem.signs * errors, weights, gap, time.monotonic() + time_limit)
+    found = _walk(program, most)
+    status: Status = "feasible" if gap or not program.proven else "optimal"
+    reason = "" if program.proven else "the time limit came first: points may be missing or beaten"
+    if not found:
+        cause = "no states balance" if program.proven else "time ran out before states balanced"
+        found = [_nearest(problem, gap, time_limit)]
+        apart = abs(problem.beyond_room(problem.net(np.array(found)))[0])
+        status = "infeasible" if apart > TOLERANCE * max(problem.output.sum(), 1) else "feasible"
+        if status == "infeasible":
+            reason = f"{cause} supply and demand; the nearest found are {apart:g} kWh apart"
+    recourse = problem.recourse_price * np.array([program.recourse(states) for states in found])
+    return frontier_plan(problem, np.array(found), recourse, status, reason, fresh_samples, seed)
+
+
+@dataclass(eq=False)
+class _Program:
+    """Variables: one per node and state, then each scenario's absolute error."""
+
+    problem: RecourseProblem
+    errors: Floats
+    weights: Floats
+    gap: float
+    deadline: float
+    proven: bool = True
+
+    def __post_init__(self) -> None:
+        problem, count = self.problem, len(self.weights)
+        self.scale = float(np.abs(self.errors).max()) or 1.0
+        errors = sparse.csr_array(self.errors.reshape(count, -1) / self.scale)
+        self.loss = np.append(-problem.utility, np.zeros(count))
+        self.risk = np.append(np.zeros(problem.output.size), self.weights)
+        self.upper = np.append(problem.allowed, np.full(count, np.inf))
+        self.rows: list[Rows] = [
+            one_strategy_each(problem.output.shape, count),
+            _balance(problem, np.zeros(count)),
+            (sparse.hstack([errors, sparse.eye_array(count)]), 0.0, np.inf),
+            (sparse.hstack([-errors, sparse.eye_array(count)]), 0.0, np.inf),
+        ]
+
+    def recourse(self, states: Ints) -> float:
+        return float(self.weights @ np.abs(total(self.errors, states[None]))[:, 0])
+
+    def minimise(self, cost: Floats, *more: Rows) -> Ints | None:
+        outcome = solve_milp(
+            cost,
+            [*self.rows, *more],
+            integer=np.arange(len(cost)) < self.problem.output.size,
+            upper=self.upper,
+            time_limit=self.deadline - time.monotonic(),
+            gap=self.gap,
+        )
+        self.proven &= outcome.optimal or outcome.infeasible
+        return None if outcome.x is None else chosen(outcome.x, self.problem.output.shape)
+
+    def point(self, bound: float) -> Ints | None:
+        """The Pareto point with the most utility whose recourse is at most ``bound``."""
+        states = self.minimise(self.loss, (self.risk[None], -np.inf, bound / self.scale))
+        if states is None or not self.recourse(states):
+            return states
+        loss = -float(total(self.problem.utility, states[None])[0])
+        safer = self.minimise(self.risk, (self.loss[None], -np.inf, loss + 1e-12 * abs(loss)))
+        return states if safer is None else min(states, safer, key=self.recourse)
+
+
+def _walk(program: _Program, most: int | None) -> list[Ints]:
+    """From the most utility down to the least recourse."""
+    first = program.point(np.inf)
+    if first is None:
+        return []
+    found, last = [first], program.recourse(first)
+    safest = program.minimise(program.risk) if last else first
+    least = 0.0 if safest is None else program.recourse(safest)
+    hair = _RESOLUTION * program.scale
+    while last > least + hair and len(found) != most and time.monotonic() < program.deadline:
+        stride = 0.0 if most is None else (last - least) / (most - len(found))
+        states = program.point(max(last - max(stride, hair), least) + hair / 10)
+        if states is None or program.recourse(states) >= last:
+            break
+        found.append(states)
+        last = program.recourse(states)
+    if last > least + hair:
+        program.proven = False
+    return found
+
+
+def _balance(problem: RecourseProblem, extra: Floats) -> Rows:
+    """Eq. 6.2 with room on either side; ``extra`` are the other variables' coefficients."""
+    row = np.append(problem.signs * problem.output, extra)[None]
+    fixed = problem.uncontrollable
+    return row, -problem.export_room - fixed, problem.import_room - fixed
+
+
+def _nearest(problem: RecourseProblem, gap: float, time_limit: float) -> Ints:
+    """The states with the least mismatch; with no time for even those, each node's best."""
+    shape, size = problem.output.shape, problem.output.size
+    outcome = solve_milp(
+        np.append(np.zeros(size), [1.0, 1.0]),
+        [one_strategy_each(shape, 2), _balance(problem, np.array([1.0, -1.0]))],
+        integer=np.arange(size + 2) < size,
+        upper=np.append(problem.allowed, [np.inf, np.inf]),
+        time_limit=min(time_limit / 10, 5.0),
+        gap=gap,
+    )
+    fallback = np.where(problem.allowed, problem.utility, -np.inf).ravel()
+    return chosen(fallback if outcome.x is None else outcome.x, shape)
