@@ -38,22 +38,32 @@ def _covering(problem: Problem, select: Select) -> Plan:
     return Plan(select_each(problem, select), "infeasible" if reason else "feasible", reason=reason)
 
 
-def _cheapest_first(amounts: Floats, costs: Floats, target: float) -> Ints:
+def climb(amounts: Floats, costs: Floats, target: float) -> tuple[Ints, tuple[int, int] | None]:
+    """Take steps, cheapest kWh first, while they stay under the target.
+
+    Also returns the node and strategy of the step that would reach it, if there is one.
+    """
     nodes, strategies = amounts.shape
     reached, gains, prices = cheapest_steps(amounts, costs)
     steps = np.flatnonzero(gains)
     steps = steps[np.argsort(prices.ravel()[steps], kind="stable")]
+    taken = int(np.searchsorted(gains.ravel()[steps].cumsum(), target))
+    climbed = np.bincount(steps[:taken] // strategies, minlength=nodes)
+    picked = np.where(climbed > 0, reached[np.arange(nodes), climbed - 1], 0)
+    if taken == len(steps):
+        return picked, None
+    return picked, (int(steps[taken] // strategies), int(reached.flat[steps[taken]]))
+
+
+def _cheapest_first(amounts: Floats, costs: Floats, target: float) -> Ints:
     needed = target * (1 - TOLERANCE / 2)
-    short = int(np.searchsorted(gains.ravel()[steps].cumsum(), needed))
-    climbed = np.bincount(steps[:short] // strategies, minlength=nodes)
-    rows = np.arange(nodes)
-    picked: Ints = np.where(climbed > 0, reached[rows, climbed - 1], 0)
-    if short < len(steps):
+    picked, last = climb(amounts, costs, needed)
+    if last is not None:
+        rows = np.arange(len(amounts))
         held = amounts[rows, picked]
-        left = min(needed - held.sum(), gains.flat[steps[short]])
-        extra = costs - costs[rows, picked][:, None]
-        extra[amounts - held[:, None] < left] = np.inf
-        node, strategy = divmod(int(extra.argmin()), strategies)
+        gains, extra = amounts - held[:, None], costs - costs[rows, picked][:, None]
+        extra[gains < min(needed - held.sum(), gains[last])] = np.inf
+        node, strategy = divmod(int(extra.argmin()), amounts.shape[1])
         picked[node] = strategy
     return picked
 

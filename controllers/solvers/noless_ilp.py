@@ -1,0 +1,82 @@
+"""NO-LESS as an integer program."""
+
+from functools import partial
+
+import numpy as np
+
+from gridmatch.controllers.arrays import Ints
+from gridmatch.controllers.plan import Plan
+from gridmatch.controllers.problems.curtailment import Problem
+from gridmatch.controllers.solvers.highs import Outcome, chosen, one_strategy_each, solve_milp, sums
+from gridmatch.controllers.solvers.noless import (
+    Search,
+    ceilings,
+    noless_rules,
+    shortfall,
+    tables_fit,
+)
+from gridmatch.controllers.solvers.proof import PROVEN_KWH, Deadline, proven
+from gridmatch.controllers.solvers.subset_sum import coarser
+from gridmatch.controllers.solvers.switching import Rules
+
+
+def noless_ilp(problem: Problem, *, time_limit: float = 10.0, gap: float = 0.0) -> Plan:
+    """The least total at or above the sum of ``targets``, within budgets and switching rules.
+
+    Thesis 4.5.2, with the total bounded below and the first switch charged. Nodes start from
+    ``initial``, or else strategy 0. Stops at ``time_limit`` seconds, or once the total is within
+    a share ``gap`` of the least; a coarse run of ``noless`` supplies the plan to beat. NP-hard.
+    """
+    deadline = Deadline.within(time_limit)
+    rules, target = noless_rules(problem), float(problem.targets.sum())
+    epsilon = coarser(0.2, partial(tables_fit, rules, target), below=1)
+    search = Search(rules, target, epsilon or 1.0)
+    choice = search.best(overrun=False) if epsilon else rules.least
+    bound, ceiling = max(target, search.total(rules.least)), float(ceilings(rules).sum())
+    impossible = search.impossible
+    settled = search.reaches(choice) and search.total(choice) - bound <= gap * bound + PROVEN_KWH
+    if not impossible and not settled:
+        share = 1.0 if search.reaches(choice) else 0.5
+        found, outcome = _optimise(rules, target, share * deadline.left, gap)
+        impossible, bound = outcome.infeasible, max(bound, outcome.bound or 0.0)
+        plans = [plan for plan in (found, choice) if plan is not None and search.reaches(plan)]
+        choice = min(plans, key=search.total, default=choice)
+    if not search.reaches(choice) and search.total(choice) < ceiling * (1 - gap) - PROVEN_KWH:
+        found, _ = _optimise(rules, None, deadline.left, gap)
+        choice = choice if found is None else max(choice, found, key=search.total)
+    total, faults = search.total(choice), [rules.broken]
+    if not search.reaches(choice):
+        unproven = f"no plan that reaches {target:g} kWh was found in time, though one may exist"
+        faults.append(shortfall(target, total) if impossible else unproven)
+    if any(faults):
+        return Plan(rules.restore(choice), "infeasible", reason="; ".join(filter(None, faults)))
+    return proven(rules.restore(choice), total, bound)
+
+
+def _optimise(
+    rules: Rules, target: float | None, seconds: float, gap: float
+) -> tuple[Ints | None, Outcome]:
+    """The least total that reaches ``target``; without one, the greatest total."""
+    if not rules.worth_an_ilp(seconds):
+        return None, Outcome(None)
+    amounts = rules.amounts
+    rows, upper = rules.switching_rows()
+    x, nodes = np.arange(amounts.size).reshape(amounts.shape), amounts.shape[1]
+    rows.append(one_strategy_each(amounts.shape, len(upper) - x.size))
+    totals = sums(np.arange(nodes)[:, None], x, amounts, (nodes, len(upper)))
+    rows.append((totals, -np.inf, rules.budget))
+    cost = np.r_[amounts.ravel(), np.zeros(len(upper) - x.size)]
+    if target is not None:
+        # Capped, so that a sliver of a large strategy cannot pass for a small target.
+        rows.append((np.minimum(cost, target)[None], target, np.inf))
+    outcome = solve_milp(
+        -cost if target is None else cost,
+        rows,
+        integer=np.arange(len(upper)) < x.size,
+        upper=upper,
+        time_limit=seconds,
+        gap=gap,
+        presolve=False,
+    )
+    choice = None if outcome.x is None else chosen(outcome.x, amounts.shape)
+    return choice if choice is not None and rules.kept(choice) else None, outcome
