@@ -114,7 +114,7 @@ class RecourseProblem:
         violations = {}
         if abs(errors[0]) > TOLERANCE * max(supply[0], 1.0):
             violations["export_room" if errors[0] > 0 else "import_room"] = abs(float(errors[0]))
-        if lacking := total(1.0 - self.allowed, states)[0]:
+        if lacking := total(np.where(self.allowed, 0.0, 1.0), states)[0]:
             violations["allowed"] = float(lacking)
         return Audit(-float(total(self.utility, states)[0]), supply, errors, violations)
 

@@ -135,7 +135,8 @@ class StorageProblem:
         slack = TOLERANCE * max(self.capacity, 1.0)
         violations = {name: float(by.max()) for name, by in missed.items() if by.max() > slack}
         cost = float(self.running_cost(self.imbalance, flow).sum())
-        if self.risk_cost < np.inf and violations.pop("reserve", None):
+        if self.risk_cost < np.inf and "reserve" in violations:
+            del violations["reserve"]
             cost += self.risk_cost
         return Audit(cost, achieved, achieved - self.imbalance, violations)
 

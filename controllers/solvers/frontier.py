@@ -44,7 +44,7 @@ def undominated(utility: Floats, recourse: Floats) -> Ints:
     before = np.minimum.accumulate(np.append(np.inf, ranked[:-1]))
     kept = order[ranked < before - 1e-12 * (1 + ranked)]
     drop = -np.diff(utility[kept], append=-np.inf)
-    return kept[drop > 1e-12 * (1 + np.abs(utility[kept]))].astype(np.int64)
+    return np.asarray(kept[drop > 1e-12 * (1 + np.abs(utility[kept]))], dtype=np.int64)
 
 
 def whole(name: str, value: object, least: int) -> int:
@@ -92,4 +92,4 @@ def _expected_kwh(problem: RecourseProblem, states: Ints, count: int, seed: int)
         return problem.probabilities @ needed(problem.scenarios)
     rng = np.random.default_rng([seed, 1])  # planning samples come from [seed, 0]
     sums = [needed(problem.draw(rng, n)).sum(axis=0) for n in batches(problem, count, len(states))]
-    return np.divide(np.sum(sums, axis=0), count, dtype=np.float64)
+    return np.asarray(np.sum(sums, axis=0) / count, dtype=np.float64)

@@ -1,0 +1,119 @@
+"""The storage MDP in the loop (thesis 6.3.4): batteries and the market, and no curtailment."""
+
+from typing import Any
+
+import numpy as np
+
+from gridmatch.controllers.arrays import Floats
+from gridmatch.controllers.policies.storage import as_storage
+from gridmatch.controllers.problems.battery import Storage
+from gridmatch.controllers.problems.storage import StorageProblem
+from gridmatch.controllers.registry import find_solver
+from gridmatch.controllers.solve import check_options
+from gridmatch.sim.policy import Command, Observation
+
+# Coarser than the solver's own defaults, since only the first action of each plan is used.
+_LEVELS = 100
+_OUTCOMES = 15
+
+
+class RiskPolicy:
+    """Each interval, plan the pooled batteries to local midnight or the end of the forecast, and
+    take the first action. As in the thesis, load and PV are never curtailed.
+
+    ``risk-mdp`` plans on the forecast and its standard deviation. ``risk-oracle`` cannot see the
+    future either: it takes the same forecast as certain, so it is an oracle only when the
+    forecaster is. The reserve comes before serving load, unless ``risk_cost`` is finite.
+
+    Args:
+        solver: ``risk-mdp`` or ``risk-oracle``; ``options`` go to it. ``step`` is by default a
+            hundredth of the pooled capacity.
+    """
+
+    def __init__(self, solver: str, **options: Any) -> None:
+        self.name = solver
+        self._solver = find_solver(solver)
+        check_options(self._solver, options)
+        if limits := {"import_limit", "export_limit"} & set(options):
+            raise ValueError(f"{min(limits)} comes from the scenario's [utility]; set it there")
+        defaults = {"outcomes": _OUTCOMES} if "outcomes" in self._solver.options else {}
+        self._options = defaults | options
+        # A bad value is refused now, not at the first decision or never.
+        self._solver.function(StorageProblem([0], 0, 0, 0, 0, 0, 0), **self._options)
+
+    def decide(self, observation: Observation) -> Command:
+        site = observation.site
+        numbers = [
+            number
+            for number, battery in enumerate(site.batteries)
+            if observation.feeder_online[battery.feeder] and battery.capacity_kwh > 0
+        ]
+        if not numbers:
+            return Command()
+        batteries = [as_storage(observation, number) for number in numbers]
+        reserves = np.array([site.batteries[number].reserve_kwh for number in numbers])
+        problem = _pooled(observation, batteries, float(reserves.sum()))
+        options = {"step": problem.capacity / _LEVELS} | self._options
+        plan = self._solver.function(problem, **options)
+        flows = np.zeros(len(site.batteries))
+        flows[numbers] = _shared(float(np.asarray(plan.discharge)[0]), batteries, reserves)
+        return Command(discharge_kwh=flows, infeasible=plan.status == "infeasible")
+
+
+def _pooled(observation: Observation, batteries: list[Storage], reserve: float) -> StorageProblem:
+    """The thesis's one aggregate battery, behind the feeders that are connected."""
+    site = observation.site
+    count = min(observation.left_today, len(observation.net_kwh))
+    connected = site.sign * observation.feeder_online[site.feeder]
+    net = np.einsum("hm,m->h", observation.forecast.mean[:count], connected)
+    # What an event asks for is one more limit on import.
+    event = observation.event_kwh[:count]
+    ceiling = np.minimum(observation.import_limit_kwh, observation.setpoint_kwh)[:count]
+    ceiling = np.maximum(np.where(event > 0, np.minimum(ceiling, net - event), ceiling), 0.0)
+    sizes = np.array([battery.capacity for battery in batteries])
+    stores = float(np.average([b.charge_efficiency for b in batteries], weights=sizes))
+    gives = float(np.average([b.discharge_efficiency for b in batteries], weights=sizes))
+    charge_rate = sum(battery.charge_rate for battery in batteries)
+    # Past the forecast, assume that its last interval's room for charging lasts until midnight.
+    room = min(max(ceiling[-1] - net[-1], 0.0), charge_rate)
+    later = (observation.left_today - count) * room * stores
+    return StorageProblem(
+        net,
+        observation.buy_price[:count],
+        observation.sell_price[:count],
+        capacity=sum(battery.capacity for battery in batteries),
+        rate=sum(battery.discharge_rate for battery in batteries),
+        initial=sum(battery.initial for battery in batteries),
+        reserve=max(reserve - later, 0.0),
+        sigma=observation.forecast.net_std[:count],
+        import_limit=ceiling,
+        export_limit=observation.export_limit_kwh[:count],
+        unserved_price=site.penalties.unserved_per_kwh,
+        spill_price=site.penalties.spilled_per_kwh,
+        charge_rate=charge_rate,
+        charge_efficiency=stores,
+        discharge_efficiency=gives,
+    )
+
+
+def _shared(flow: float, batteries: list[Storage], reserves: Floats) -> Floats:
+    """Divide the pool's flow: first what moves batteries towards their reserves, then the rest."""
+    above = np.array([battery.initial for battery in batteries]) - reserves
+    if flow > 0:
+        limits = np.array([(b.discharge_rate, b.can_give) for b in batteries])
+        first = above * [battery.discharge_efficiency for battery in batteries]
+    else:
+        limits = np.array([(b.charge_rate, b.can_take) for b in batteries])
+        first = -above / [battery.charge_efficiency for battery in batteries]
+    most, given = limits.min(axis=1), np.zeros(len(batteries))
+    for wanted in (np.maximum(first, 0.0), limits[:, 1]):
+        given += _in_proportion(abs(flow) - given.sum(), wanted, np.minimum(wanted, most - given))
+    return np.copysign(given, flow)
+
+
+def _in_proportion(amount: float, weights: Floats, most: Floats) -> Floats:
+    """Shares of ``amount`` by weight, so that all finish together; none above its ``most``."""
+    active = weights > 0
+    scales = np.sort(np.append(0.0, most[active] / weights[active]))
+    totals = np.minimum(scales[:, None] * weights, most).sum(axis=1)
+    return np.minimum(float(np.interp(amount, totals, scales)) * weights, most)
