@@ -156,7 +156,7 @@ def relax(row: Floats, before: Floats, price: float) -> None:
 
 @njit(cache=True, nogil=True)
 def fill_exact(weight: Ints, cost: Floats, table: Floats) -> None:
-    """Eq. 5.6 in full: ``table[b, x]``, given as inf, is the least cost of exactly x from b nodes."""
+    """Eq. 5.6 in full: ``table[b, x]``, given as inf, becomes the least cost of x by b nodes."""
     table[0, 0] = 0.0
     for b in range(weight.shape[0]):
         for j in range(weight.shape[1]):

@@ -71,14 +71,14 @@ class Bank:
         # A step counts for no more than the target, which tightens the bound on tiny ones.
         sizes, slopes, idle = hull(np.minimum(amounts, targets[:, None, None]), costs)
         sizes, slopes = sizes.reshape(intervals, -1), slopes.reshape(intervals, -1)
-        gain = float(np.vdot(sizes, np.minimum(slopes, 0.0)))
+        gain = float((sizes * np.minimum(slopes, 0.0)).sum())
         order = slopes.argsort(axis=1) + slopes.shape[1] * np.arange(intervals)[:, None]
         worth = np.column_stack([slopes.take(order), np.full(intervals, _ESSENTIAL)])
         reached = np.minimum(sizes.take(order).cumsum(axis=1), targets[:, None])
         blocks = np.diff(reached, prepend=0.0, append=targets[:, None])
         flow = self.idle(intervals)
         spend(blocks, worth, self.rate, self.energy.copy(), self.cost, flow)
-        paid = float(np.vdot(blocks[:, :-1], np.maximum(worth[:, :-1], 0.0)))
+        paid = float((blocks[:, :-1] * np.maximum(worth[:, :-1], 0.0)).sum())
         return flow, idle + gain + paid + float((flow @ self.cost).sum())
 
 

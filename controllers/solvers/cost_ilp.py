@@ -1,0 +1,122 @@
+"""The exact minimum-cost models: without budgets (thesis 5.1.1) and with them (5.2.1)."""
+
+import numpy as np
+
+from gridmatch.controllers.arrays import Floats
+from gridmatch.controllers.plan import Plan
+from gridmatch.controllers.problems.curtailment import Problem
+from gridmatch.controllers.solvers.budgets import budgets_of
+from gridmatch.controllers.solvers.cost_model import Candidate, Model
+from gridmatch.controllers.solvers.cost_tables import round_off
+from gridmatch.controllers.solvers.fair_repaired import repaired
+from gridmatch.controllers.solvers.highs import Outcome, Rows, chosen, one_strategy_each, solve_milp
+from gridmatch.controllers.solvers.proof import Deadline
+from gridmatch.controllers.solvers.reasons import simple_cause, why_infeasible
+
+# HiGHS accepts a row missed by 1e-6, so rows are stated in Wh.
+_WH = 1e3
+
+
+def min_cost_ilp(problem: Problem, *, time_limit: float = 10.0, gap: float = 0.0) -> Plan:
+    """Meet the targets under ``max_total`` at least cost (Eq. 5.1 to 5.5), storage continuous.
+
+    Exponential at worst. HiGHS stops at the relative ``gap`` or after ``time_limit`` seconds;
+    ``lower_bound`` is what it proved. If it has no plan by then, the repaired LP solution stands
+    in. An infeasible problem gets the plan within the cap that misses the fewest kWh, then the
+    cheapest such.
+    """
+    return _solve(problem, None, time_limit, gap)
+
+
+def fair_ilp(problem: Problem, *, time_limit: float = 10.0, gap: float = 0.0) -> Plan:
+    """``min-cost-ilp`` with each node's total from alpha times its budget to it (Eq. 5.11).
+
+    Without ``budget``, ``default_budgets`` applies.
+    """
+    return _solve(problem, budgets_of(problem), time_limit, gap)
+
+
+def _solve(problem: Problem, budgets: Floats | None, time_limit: float, gap: float) -> Plan:
+    deadline = Deadline.within(time_limit)
+    model = Model.of(problem, budgets)
+    program = _Program(model, deadline, gap)
+    if simple_cause(problem, budgets):
+        found, outcome = None, Outcome(None, infeasible=True)
+    else:
+        found, outcome = program.cheapest()
+    bound, impossible = outcome.bound, outcome.infeasible
+    if not (found and found.exact and outcome.optimal):
+        spare, relaxed = repaired(model, rounds=0 if impossible else 8)
+        impossible = not spare.exact and (impossible or relaxed is None)
+        bound = max(bound or 0.0, relaxed or 0.0)
+        others = [found, *(program.least_missed() if impossible else [])]
+        found = min([spare, *filter(None, others)], key=lambda candidate: candidate.rank)
+    discharge = model.bank.discharge(found.flow)
+    if impossible:
+        return Plan(found.choice, "infeasible", None, why_infeasible(problem, budgets), discharge)
+    if not found.exact:
+        reason = "no plan meeting every constraint was found in the time limit; one may exist"
+        return Plan(found.choice, "infeasible", bound, reason, discharge)
+    bound = min(bound or 0.0, found.cost)
+    if found.cost - bound <= 1e-6 * found.cost:
+        return Plan(found.choice, "optimal", bound, discharge=discharge)
+    reason = f"stopped by the time limit or gap, within {1 - bound / found.cost:.2%} of the optimum"
+    return Plan(found.choice, "feasible", bound, reason, discharge)
+
+
+class _Program:
+    """A binary variable per interval, node and strategy; then the flows; then any slack."""
+
+    def __init__(self, model: Model, deadline: Deadline, gap: float) -> None:
+        self.model, self.deadline, self.gap = model, deadline, gap
+        intervals = len(model.targets)
+        limit = np.minimum(model.budgets, model.cap)[:, None]
+        useful = (model.amounts > 0) | (model.costs < model.costs[..., :1])
+        useful &= model.amounts <= limit + round_off(limit)
+        useful[..., 0] = True
+        self.upper = np.append(useful, np.tile(model.bank.rate, intervals))
+        cost = np.append(np.where(useful, model.costs, 0.0), np.tile(model.bank.cost, intervals))
+        # HiGHS also stops at an absolute gap of 1e-6, which must be small beside any plan's cost.
+        self.scale = 1e5 / (float(cost.max()) or 1.0)
+        self.cost = self.scale * cost
+
+    def cheapest(self) -> tuple[Candidate | None, Outcome]:
+        found, outcome = self._run(self.cost, self._rows(slack=False), self.upper, self.gap)
+        bound = None if outcome.bound is None else outcome.bound / self.scale
+        return found, Outcome(outcome.x, outcome.optimal, outcome.infeasible, bound)
+
+    def least_missed(self) -> list[Candidate | None]:
+        """A plan that misses the fewest kWh of targets and floors, and the cheapest such."""
+        limits = np.append(self.model.targets, self.model.floors)
+        rows, upper = self._rows(slack=True), np.append(self.upper, limits)
+        missed = np.append(np.zeros(len(self.cost)), np.full(len(limits), _WH))
+        first, _ = self._run(missed, rows, upper, self.gap)
+        if first is None:
+            return []
+        rows.append((missed[None], -np.inf, _WH * (first.short + first.under) + 1e-6))
+        return [first, self._run(np.append(self.cost, 0 * limits), rows, upper, self.gap)[0]]
+
+    def _rows(self, slack: bool) -> list[Rows]:
+        shape = self.model.amounts.shape
+        interval, node, _ = np.indices(shape).reshape(3, -1)
+        limits = self.model.rows(interval, node, self.model.amounts.ravel(), slack)
+        rows = [one_strategy_each(shape, limits[0][0].shape[1] - len(node))]
+        for matrix, low, high in limits:
+            lower, upper = np.multiply(low, _WH), np.multiply(high, _WH)
+            if np.isfinite(lower).any() or np.isfinite(upper).any():
+                rows.append((_WH * matrix, lower, upper))
+        return rows
+
+    def _run(
+        self, cost: Floats, rows: list[Rows], upper: Floats, gap: float
+    ) -> tuple[Candidate | None, Outcome]:
+        if self.deadline.left <= 0:
+            return None, Outcome(None)
+        amounts = self.model.amounts
+        integer = np.arange(len(cost)) < amounts.size
+        outcome = solve_milp(
+            cost, rows, integer=integer, upper=upper, time_limit=self.deadline.left, gap=gap
+        )
+        if outcome.x is None:
+            return None, outcome
+        return self.model.measure(chosen(outcome.x, amounts.shape)), outcome
