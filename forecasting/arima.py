@@ -7,7 +7,7 @@ from numbers import Integral
 
 import numpy as np
 
-from gridmatch.forecasting import arma
+from gridmatch.forecasting import arma, kernels
 from gridmatch.forecasting.base import Floats, Forecast, History, check_horizon, checked_reading
 from gridmatch.forecasting.calibration import Calibration, JointErrors
 from gridmatch.forecasting.clock import Clock
@@ -17,10 +17,13 @@ MIN_DAYS = 3
 _FITTED_DAYS = 42
 # Forecasts are scored this far ahead, and the scores fade over this many days.
 _SCORED_MINUTES, _SCORE_DAYS = 240, 21
+# Errors come in spells, as on a day of broken cloud. This share of the variance follows the size
+# of a node's recent surprises, which are remembered for about this many minutes.
+_UNREST_SHARE, _UNREST_MINUTES = 0.7, 90
 
 
 class Arima:
-    """``reading = profile + scale * z`` at each node, where z follows an ARIMA model (thesis 4.8.1).
+    """``reading = profile + scale * z`` at each node, with an ARIMA model of z (thesis 4.8.1).
 
     ``order`` is (p, d, q) for all nodes; without it each node gets the autoregression of least
     AIC. The coefficients are fitted once. The profile, the scale and the correlation between
@@ -46,6 +49,8 @@ class Arima:
         self._fit_models(history, z)
         self._leads = max(_SCORED_MINUTES // history.step_minutes, 4)
         self._calibration = Calibration.empty(history.is_supply, self._leads)
+        self._unrest = np.ones(nodes)
+        self._unrest_rate = 1 - float(np.exp(-history.step_minutes / _UNREST_MINUTES))
         self._replay(z, first)
         self._start_day()
         self._readings[: self._now - self._today] = history.kwh[self._today :]
@@ -60,7 +65,7 @@ class Arima:
         row = self._now - self._today
         self._score(reading)
         z = (reading - self._expected[row]) * self._per_scale[row]
-        self._filter, self._filled[row] = self._filter.after(z)
+        self._filled[row] = self._advance(z)
         self._readings[row] = reading
         self._unseen = (self._unseen + 1) * np.isnan(reading)
         self._now += 1
@@ -74,7 +79,7 @@ class Arima:
         mean *= scale
         mean += expected
         errors = JointErrors(
-            partial(_std, self._filter, scale),
+            partial(_std, self._filter, self._unrest, scale),
             partial(_response, self._filter, horizon),
             self._unseen,
             self._calibration,
@@ -88,6 +93,14 @@ class Arima:
             return self._expected[row : row + horizon], self._scale[row : row + horizon]
         return self._profile.expected(self._now, horizon), self._profile.scale(self._now, horizon)
 
+    def _advance(self, z: Floats) -> Floats:
+        before = self._filter
+        self._unrest = kernels.track_unrest(
+            self._unrest, before.state, before.covariance, z, self._unrest_rate
+        )
+        self._filter, filled = before.after(z)
+        return filled
+
     def _learn_profile(self, history: History) -> Floats:
         """Go through the history by days. A departure is from the profile of the days before it,
         as it will be in use, so the model is not fitted to errors that are too small."""
@@ -95,27 +108,26 @@ class Arima:
         first = max(self._now - _FITTED_DAYS * self._day, 0)
         z = np.empty((self._now - first, kwh.shape[1]))
         ends = range(self._today, first, -self._day)[::-1]
-        known = np.zeros(kwh.shape[1], dtype=np.int64)
         for start, end in zip([first, *ends], [*ends, self._now], strict=True):
             readings = kwh[start:end]
+            learnt = profile.learnt(start, end - start) > 0
             departures = readings - profile.expected(start, end - start)
-            z[start - first : end - first] = np.where(known >= 0.75 * self._day, departures, np.nan)
+            z[start - first : end - first] = np.where(learnt, departures, np.nan)
             if end <= self._today and start < end:
                 profile = profile.including(start, readings, readings)
-                known += np.isfinite(readings).sum(axis=0)
         for start in range(0, len(z), self._day):
             rows = z[start : start + self._day]
             rows *= _inverse(profile.scale(first + start, len(rows)))
         self._profile = profile
-        self.notes = history.note(known == 0, "no history, so forecast from later readings alone")
-        self._has_history = known > 0
         return z
 
     def _fit_models(self, history: History, z: Floats) -> None:
         models = [arma.estimate(series.copy(), self.order) for series in z.T]
         failed = np.array([model is None for model in models])
+        blank = np.isnan(history.kwh[-len(z) :]).all(axis=0)
+        self.notes = history.note(blank, "no history, so forecast from later readings alone")
         self.notes += history.note(
-            failed & self._has_history,
+            failed & ~blank,
             "no stable ARIMA fit (too few readings, or too regular), so forecast by the daily "
             "profile and a fixed AR(1)",
         )
@@ -130,9 +142,9 @@ class Arima:
             if row % stride == 0 and self._day <= row <= len(z) - self._leads:
                 scale = self._profile.scale(first + row, self._leads)
                 errors = scale * (z[row : row + self._leads] - self._filter.mean(self._leads))
-                std = _std(self._filter, scale)
+                std = _std(self._filter, self._unrest, scale)
                 self._calibration = self._calibration.including(errors, std, keep)
-            self._filter, _ = self._filter.after(values)
+            self._advance(values)
         # Scores come less often from here on, and each should weigh accordingly.
         sums = self._calibration.sums * stride / (self._leads + 1)
         self._calibration = replace(self._calibration, sums=sums)
@@ -144,7 +156,7 @@ class Arima:
         if trial is None:
             expected, scale = self.usual(self._leads)
             mean = expected + scale * self._filter.mean(self._leads)
-            trial = self._trial = _Trial(self._now, -mean, _std(self._filter, scale))
+            trial = self._trial = _Trial(self._now, -mean, _std(self._filter, self._unrest, scale))
         lead = self._now - trial.start
         if lead < self._leads:
             trial.errors[lead] += reading
@@ -180,8 +192,8 @@ class _Trial:
     std: Floats
 
 
-def _std(state: arma.Filter, scale: Floats) -> Floats:
-    return scale * np.sqrt(state.variance(len(scale)))
+def _std(state: arma.Filter, unrest: Floats, scale: Floats) -> Floats:
+    return scale * np.sqrt(state.variance(len(scale)) * (1 + _UNREST_SHARE * (unrest - 1)))
 
 
 def _response(state: arma.Filter, horizon: int) -> Floats:

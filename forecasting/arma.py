@@ -39,6 +39,8 @@ def estimate(series: Floats, order: Order | None) -> Model | None:
     lags, differences, ma_lags = order or (MAX_CHOSEN_LAGS, 0, 0)
     series = np.diff(series, differences)
     values = series[np.isfinite(series)]
+    if order is None:
+        lags = min(lags, max(len(values) // _MIN_READINGS, 1))
     if len(values) < _MIN_READINGS + 2 * (lags + ma_lags) or np.ptp(values) < 1e-9:
         return None
     with warnings.catch_warnings():

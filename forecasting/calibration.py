@@ -30,6 +30,8 @@ class Calibration:
         """Score one forecast: its errors, NaN where unknown, and the model's ``std`` for them."""
         scored = np.isfinite(errors) & (std > 0)
         errors, std = np.where(scored, errors, 0.0), std * scored
+        # One meter that fails or wakes must not widen everyone's intervals for weeks.
+        errors = np.clip(errors, -8 * std, 8 * std)
         error, size = errors @ self.kinds, std @ self.kinds
         squares = [errors**2 @ self.kinds, std**2 @ self.kinds, error**2, size**2]
         sums = np.array([*squares, error * error[:, ::-1], size * size[:, ::-1]])

@@ -22,7 +22,7 @@ Series = Callable[[str, Keys], Floats]
 
 
 class Draws:
-    """One run's noise, by interval. It is made in fixed blocks, so the horizon does not alter it."""
+    """One run's noise, by interval. It is made in fixed blocks, so no horizon alters it."""
 
     def __init__(self, noise: "Noise", seed: int, history: History) -> None:
         self.noise, self.is_supply = noise, history.is_supply
@@ -35,7 +35,7 @@ class Draws:
         self._steps = np.empty(0)
 
     def window(self, now: int, horizon: int) -> tuple[Floats, Floats, Floats]:
-        """The factor on the forecast, the kWh added, and the steps of the error growing with lead."""
+        """The factor on the forecast, the kWh added, and the steps of the lead-time error."""
         while self._end < now + horizon:
             self._extend(now)
         first = now - self._end + len(self._steps)
@@ -99,11 +99,10 @@ class Draws:
 
 def _correlate(shocks: Floats, memory: float, last: Floats | None = None) -> Floats:
     """A stationary AR(1) of unit variance along the last axis but one, going on from ``last``."""
-    lags = np.arange(shocks.shape[-2])
     series = shocks * np.sqrt(1 - memory**2)
     series[..., 0, :] = shocks[..., 0, :] if last is None else series[..., 0, :] + memory * last
     rows = np.moveaxis(series, -2, 0)
-    for lag in lags[1:]:
+    for lag in range(1, len(rows)):
         rows[lag] += memory * rows[lag - 1]
     return np.asarray(series)
 
@@ -144,7 +143,7 @@ class InjectedErrors(Errors):
         normal = (self.draws.noise.bias * self._level) ** 2
         if self.draws.noise.lead_variance_kwh2:
             normal += self._lead_variance[:, None] * self.draws.shares(self.mean) ** 2
-        return np.sum(np.square(self._tailed_sizes), axis=0), normal
+        return np.square(self._tailed_sizes).sum(axis=0), normal
 
     def std(self) -> Floats:
         tailed, normal = self._variances()

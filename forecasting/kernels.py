@@ -45,6 +45,21 @@ def advance(
     return new_state, new, filled
 
 
+@njit(cache=True, nogil=True, error_model="numpy")
+def track_unrest(
+    unrest: Floats, state: Floats, covariance: Floats, values: Floats, rate: float
+) -> Floats:
+    """A fading mean of squared surprise over its variance; it drifts to 1 through a gap."""
+    new = np.zeros(len(unrest))
+    for m in range(len(unrest)):
+        ratio = (values[m] - state[0, m]) ** 2 / covariance[0, 0, m]
+        if ratio < np.inf:
+            new[m] = unrest[m] + rate * (min(ratio, 25.0) - unrest[m])
+        else:
+            new[m] = unrest[m] + rate / 4 * (1.0 - unrest[m])
+    return new
+
+
 @njit(cache=True, nogil=True)
 def project(ar: Floats, state: Floats, horizon: int) -> Floats:
     """The expected values, shape (horizon, nodes)."""

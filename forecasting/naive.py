@@ -108,7 +108,7 @@ class _PastErrors(NormalErrors):
     """Normal errors with the second moments of the rule's errors on past days.
 
     ``age`` is how many rows back each repeated reading lies. ``spread`` stands in, by node, where
-    fewer than two past days can be scored.
+    fewer than three past days can be scored.
     """
 
     recent: Floats
@@ -129,7 +129,9 @@ class _PastErrors(NormalErrors):
         scored = (source >= 0) & np.isfinite(errors)
         count = scored.sum(axis=0)
         errors = np.where(scored, errors, 0.0) / np.sqrt(np.maximum(count, 1))
-        return np.where(count >= 2, errors, self.spread / np.sqrt(_PAST_DAYS))
+        # Alternating signs keep the stand-ins for PV from cancelling those for load.
+        signs = np.where(self.is_supply, (-1.0) ** days, 1.0)[:, None]
+        return np.where(count >= 3, errors, signs * self.spread / np.sqrt(_PAST_DAYS))
 
     def std(self) -> Floats:
         return np.asarray(np.linalg.norm(self._factors, axis=0))

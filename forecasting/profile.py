@@ -77,7 +77,9 @@ class _Kind:
         day = self.clock.steps_per_day
         width = POOLED_MINUTES // self.clock.step_minutes | 1
         variance = uniform_filter1d(self.variance.filled(day), width, axis=0, mode="wrap")
-        least = 1e-3 * np.abs(self.expected).mean(axis=0) + 1e-6
+        # Until a departure has been seen, guess a third of the node's mean.
+        share = np.where(self.variance.count.any(axis=0), 1e-3, 0.3)
+        least = share * np.abs(self.expected).mean(axis=0) + 1e-6
         scale: Floats = np.sqrt(np.abs(variance) + FLOOR * variance.mean(axis=0) + least**2)
         if self.is_supply:
             scale *= self.expected > 1e-3 * self.expected.max(axis=0)
@@ -85,13 +87,11 @@ class _Kind:
 
     def including(self, first: int, readings: Floats, estimates: Floats) -> "_Kind":
         slots = self.slots(first, len(readings))
-        known = self.usual.count.any(axis=0)
-        departures = np.where(known, readings - self.expected[slots], np.nan)
+        learnt = self.usual.count[slots] > 0
+        departures = np.where(learnt, readings - self.usual.mean[slots], np.nan)
         # Where curtailment hides the same hours every day, the profile would go stale. It moves
         # with the model's estimate from the hours around them, but never starts from one.
-        values = np.where(
-            np.isfinite(readings) | (self.usual.count[slots] == 0), readings, estimates
-        )
+        values = np.where(learnt & ~np.isfinite(readings), estimates, readings)
         return replace(
             self,
             usual=self.usual.including(slots, values, PV_RATE if self.is_supply else LOAD_RATE),
@@ -124,6 +124,10 @@ class Profile:
     def expected(self, first: int, count: int) -> Floats:
         """The usual kWh, shape (count, nodes)."""
         return self._joined([kind.expected[kind.slots(first, count)] for kind in self.kinds])
+
+    def learnt(self, first: int, count: int) -> Floats:
+        """How many days each value of ``expected`` rests on; at 0 it is a guess."""
+        return self._joined([kind.usual.count[kind.slots(first, count)] for kind in self.kinds])
 
     def scale(self, first: int, count: int) -> Floats:
         """The usual size of a departure in kWh, shape (count, nodes); 0 for PV in the dark."""

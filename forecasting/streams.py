@@ -9,6 +9,7 @@ from functools import lru_cache
 from hashlib import blake2b
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
@@ -16,10 +17,6 @@ Keys = NDArray[np.uint64]
 
 _GOLDEN = 0x9E3779B97F4A7C15
 _MASK = 2**64 - 1
-# Arrays of no dimension: NumPy would convert a Python integer again at every call.
-_MIX_1, _MIX_2, _12, _27, _30, _31 = (
-    np.array(value, np.uint64) for value in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 12, 27, 30, 31)
-)
 
 
 def node_keys(names: Iterable[str]) -> Keys:
@@ -29,7 +26,7 @@ def node_keys(names: Iterable[str]) -> Keys:
 
 def uniform(seed: int, purpose: str, keys: Keys, counter: int) -> NDArray[np.float64]:
     """One draw a key, strictly between 0 and 1."""
-    return _unit(keys ^ np.array(_tick(seed, purpose, counter), np.uint64))
+    return _unit(keys, np.uint64(_tick(seed, purpose, counter)))
 
 
 def normal(seed: int, purpose: str, keys: Keys, counter: int) -> NDArray[np.float64]:
@@ -40,7 +37,8 @@ def normal(seed: int, purpose: str, keys: Keys, counter: int) -> NDArray[np.floa
 def normal_rows(seed: int, purpose: str, keys: Keys, counters: range) -> NDArray[np.float64]:
     """What ``normal`` gives for each counter, as rows."""
     ticks = np.array([_tick(seed, purpose, counter) for counter in counters], np.uint64)
-    return np.asarray(ndtri(_unit(keys ^ ticks[:, None])))
+    draws = _unit((keys ^ ticks[:, None]).ravel(), np.uint64(0))
+    return np.asarray(ndtri(draws)).reshape(len(ticks), len(keys))
 
 
 def _digest(text: str) -> int:
@@ -56,11 +54,12 @@ def _tick(seed: int, purpose: str, counter: int) -> int:
     return (_stream(int(seed), purpose) + int(counter) * _GOLDEN) & _MASK
 
 
-def _unit(bits: Keys) -> NDArray[np.float64]:
-    bits ^= bits >> _30
-    bits *= _MIX_1
-    bits ^= bits >> _27
-    bits *= _MIX_2
-    bits ^= bits >> _31
-    bits >>= _12
-    return (bits.astype(np.float64) + 0.5) * 2.0**-52
+@njit(cache=True, nogil=True)
+def _unit(keys: Keys, tick: np.uint64) -> NDArray[np.float64]:
+    draws = np.zeros(len(keys))
+    for m in range(len(keys)):
+        bits = keys[m] ^ tick
+        bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        draws[m] = (((bits ^ (bits >> np.uint64(31))) >> np.uint64(12)) + 0.5) * 2.0**-52
+    return draws
