@@ -1,0 +1,99 @@
+"""Finding and running benchmarks.
+
+A topic is a module in this folder that defines ``run()``; its docstring's first line is its title.
+``run`` is called in a new process and returns a list of ``Row`` and, for plots, ``Scaling``::
+
+    def run() -> list[Row | Scaling]:
+        return [
+            Row("a week of 10,000 nodes", 31.0, "s", at_most=120),
+            Scaling("Time by nodes", "nodes", "seconds", {"a week": {100: 0.4, 1000: 3.1}}),
+        ]
+
+If a peer is not installed, catch ``MissingExtra`` and return ``skipped(what, error)`` in place of
+the rows that need it. If it is not caught, the whole topic is skipped.
+"""
+
+import ast
+import math
+import os
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+
+from gridmatch.controllers.registry import unknown
+from gridmatch.experiments.bench.case import Row, isolated
+from gridmatch.experiments.extras import MissingExtra
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """A plot on logarithmic axes: for each line's label, its points as ``{x: y}``."""
+
+    title: str
+    x_label: str
+    y_label: str
+    lines: Mapping[str, Mapping[int, float]]
+
+
+@dataclass(frozen=True)
+class Topic:
+    name: str
+    title: str
+    module: str
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What one topic measured, or the ``error`` that stopped it."""
+
+    topic: Topic
+    seconds: float
+    rows: Sequence[Row] = ()
+    plots: Sequence[Scaling] = ()
+    error: str = ""
+
+
+def skipped(what: str, why: Exception | str) -> Row:
+    """A row that could not be measured."""
+    return Row(what, math.nan, "", note=str(why))
+
+
+def usable_cores() -> int:
+    """How many cores this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def find_topics(names: Sequence[str] = ()) -> list[Topic]:
+    """The named topics, or all. Their files are read, not imported, so listing them is quick."""
+    found = {}
+    for path in sorted(Path(__file__).parent.glob("*.py")):
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        if any(isinstance(node, ast.FunctionDef) and node.name == "run" for node in tree.body):
+            name = path.stem.replace("_", "-")
+            title = (ast.get_docstring(tree) or name).splitlines()[0].rstrip(".")
+            found[name] = Topic(name, title, f"{__package__}.{path.stem}")
+    wanted = dict.fromkeys(name.replace("_", "-") for name in names) or found
+    for name in wanted:
+        if name not in found:
+            raise unknown("benchmark", name, found)
+    return [found[name] for name in wanted]
+
+
+def run_topic(topic: Topic) -> Outcome:
+    """Run a topic in its own process, so that no other's memory, libraries or crash affect it."""
+    start = time.perf_counter()
+    try:
+        items, _ = isolated(_measure, topic.module)
+    except MissingExtra as error:
+        items = [skipped(topic.title, error)]
+    except Exception as error:
+        return Outcome(topic, time.perf_counter() - start, error=f"{type(error).__name__}: {error}")
+    rows = [item for item in items if isinstance(item, Row)]
+    plots = [item for item in items if isinstance(item, Scaling)]
+    return Outcome(topic, time.perf_counter() - start, rows, plots)
+
+
+def _measure(module: str) -> list[Row | Scaling]:
+    return list(import_module(module).run())
