@@ -1,0 +1,35 @@
+"""Checking a policy's options before a run starts."""
+
+from collections.abc import Mapping
+from inspect import Parameter, signature
+from numbers import Real
+from typing import Any
+
+from gridmatch.controllers.registry import Solver, unknown
+from gridmatch.controllers.solve import check_options
+
+# Seconds a plan may take in the loop, where hundreds are made.
+LOOP_TIME_LIMIT = 1.0
+
+
+def loop_options(solver: Solver, options: Mapping[str, Any], policy: type) -> dict[str, Any]:
+    """The solver's options for use in the loop. ``policy`` has taken its own already."""
+    parameters = signature(policy).parameters.values()
+    own = [parameter.name for parameter in parameters if parameter.kind is Parameter.KEYWORD_ONLY]
+    # The policy supplies past_total itself.
+    known = [name for name in solver.options if name != "past_total"]
+    for name in options:
+        if name not in known:
+            raise unknown(f"{solver.name} option", name, [*known, *own])
+    check_options(solver, options)
+    limit = {"time_limit": LOOP_TIME_LIMIT} if "time_limit" in solver.options else {}
+    return limit | dict(options)
+
+
+def within(name: str, value: Any, low: float, high: float, whole: bool = False) -> float:
+    """``value``, or a ValueError if it is no number from ``low`` to ``high``."""
+    if not isinstance(value, Real) or not low <= float(value) <= high or (whole and value % 1):
+        wanted = f"a {'whole ' * whole}number from {low:g} to {high:g}"
+        wanted = "true or false" if whole and (low, high) == (0, 1) else wanted
+        raise ValueError(f"{name} must be {wanted}, not {value!r}")
+    return float(value)

@@ -1,0 +1,34 @@
+"""Every built-in policy: one for each solver, and those that are no single solver."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gridmatch.controllers.registry import SOLVERS, unknown
+
+if TYPE_CHECKING:
+    from gridmatch.sim.policy import Policy
+
+# By the kind of problem that a solver takes: the module and class that put it in the loop.
+_WRAPPERS = {
+    "Problem": ("generic", "SinglePolicy"),
+    "NetworkProblem": ("dual", "DualPolicy"),
+    "RecourseProblem": ("recourse", "RecoursePolicy"),
+    "StorageProblem": ("risk", "RiskPolicy"),
+}
+_OWN = {"none": ("idle", "IdlePolicy"), "adaptive": ("adaptive", "AdaptivePolicy")}
+
+# By name: where it comes from, and what it promises.
+POLICIES = {name: (solver.source, solver.guarantee) for name, solver in SOLVERS.items()} | {
+    "adaptive": ("ours", "policy only: least expected cost under the forecast's own error")
+}
+
+
+def built_in(name: str, options: dict[str, Any]) -> "Policy":
+    if name not in POLICIES:
+        raise unknown("policy", name, POLICIES)
+    if name == "none" and options:
+        raise ValueError("none takes no options")
+    module, wrapper = _OWN.get(name) or _WRAPPERS[SOLVERS[name].takes]
+    build = getattr(import_module(f"gridmatch.controllers.policies.{module}"), wrapper)
+    policy: Policy = build(**options) if name in _OWN else build(name, **options)
+    return policy

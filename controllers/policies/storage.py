@@ -1,0 +1,73 @@
+"""How the generic policies use batteries whose role is ``planned``, and refill all."""
+
+import numpy as np
+
+from gridmatch.controllers.arrays import Floats
+from gridmatch.controllers.problems.battery import Storage
+from gridmatch.sim.policy import Observation
+
+_EMPTY = 1e-6
+
+
+def as_storage(observation: Observation, number: int) -> Storage:
+    """A battery as solvers see it, with its present charge."""
+    battery, hours = observation.site.batteries[number], observation.site.step_hours
+    return Storage(
+        capacity=battery.capacity_kwh,
+        charge_rate=battery.charge_kw * hours,
+        discharge_rate=battery.discharge_kw * hours,
+        initial=float(observation.stored_kwh[number]),
+        charge_efficiency=battery.charge_efficiency,
+        discharge_efficiency=battery.discharge_efficiency,
+        feeder=battery.feeder,
+    )
+
+
+def plannable(observation: Observation, side: int = 0) -> dict[int, Storage]:
+    """By number, the planned batteries that can discharge (side 1), charge (-1) or either (0)."""
+    found = {}
+    for number, battery in enumerate(observation.site.batteries):
+        if battery.role == "planned" and (not side or observation.feeder_online[battery.feeder]):
+            storage = as_storage(observation, number)
+            if not side or (storage.can_give if side > 0 else storage.can_take) > _EMPTY:
+                found[number] = storage
+    return found
+
+
+def first_come(batteries: list[Storage], targets: Floats, side: int) -> Floats:
+    """kWh of relief by interval and battery, if storage is spent before anything is curtailed."""
+    relief = np.zeros((len(targets), len(batteries)))
+    left = targets.copy()
+    for column, battery in enumerate(batteries):
+        rate = battery.discharge_rate if side > 0 else battery.charge_rate
+        energy = battery.can_give if side > 0 else battery.can_take
+        given = np.minimum(np.cumsum(np.minimum(left, rate)), energy)
+        relief[:, column] = np.diff(given, prepend=0.0)
+        left = np.maximum(left - relief[:, column], 0.0)
+    return relief
+
+
+def towards_reserve(observation: Observation) -> Floats:
+    """Flows that take batteries back to their reserve when nothing is needed.
+
+    They charge from spare import, and serve load with what they hold above the reserve, so as to
+    be ready for a shortage and a surplus alike. Energy stays put for a need in the horizon.
+    """
+    site, net, need = observation.site, float(observation.net_kwh[0]), observation.need_kwh
+    flows = np.zeros(len(site.batteries))
+    ceiling = min(observation.import_limit_kwh[0], observation.setpoint_kwh[0])
+    room = 0.0 if (need < 0).any() else max(ceiling - net, 0.0)
+    load = max(net, 0.0) if observation.left_today <= len(need) and not (need > 0).any() else 0.0
+    for number, battery in enumerate(site.batteries):
+        gap = battery.reserve_kwh - observation.stored_kwh[number]
+        if battery.role == "buffer" or not observation.feeder_online[battery.feeder]:
+            continue
+        if gap > _EMPTY:
+            rate = battery.charge_kw * site.step_hours
+            flows[number] = -min(gap / battery.charge_efficiency, rate, room)
+            room += flows[number]
+        elif battery.role == "planned":
+            rate = battery.discharge_kw * site.step_hours
+            flows[number] = min(max(-gap, 0.0) * battery.discharge_efficiency, rate, load)
+            load -= flows[number]
+    return flows

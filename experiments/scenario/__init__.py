@@ -1,0 +1,1 @@
+"""Scenario files: their schema, reading and writing, and the shipped ones."""

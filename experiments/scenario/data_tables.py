@@ -1,0 +1,115 @@
+"""The tables of a scenario that say when it runs and where its nodes come from."""
+
+from datetime import date
+from typing import ClassVar, Literal
+
+from pydantic import field_validator
+
+from gridmatch.datasets.series import is_zone
+from gridmatch.experiments.scenario.table import Amount, Positive, Table, Texts, Whole, key
+
+MAX_NODES = 20_000
+MAX_DAYS = 3_660
+
+
+class Time(Table):
+    """When the run takes place."""
+
+    start: date | None = key(
+        None,
+        "First day, from local midnight. Default: 2019-10-07 on the campus; with meters, the "
+        "first day that leaves enough history.",
+        date(2019, 10, 7),
+    )
+    days: Whole | None = key(
+        None,
+        "Length of the run. Default: 7 on the campus; with meters, to their end.",
+        7,
+        ge=1,
+        le=MAX_DAYS,
+    )
+    step_minutes: Literal[5, 10, 15, 20, 30, 60] = key(
+        15, "Length of an interval: 5, 10, 15, 20, 30 or 60."
+    )
+    timezone: str | None = key(
+        None,
+        "The site's time zone, and that of meter files that state none. The campus is in Los "
+        "Angeles.",
+        "America/Los_Angeles",
+    )
+    history_days: Whole = key(
+        28, "Days before the start that forecasters learn from.", ge=1, le=366
+    )
+
+    @field_validator("start")
+    @classmethod
+    def _plausible(cls, start: date | None) -> date | None:
+        if start is not None and not 1972 <= start.year <= 2200:
+            raise ValueError(f"the year {start.year} is outside 1972 to 2200")
+        return start
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        if name is not None and not is_zone(name):
+            raise ValueError(f"unknown time zone {name!r}; give a name such as Europe/Brussels")
+        return name
+
+
+class Campus(Table):
+    """The synthetic Los Angeles campus, used unless [meters] or [grid] is given."""
+
+    seed: Whole = key(0, "Draws the buildings and the weather; apart from the run's seed.", ge=0)
+    buildings: Whole = key(150, "Number of buildings.", ge=1, le=MAX_NODES)
+    pv_strings: Whole = key(150, "Number of PV strings.", ge=0, le=MAX_NODES)
+    feeders: Whole = key(10, "Number of feeders, each with one transformer.", ge=1, le=2_000)
+    building_scale: Positive = key(1.0, "Multiplies every building's load.")
+    strategies: Whole = key(6, "Strategies per building, the default one included.", ge=2, le=8)
+    uneven_menus: bool = key(False, "Give each building a random number of those strategies.")
+    distributor_share: Amount = key(
+        1.0, "A distributor's limit, as a share of the PV rating behind it."
+    )
+    feeder_share: Amount = key(1.0, "A feeder's limit on reverse flow, as a share of that rating.")
+    weather: str | None = key(
+        None, "An NSRDB, TMY3 or EPW file whose irradiance replaces the synthetic sky.", "lax.epw"
+    )
+
+
+class Meters(Table):
+    """Nodes from your own files, one node a series. Paths are relative to the scenario file."""
+
+    load: Texts = key(..., "Load meter files or patterns.", ["load/*.csv"])
+    pv: Texts = key((), "PV meter, PVWatts or weather files, or patterns.", ["pv/*.csv"])
+    load_columns: Texts = key((), "Series to take as load, where files hold several.", ["Library"])
+    pv_columns: Texts = key((), "Series to take as PV, where files hold several.", ["Roof"])
+    pv_kw: Positive | None = key(
+        None, "DC rating of the array modelled from a weather file.", 500.0
+    )
+    unit: str | None = key(None, "W, kW, MW, Wh, kWh or MWh, for files that state none.", "kW")
+    date_order: str | None = key(None, "dmy, mdy or ymd, where the dates could be either.", "mdy")
+    label: str | None = key(
+        None, "Whether a time marks the start or the end of its reading.", "start"
+    )
+    decimal: str | None = key(None, "point or comma, where the numbers could be either.", "point")
+    readings: str | None = key(None, "interval or cumulative, where it is unclear.", "interval")
+    duplicates: str | None = key(None, "first, last or sum, for times listed twice.", "first")
+    feeders: str | None = key(None, "A CSV table that puts each node on a feeder.", "feeders.csv")
+
+
+class Grid(Table):
+    """Nodes, feeders and limits from a network model. Needs the extra `grids`."""
+
+    EXCLUSIVE: ClassVar = (("simbench", "pandapower"),)
+
+    simbench: str | None = key(None, "A SimBench low- or medium-voltage code.", "1-LV-rural1--2-sw")
+    pandapower: str | None = key(None, "A radial pandapower network saved as JSON.", "net.json")
+
+
+class Nodes(Table):
+    """What applies to the nodes wherever they come from."""
+
+    pv_scale: Amount = key(1.0, "Multiplies every PV string's output.")
+    module_kw: Positive = key(0.3, "Rating of one PV module; a string curtails whole modules.")
+    strategies: str | None = key(
+        None, "A CSV table of measured strategies, in place of the assumed menus.", "strategies.csv"
+    )

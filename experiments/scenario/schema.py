@@ -1,0 +1,109 @@
+"""The scenario: everything that a run depends on."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+from pydantic import ValidationError, model_validator
+
+from gridmatch.experiments.scenario import files
+from gridmatch.experiments.scenario.data_tables import Campus, Grid, Meters, Nodes, Time
+from gridmatch.experiments.scenario.event_tables import (
+    Event,
+    Faults,
+    Forecast,
+    Noise,
+    OpenAdr,
+    Outage,
+)
+from gridmatch.experiments.scenario.site_tables import (
+    Battery,
+    Costs,
+    Fairness,
+    Feeder,
+    Switching,
+    Utility,
+)
+from gridmatch.experiments.scenario.table import Table, Whole, explain, key
+
+FORMAT_VERSION = 1
+
+
+class Scenario(Table):
+    """A site, a period, forecasts and a policy. ``Scenario()`` is a week on the synthetic campus,
+    with no faults; tables are given as dictionaries, as in ``Scenario(time={"days": 2})``.
+    """
+
+    EXCLUSIVE: ClassVar = (("campus", "meters", "grid"),)
+
+    format_version: Whole = key(FORMAT_VERSION, "Version of this file's format.")
+    name: str | None = key(None, "Title of the report.", "My campus")
+    policy: str = key(
+        "min-cost",
+        "A name from `gridmatch policies` or file.py:Class, with any options in brackets.",
+    )
+    seed: Whole = key(0, "Draws the forecast noise and the faults.", ge=0, lt=2**63)
+    time: Time = Time()
+    campus: Campus | None = None
+    meters: Meters | None = None
+    grid: Grid | None = None
+    nodes: Nodes = Nodes()
+    utility: Utility = Utility()
+    costs: Costs = Costs()
+    fairness: Fairness = Fairness()
+    switching: Switching = Switching()
+    forecast: Forecast = Forecast()
+    noise: Noise = Noise()
+    faults: Faults = Faults()
+    openadr: OpenAdr | None = None
+    batteries: tuple[Battery, ...] | None = None
+    feeders: tuple[Feeder, ...] = ()
+    events: tuple[Event, ...] = ()
+    outages: tuple[Outage, ...] = ()
+
+    def __init__(self, /, **tables: Any) -> None:
+        if tables.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+            raise ValueError(
+                f"format_version is {tables['format_version']!r}, but this gridmatch reads "
+                f"{FORMAT_VERSION}; upgrade gridmatch"
+            )
+        try:
+            super().__init__(**tables)
+        except ValidationError as error:
+            raise ValueError(explain(error)) from None
+
+    @model_validator(mode="after")
+    def _grid_is_named(self) -> Self:
+        if self.grid is not None and not self.grid.changed():
+            raise ValueError("grid: give simbench or pandapower")
+        return self
+
+    @classmethod
+    def load(cls, source: str | Path = "campus") -> "Scenario":
+        """Read a TOML file, or a shipped scenario by name. The default is the built-in campus."""
+        path = files.locate(source)
+        tables = files.read_tables(path)
+        try:
+            return cls(**files.anchored(tables, path.parent))
+        except ValueError as error:
+            raise ValueError(f"{source}: {error}") from None
+
+    def save(self, path: str | Path) -> None:
+        """Write every setting as TOML, with absolute paths."""
+        files.write_tables(files.anchored(self.tables(), Path.cwd()), Path(path))
+
+    def tables(self) -> dict[str, Any]:
+        """The settings as nested dictionaries, as a file would hold them."""
+        tables: dict[str, Any] = files.plain(self.model_dump(exclude_none=True))
+        # An empty list is left out where it is the default, so that a user can add to the file.
+        return {name: value for name, value in tables.items() if value != [] or name == "batteries"}
+
+    def replace(self, settings: Mapping[str, Any]) -> "Scenario":
+        """A copy with keys changed, named by path: ``{"time.days": 2, "batteries.1.charge_kw": 50}``.
+
+        Lists count from 1. None restores a key's default.
+        """
+        tables = self.tables()
+        for path, value in settings.items():
+            files.assign(tables, path, value)
+        return Scenario(**tables)

@@ -1,0 +1,109 @@
+"""The tables of a scenario that describe the site's assets, prices and rules."""
+
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from gridmatch.experiments.scenario.table import Amount, Limit, Number, Positive, Share, Table, key
+
+Efficiency = Annotated[Number, Field(gt=0, le=1)]
+
+
+class Utility(Table):
+    """The connection to the utility. Limits of 0 make an island; inf lifts a limit."""
+
+    NEEDS: ClassVar = dict.fromkeys(("price_node", "price_unit"), ("prices",))
+    EXCLUSIVE: ClassVar = (("import_limit_kw", "import_quantile"), ("buy_price", "prices"))
+
+    import_limit_kw: Limit | None = key(None, "Default: see import_quantile.", 12000.0)
+    import_quantile: Share = key(
+        0.9, "Without a given limit, it is this quantile of net load before the start."
+    )
+    export_limit_kw: Limit | None = key(
+        None, "Default: a tenth of mean load on the campus; 0 with meters.", 0.0
+    )
+    buy_price: Number = key(0.15, "Price of an imported kWh.")
+    sell_price: Number = key(0.04, "Price of an exported kWh; never above the buying price.")
+    prices: str | None = key(
+        None, "Buying prices from a CAISO file, a plain CSV or a time-of-use table.", "prices.csv"
+    )
+    price_node: str | None = key(None, "The node to take from a price file.", "SP26SLAK_5_N001")
+    price_unit: str | None = key(None, "The unit of a price file that states none.", "$/MWh")
+
+
+class Costs(Table):
+    """Curtailing g kWh in 15 minutes costs per_kwh * g + per_kwh2 * g^2."""
+
+    load_per_kwh: Amount = key(0.3, "Linear cost of curtailing load.")
+    load_per_kwh2: Amount | None = key(
+        None,
+        "Quadratic cost; 0 makes costs linear. Default: adds 1 per kWh to the mean building's "
+        "deepest strategy.",
+        0.2,
+    )
+    pv_per_kwh: Amount = key(0.05, "Linear cost of curtailing PV.")
+    pv_per_kwh2: Amount | None = key(
+        None, "Default: adds 0.1 per kWh to switching off the mean string at its peak.", 0.003
+    )
+    unserved_per_kwh: Amount = key(10.0, "Penalty for load that settlement sheds.")
+    spilled_per_kwh: Amount = key(1.0, "Penalty for PV that settlement spills.")
+    shortfall_per_kwh: Amount = key(5.0, "Penalty for falling short of a demand-response event.")
+    per_switch: Amount = key(0.0, "Price of one unit of switching cost.")
+
+
+class Fairness(Table):
+    """Budgets, as in thesis 5.6.4: shares of a total, in proportion to what each node can give."""
+
+    budget_factor: Number = key(1.5, "The budgets' total, as a multiple of the need.", ge=1)
+    alpha: Share = key(0.0, "Share of its budget that the fair policies make each node curtail.")
+
+
+class Switching(Table):
+    """Rules for changing strategy (thesis 3.1.8). The switching solvers enforce them."""
+
+    limit: Limit | None = key(
+        None,
+        "Switching cost a node may spend in one curtailment horizon. Default: 2 for "
+        "sdr-switch-ilp and 10 for the NO-LESS solvers.",
+        4.0,
+    )
+    cost: tuple[tuple[Limit, ...], ...] | None = key(
+        None,
+        "Square matrix: the cost of going from the row's strategy to the column's; inf forbids "
+        "it. Default: 1 for any change.",
+        [[float(abs(row - column)) for column in range(6)] for row in range(6)],
+    )
+
+
+class Battery(Table):
+    """Storage. The campus has three batteries unless you list some, or write batteries = []."""
+
+    name: str | None = key(None, "Default: battery-1 and so on.", "battery-1")
+    capacity_kwh: Positive = key(..., "Usable capacity.", 4000.0)
+    charge_kw: Amount = key(..., "Most power in, at the terminals.", 1000.0)
+    discharge_kw: Amount | None = key(None, "Most power out. Default: charge_kw.", 1000.0)
+    initial_kwh: Amount = key(0.0, "Charge at the start.")
+    reserve_kwh: Amount = key(0.0, "Charge wanted at the end of each day (thesis 6.3.3).")
+    charge_efficiency: Efficiency = key(0.95, "Share of the energy in that is stored.")
+    discharge_efficiency: Efficiency = key(0.95, "Share of the energy drawn that comes out.")
+    role: Literal["planned", "recourse", "buffer"] = key(
+        "planned",
+        "planned moves only on command; recourse also takes what would break a limit; buffer "
+        "takes every imbalance before the utility does.",
+    )
+    feeder: str | None = key(None, "The feeder it is on. Default: the first.", "feeder-1")
+
+    @model_validator(mode="after")
+    def _within_capacity(self) -> Self:
+        for name in ("initial_kwh", "reserve_kwh"):
+            if getattr(self, name) > self.capacity_kwh:
+                raise ValueError(f"{name} must not exceed capacity_kwh")
+        return self
+
+
+class Feeder(Table):
+    """New limits for one feeder (thesis 3.4). Meters with no feeder table are all on "main"."""
+
+    name: str = key(..., "Which feeder.", "feeder-1")
+    distributor_limit_kw: Limit | None = key(None, "Most PV fed in behind its transformer.", 900.0)
+    feeder_limit_kw: Limit | None = key(None, "Most power flowing back to the substation.", 300.0)

@@ -1,0 +1,1 @@
+"""Where a scenario's nodes and their true output come from."""

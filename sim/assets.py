@@ -1,0 +1,126 @@
+"""What stays fixed through a run. Ratings are in kW; what changes is held in arrays by the world."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Role = Literal["planned", "recourse", "buffer"]
+
+
+@dataclass(frozen=True)
+class Battery:
+    """Storage as in thesis 3.5. Any battery follows commands; its role says what else it does.
+
+    ``planned`` moves only on command. ``recourse`` also takes, in settlement, what would break a
+    limit. ``buffer`` takes all the site's imbalance before the utility does.
+    """
+
+    name: str
+    capacity_kwh: float
+    charge_kw: float
+    discharge_kw: float
+    initial_kwh: float = 0.0
+    reserve_kwh: float = 0.0
+    charge_efficiency: float = 1.0
+    discharge_efficiency: float = 1.0
+    role: Role = "planned"
+    feeder: int = 0
+
+
+@dataclass(frozen=True)
+class Feeder:
+    """A transformer and its feeder (thesis 3.4).
+
+    The distributor limits the PV fed in behind the transformer; the feeder limits the flow back
+    to the substation.
+    """
+
+    name: str
+    distributor_limit_kw: float = math.inf
+    feeder_limit_kw: float = math.inf
+
+
+@dataclass(frozen=True)
+class Penalties:
+    """Prices of what goes wrong, per kWh, and of one unit of switching cost."""
+
+    unserved_per_kwh: float = 10.0
+    spilled_per_kwh: float = 1.0
+    shortfall_per_kwh: float = 5.0
+    per_switch: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """The microgrid. Arrays run over nodes, or over nodes and strategies.
+
+    Under strategy ``s`` a node with output ``y`` kWh curtails ``g = min(y, share * y + fixed_kwh)``
+    and costs ``linear_cost * g + quadratic_cost * g**2``, all per interval.
+    """
+
+    names: tuple[str, ...]
+    kinds: tuple[str, ...]
+    is_supply: Bools
+    feeder: Ints
+    strategy_names: tuple[tuple[str, ...], ...]
+    allowed: Bools
+    share: Floats
+    fixed_kwh: Floats
+    linear_cost: Floats
+    quadratic_cost: Floats
+    feeders: tuple[Feeder, ...] = (Feeder("main"),)
+    batteries: tuple[Battery, ...] = ()
+    penalties: Penalties = Penalties()
+    switch_cost: Floats | None = None
+    switch_limit: float | None = None
+    budget_factor: float = 1.5
+    alpha: float = 0.0
+    step_minutes: int = 15
+    timezone: str = "UTC"
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    @property
+    def step_hours(self) -> float:
+        return self.step_minutes / 60
+
+    @cached_property
+    def buildings(self) -> Ints:
+        """Numbers of the demand nodes."""
+        return np.flatnonzero(~self.is_supply)
+
+    @cached_property
+    def strings(self) -> Ints:
+        """Numbers of the supply nodes."""
+        return np.flatnonzero(self.is_supply)
+
+    @cached_property
+    def sign(self) -> Floats:
+        """+1 for demand and -1 for supply, so that ``output @ sign`` is the net load."""
+        return np.where(self.is_supply, -1.0, 1.0)
+
+    def menu(self, output: Floats, nodes: Ints | slice = slice(None)) -> tuple[Floats, Floats]:
+        """Curtailment and cost of every strategy, given the output of ``nodes`` on the last axis."""
+        output = output[..., None]
+        amount = np.minimum(self.share[nodes] * output + self.fixed_kwh[nodes], output)
+        return amount, self.cost(amount, nodes)
+
+    def cost(self, amount: Floats, nodes: Ints | slice = slice(None)) -> Floats:
+        """The cost of curtailing ``amount``, whose last two axes are ``nodes`` and strategies."""
+        return amount * (self.linear_cost[nodes] + self.quadratic_cost[nodes, None] * amount)
+
+    def nominal(self, output: Floats, strategy: Ints) -> Floats:
+        """What each node curtails from ``output`` under ``strategy``, if it delivers in full."""
+        nodes = np.arange(len(strategy))
+        share, fixed = self.share[nodes, strategy], self.fixed_kwh[nodes, strategy]
+        return np.minimum(share * output + fixed, output)

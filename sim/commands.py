@@ -1,0 +1,55 @@
+"""Checking a policy's command before it reaches any asset."""
+
+import math
+
+import numpy as np
+
+from gridmatch.sim.assets import Floats, Ints, Site
+from gridmatch.sim.policy import Command
+
+
+def checked_command(command: object, site: Site) -> tuple[Ints, Floats]:
+    """The strategies and battery flows of a valid command; a ValueError names what is wrong."""
+    if not isinstance(command, Command):
+        raise ValueError(f"decide() must return a gridmatch.Command, not {type(command).__name__}")
+    for name in ("target_kwh", "planned_kwh"):
+        value = getattr(command, name)
+        if value is not None and not math.isfinite(value):
+            raise ValueError(f"Command.{name} must be finite, not {value}")
+    return _strategy(command, site), _discharge(command, site)
+
+
+def _strategy(command: Command, site: Site) -> Ints:
+    nodes, strategies = site.allowed.shape
+    if command.strategy is None:
+        return np.zeros(nodes, dtype=np.int64)
+    given = np.asarray(command.strategy)
+    if given.shape != (nodes,):
+        raise ValueError(
+            f"Command.strategy needs one number for each of {nodes} nodes, not shape {given.shape}"
+        )
+    if given.dtype.kind not in "iub" and (
+        given.dtype.kind != "f" or (given != given.round()).any()
+    ):
+        raise ValueError("Command.strategy must hold whole numbers")
+    strategy = given.clip(0, strategies - 1).astype(np.int64)
+    valid = (strategy == given) & site.allowed[np.arange(nodes), strategy]
+    if not valid.all():
+        node = int(valid.argmin())
+        raise ValueError(
+            f"Command.strategy gives {site.names[node]} strategy {given[node]}, "
+            f"but it has only 0 to {site.allowed[node].sum() - 1}"
+        )
+    return strategy
+
+
+def _discharge(command: Command, site: Site) -> Floats:
+    count = len(site.batteries)
+    if command.discharge_kwh is None:
+        return np.zeros(count)
+    discharge = np.array(command.discharge_kwh, dtype=np.float64, ndmin=1)
+    if discharge.shape != (count,) or not np.isfinite(discharge).all():
+        raise ValueError(
+            f"Command.discharge_kwh needs one finite number for each of {count} batteries"
+        )
+    return discharge

@@ -1,0 +1,144 @@
+"""A finished world's ledger as pandas frames."""
+
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from gridmatch.sim.assets import Floats, Ints
+from gridmatch.sim.metrics import COSTS, NOTHING
+from gridmatch.sim.settlement import COLUMNS
+from gridmatch.sim.world import World
+
+_ROWS_AT_ONCE = 256
+
+
+def interval_frame(world: World) -> pd.DataFrame:
+    """Flows, the error split and costs, one row an interval."""
+    ledger, site = world.ledger, world.site
+    table = dict(zip(COLUMNS, ledger.flows.T, strict=True))
+    need, target = table["need_kwh"], ledger.target
+
+    def responding(flow: Floats) -> Floats:
+        """Commanded storage is a response when it goes the way of the target or of the need.
+        Otherwise it is trading or refilling, which is no error.
+        """
+        return np.where((flow * target > 0) | (flow * need > 0), flow, 0.0)
+
+    planned = ledger.planned + responding(ledger.planned_discharge)
+    curtailed = table["load_curtailed_kwh"] - table["pv_curtailed_kwh"]
+    delivered = curtailed + responding(table.pop("ordered_discharge_kwh"))
+    prices = site.penalties
+    costs = {
+        "curtailment_cost": table.pop("curtailment_cost"),
+        "switching_cost": ledger.switch_units * prices.per_switch,
+        "market_cost": table.pop("market_cost"),
+        "penalty_cost": table["unserved_kwh"] * prices.unserved_per_kwh
+        + table["spilled_kwh"] * prices.spilled_per_kwh
+        + ledger.shortfall * prices.shortfall_per_kwh,
+    }
+    network_excess = table.pop("network_excess_kwh")
+    reserves = np.array([battery.reserve_kwh for battery in site.batteries])
+    table |= {
+        "error_kwh": delivered - need,
+        "cost": sum(costs[name] for name in COSTS),
+        "target_kwh": target,
+        "planned_kwh": planned,
+        "delivered_kwh": delivered,
+        "forecast_error_kwh": target - need,
+        "algorithm_error_kwh": planned - target,
+        "delivery_error_kwh": delivered - planned,
+        **costs,
+        "forecast_net_kwh": ledger.forecast_net,
+        "import_limit_kwh": ledger.import_limit,
+        "export_limit_kwh": ledger.export_limit,
+        "event_asked_kwh": ledger.event_asked,
+        "event_delivered_kwh": ledger.event_delivered,
+        "shortfall_kwh": ledger.shortfall,
+        "network_excess_kwh": network_excess,
+        "stored_kwh": ledger.stored.sum(axis=1),
+        "reserve_gap_kwh": np.maximum(reserves - ledger.stored, 0).sum(axis=1),
+        "switches": ledger.switches,
+        "forbidden_switches": ledger.forbidden,
+        "infeasible": ledger.infeasible,
+    }
+    return pd.DataFrame(table, index=world.timeline.index.rename("time"))
+
+
+def node_frame(world: World, need: Floats) -> pd.DataFrame:
+    """Each node's totals, and its budget by thesis 5.6.4.
+
+    Budgets come from the true need and output, so they are the same under every policy.
+    """
+    ledger, site = world.ledger, world.site
+    share, budget = np.zeros(len(site.names)), np.zeros(len(site.names))
+    for nodes, asked in ((site.buildings, need), (site.strings, -need)):
+        share[nodes] = _budget_shares(world, nodes, np.flatnonzero(asked > NOTHING))
+        budget[nodes] = share[nodes] * site.budget_factor * asked.clip(min=0).sum()
+    used = np.divide(ledger.node_curtailed, budget, np.full(len(budget), np.nan), where=budget > 0)
+    table = {
+        "side": np.where(site.is_supply, "pv", "load"),
+        "kind": site.kinds,
+        "feeder": [site.feeders[place].name for place in site.feeder],
+        "output_kwh": world.timeline.output_kwh.sum(axis=0),
+        "curtailed_kwh": ledger.node_curtailed,
+        "budget_share": share,
+        "budget_kwh": budget,
+        "budget_used": used,
+        "switches": ledger.node_switches,
+        "dropouts": ledger.node_dropouts,
+    }
+    return pd.DataFrame(table, index=pd.Index(site.names, name="node"))
+
+
+def _budget_shares(world: World, nodes: Ints, rows: Ints) -> Floats:
+    """Shares of the deepest curtailment summed over ``rows``, the intervals in need.
+
+    A node that could give nothing then gets its share over the whole run, so that whoever
+    curtails has a budget.
+    """
+
+    def shares(rows: Ints) -> Floats:
+        reach = np.zeros(len(nodes))
+        site = world.site
+        share, fixed = site.share[nodes], site.fixed_kwh[nodes]
+        for first in range(0, len(rows), _ROWS_AT_ONCE):
+            output = world.timeline.output_kwh[np.ix_(rows[first : first + _ROWS_AT_ONCE], nodes)]
+            # A strategy is a share or a fixed amount, never both.
+            deepest = np.maximum(output * share.max(axis=1), fixed.max(axis=1))
+            reach += np.minimum(deepest, output).sum(axis=0)
+        return reach / reach.sum() if reach.any() else reach
+
+    found = shares(rows)
+    if found.all():
+        return found
+    found = np.where(found > 0, found, shares(np.arange(len(world.timeline.index))))
+    return found / found.sum() if found.any() else found
+
+
+def event_frame(world: World) -> pd.DataFrame:
+    """Everything that happened at its own time, in order."""
+    log = pd.DataFrame(world.ledger.log, columns=["second", "event", "subject", "kwh"])
+    offsets = pd.to_timedelta(log.pop("second").to_numpy(dtype=np.int64), unit="s")
+    log.index = (world.timeline.index[0] + offsets).rename("time")
+    return log.astype({"kwh": float})
+
+
+def feeder_frame(world: World) -> pd.DataFrame:
+    """Each feeder's limits, and the most it was asked to carry before any spilling."""
+    table = pd.DataFrame(map(asdict, world.site.feeders)).set_index("name").rename_axis("feeder")
+    pv, flow = world.ledger.loading.transpose(1, 0, 2) / world.site.step_hours
+    over = (pv > table["distributor_limit_kw"].to_numpy() + NOTHING) | (
+        -flow > table["feeder_limit_kw"].to_numpy() + NOTHING
+    )
+    return table.assign(
+        peak_pv_kw=pv.max(axis=0),
+        peak_reverse_kw=np.maximum(-flow.min(axis=0), 0.0),
+        intervals_over=over.sum(axis=0),
+    )
+
+
+def battery_frame(world: World) -> pd.DataFrame:
+    columns = ["name", "role", "capacity_kwh", "reserve_kwh", "initial_kwh"]
+    table = pd.DataFrame(map(asdict, world.site.batteries), columns=columns)
+    return table.set_index("name").rename_axis("battery").assign(final_kwh=world.ledger.stored[-1])

@@ -1,0 +1,94 @@
+"""The measures of a run. docs/metrics.md says what each means."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+LEVEL = 0.95
+# With fewer samples than this, the worst 5% is less than one sample.
+TAIL_SAMPLES = 20
+# Less than this many kWh is round-off, not a violation.
+NOTHING = 1e-6
+CAUSES = ("forecast", "algorithm", "delivery")
+COSTS = ("curtailment_cost", "switching_cost", "market_cost", "penalty_cost")
+_SUMMED = (
+    "cost",
+    *COSTS,
+    "demand_kwh",
+    "pv_kwh",
+    "load_curtailed_kwh",
+    "pv_curtailed_kwh",
+    "import_kwh",
+    "export_kwh",
+    "unserved_kwh",
+    "spilled_kwh",
+    "shortfall_kwh",
+)
+_ERRORS = ("error_kwh", *(f"{cause}_error_kwh" for cause in CAUSES))
+
+
+def gini(values: ArrayLike) -> float:
+    """Thesis equation 5.28, by sorting. NaN where there is nothing to share out."""
+    ordered = np.sort(np.asarray(values, dtype=np.float64))
+    count, total = len(ordered), ordered.sum()
+    if total <= 0:
+        return math.nan
+    weights = 2 * np.arange(1, count + 1) - count - 1
+    return max(float((weights * ordered).sum() / (count * total)), 0.0)
+
+
+def value_at_risk(values: ArrayLike, level: float = LEVEL) -> float:
+    """The least value that at least ``level`` of the sample does not exceed."""
+    ordered = np.sort(np.asarray(values, dtype=np.float64))
+    return float(ordered[math.ceil(round(level * len(ordered), 9)) - 1])
+
+
+def cvar(values: ArrayLike, level: float = LEVEL) -> float:
+    """The mean of the worst ``1 - level`` of the sample, the boundary value counted in part."""
+    sample = np.asarray(values, dtype=np.float64)
+    edge = value_at_risk(sample, level)
+    return edge + float(np.maximum(sample - edge, 0).mean()) / (1 - level)
+
+
+def daily(intervals: pd.DataFrame) -> pd.DataFrame:
+    """Totals by local day, and whether it ended with a battery under its reserve."""
+    days = intervals.groupby(intervals.index.tz_localize(None).normalize().rename("day"))
+    table = days[["cost", *COSTS, "unserved_kwh", "spilled_kwh"]].sum()
+    table["under_reserve"] = days["reserve_gap_kwh"].last() > NOTHING
+    return table
+
+
+def burdens(nodes: pd.DataFrame, side: str) -> pd.Series:
+    """For the ``load`` or ``pv`` nodes that could curtail: curtailment over share of the budget."""
+    chosen = nodes[(nodes["side"] == side) & (nodes["budget_share"] > 0)]
+    return chosen["curtailed_kwh"].clip(lower=0) / chosen["budget_share"]
+
+
+def summarise(intervals: pd.DataFrame, nodes: pd.DataFrame, reserve_kwh: float) -> dict[str, float]:
+    """Every metric of a run, by name. One that is undefined is NaN."""
+    days = daily(intervals)
+    metrics = {name: float(intervals[name].sum()) for name in (*_SUMMED, *_ERRORS)}
+    for name in ("need_kwh", *_ERRORS):
+        metrics[f"abs_{name}"] = float(intervals[name].abs().sum())
+    for side in ("load", "pv"):
+        metrics[f"gini_{side}"] = gini(burdens(nodes, side))
+    for name in ("cost", "unserved_kwh"):
+        metrics[f"var95_daily_{name}"] = value_at_risk(days[name])
+        metrics[f"cvar95_daily_{name}"] = cvar(days[name])
+    missed = float(days["under_reserve"].mean())
+    return metrics | {
+        "days": len(days),
+        "intervals": len(intervals),
+        "stored_kwh": float(intervals["stored_kwh"].iloc[-1]),
+        "under_reserve_probability": missed if reserve_kwh else math.nan,
+        "limit_violations": int(
+            (intervals["unserved_kwh"] + intervals["spilled_kwh"] > NOTHING).sum()
+        ),
+        "network_violations": int((intervals["network_excess_kwh"] > NOTHING).sum()),
+        "switches": int(intervals["switches"].sum()),
+        "forbidden_switches": int(intervals["forbidden_switches"].sum()),
+        "dropouts": int(nodes["dropouts"].sum()),
+        "infeasible_plans": int(intervals["infeasible"].sum()),
+    }

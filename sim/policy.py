@@ -1,0 +1,129 @@
+"""The contract between the world and a controller: ``Observation`` in, ``Command`` out."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from gridmatch.forecasting.base import Forecast
+from gridmatch.forecasting.response import ResponseModel
+from gridmatch.sim.assets import Bools, Floats, Ints, Site
+
+
+@dataclass(eq=False)
+class Observation:
+    """What an operator knows as an interval starts. Energy is kWh per interval.
+
+    Arrays over the horizon have the interval about to start in row 0. They are the policy's own
+    copies.
+
+    Attributes:
+        site: The fixed facts: nodes, menus, feeders, batteries, penalties.
+        interval: Number of the interval about to start, from 0.
+        start: When the run started, in local time; see ``time``.
+        left_today: Intervals until local midnight, this one included.
+        forecast: Each node's uncurtailed output, shape (horizon, nodes), with its uncertainty.
+        import_limit_kwh: The utility's limit over the horizon, announced events included.
+        export_limit_kwh: Likewise.
+        buy_price: Per kWh over the horizon.
+        sell_price: Likewise.
+        event_kwh: Load reduction that announced demand-response events ask for, over the horizon.
+        setpoint_kwh: Net load that announced events ask the site to stay under; else infinite.
+        distributor_limit_kwh: Per feeder, the most PV that may be fed in.
+        feeder_limit_kwh: Per feeder, the most that may flow back; 0 during its outage.
+        feeder_online: False for a feeder that is cut off.
+        strategy: The strategy each node is following.
+        available: False for a building that has dropped out; it ignores commands until it returns.
+        stored_kwh: Each battery's charge.
+        meter_kwh: Each node's reading for the last interval, curtailment included; NaN if missing.
+        delivery_ratio: Share of its nominal curtailment that each node and strategy has been seen
+            to deliver, estimated from past meter readings; 1 at first.
+    """
+
+    site: Site
+    interval: int
+    start: pd.Timestamp
+    left_today: int
+    forecast: Forecast
+    import_limit_kwh: Floats
+    export_limit_kwh: Floats
+    buy_price: Floats
+    sell_price: Floats
+    event_kwh: Floats
+    setpoint_kwh: Floats
+    distributor_limit_kwh: Floats
+    feeder_limit_kwh: Floats
+    feeder_online: Bools
+    strategy: Ints
+    available: Bools
+    stored_kwh: Floats
+    meter_kwh: Floats
+    _response: ResponseModel
+
+    @property
+    def delivery_ratio(self) -> Floats:
+        return np.where(self.site.is_supply[:, None], 1.0, self._response.ratio)
+
+    @property
+    def time(self) -> pd.Timestamp:
+        """The start of this interval, in local time."""
+        return self.start + pd.Timedelta(minutes=self.interval * self.site.step_minutes)
+
+    @cached_property
+    def net_kwh(self) -> Floats:
+        """Forecast demand minus forecast PV, over the horizon."""
+        # Not a matrix product: BLAS adds in an order that depends on its number of threads.
+        net: Floats = np.einsum("hm,m->h", self.forecast.mean, self.site.sign)
+        return net
+
+    @cached_property
+    def need_kwh(self) -> Floats:
+        """The forecast need over the horizon: positive calls for less load, negative less PV."""
+        return self.need_for(self.net_kwh)
+
+    def need_for(self, net_kwh: Floats) -> Floats:
+        """The need there would be at another net load over the horizon."""
+        ceiling = np.minimum(self.import_limit_kwh, self.setpoint_kwh)
+        shortage = np.maximum(net_kwh - ceiling, self.event_kwh)
+        surplus = net_kwh + self.export_limit_kwh
+        return np.where(surplus < 0, surplus, shortage)
+
+    def menu(self, nodes: Ints | None = None, intervals: int = 1) -> tuple[Floats, Floats, Bools]:
+        """Forecast curtailment and cost, shape (intervals, nodes, strategies), and what is allowed.
+
+        The mask has shape (nodes, strategies); a building that has dropped out has only strategy 0.
+        """
+        chosen = slice(None) if nodes is None else nodes
+        amount, cost = self.site.menu(self.forecast.mean[:intervals, chosen], chosen)
+        allowed = self.site.allowed[chosen] & self.available[chosen, None]
+        allowed[:, 0] = True
+        return amount, cost, allowed
+
+
+@dataclass(frozen=True, eq=False)
+class Command:
+    """What to do in this interval. ``Command()`` curtails nothing and rests the batteries.
+
+    Attributes:
+        strategy: One strategy number per node.
+        discharge_kwh: One value per battery, negative to charge. Its limits cut what it cannot do.
+        target_kwh: The need as the policy saw it, for the error split; by default ``need_kwh[0]``.
+        planned_kwh: Load minus PV that the policy expects to be curtailed; by default the
+            strategies' nominal curtailment of the forecast.
+        infeasible: The plan behind this command missed a constraint; counted in the metrics.
+    """
+
+    strategy: ArrayLike | None = None
+    discharge_kwh: ArrayLike | None = None
+    target_kwh: float | None = None
+    planned_kwh: float | None = None
+    infeasible: bool = False
+
+
+class Policy(Protocol):
+    """A controller. If it has a ``reset()`` method, that is called before every run."""
+
+    def decide(self, observation: Observation) -> Command: ...

@@ -1,0 +1,90 @@
+"""What happens to a site during a run. Policies never see these objects."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from gridmatch.sim.assets import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Faults:
+    """How commands and meters fall short. The scenario reference describes each field."""
+
+    delay_minutes: float = 0.0
+    loss_probability: float = 0.0
+    delivery: float = 1.0
+    delivery_spread: float = 0.0
+    delivery_noise: float = 0.0
+    ignore_probability: float = 0.0
+    negative_probability: float = 0.0
+    dropouts_per_hour: float = 0.0
+    dropout_minutes: float = 60.0
+    rebound: float = 0.0
+    rebound_minutes: float = 60.0
+    missing_probability: float = 0.0
+
+    @property
+    def random(self) -> bool:
+        return any(
+            (
+                self.loss_probability,
+                self.delivery_spread,
+                self.delivery_noise,
+                self.ignore_probability,
+                self.negative_probability,
+                self.dropouts_per_hour,
+                self.missing_probability,
+            )
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """A window, in seconds from the start of the run, in which the grid's terms change.
+
+    ``notice`` is when policies learn of it; without one they learn only that it is in force.
+    ``target_kw`` asks for that much less load, settled on the window's total; ``setpoint_kw`` asks
+    for a net load no higher, settled moment by moment. ``feeder`` cuts that feeder off.
+    """
+
+    name: str
+    start: int
+    end: int
+    notice: int | None = None
+    target_kw: float = 0.0
+    setpoint_kw: float = math.inf
+    import_limit_kw: float = math.inf
+    export_limit_kw: float = math.inf
+    buy_price: float | None = None
+    sell_price: float | None = None
+    feeder: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """The truth, one row an interval. ``unread`` marks values that no meter reported."""
+
+    index: pd.DatetimeIndex
+    output_kwh: Floats
+    buy_price: Floats
+    sell_price: Floats
+    import_limit_kw: float = math.inf
+    export_limit_kw: float = math.inf
+    unread: Bools | None = None
+    events: tuple[Event, ...] = ()
+
+    @cached_property
+    def day(self) -> Ints:
+        """Each interval's local day, counted from 0; the index carries the time zone."""
+        dates = self.index.tz_localize(None).normalize()
+        return np.asarray((dates - dates[0]).days, dtype=np.int64)
+
+    @cached_property
+    def left_today(self) -> Ints:
+        """Intervals until local midnight, the current one included."""
+        ends = np.searchsorted(self.day, self.day, side="right")
+        return ends - np.arange(len(ends))

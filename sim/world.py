@@ -1,0 +1,198 @@
+"""The SimPy world. State is arrays; processes carry what happens at its own time."""
+
+import numpy as np
+import simpy
+
+from gridmatch.forecasting.base import Forecaster
+from gridmatch.forecasting.response import ResponseModel
+from gridmatch.sim import settlement as s
+from gridmatch.sim.assets import Floats, Ints, Site
+from gridmatch.sim.clock import At, Phase, Process
+from gridmatch.sim.commands import checked_command
+from gridmatch.sim.ledger import Ledger
+from gridmatch.sim.luck import Luck
+from gridmatch.sim.plant import Plant
+from gridmatch.sim.policy import Command, Observation
+from gridmatch.sim.timeline import Event, Faults, Timeline
+
+
+class World:
+    """A site living through a timeline, paused whenever a decision is due.
+
+    Read ``observation``, ``send`` a command, ``advance``, and repeat until ``observation`` is None.
+    ``forecaster`` must be fitted to the time just before the first interval.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        timeline: Timeline,
+        forecaster: Forecaster,
+        faults: Faults,
+        seed: int = 0,
+        horizon: int = 16,
+    ) -> None:
+        self.site, self.timeline = site, timeline
+        self.ledger = Ledger(site, len(timeline.index))
+        self.observation: Observation | None = None
+        self._forecaster, self._faults, self._horizon = forecaster, faults, horizon
+        self._plant = Plant(site, timeline, faults, self.ledger)
+        self._luck = Luck(site, faults, seed)
+        self._response = ResponseModel(*site.allowed.shape)
+        self._start, self._step = timeline.index[0], site.step_minutes * 60
+        self._end = self._step * len(timeline.index)
+        self._interval = 0
+        self._meter = np.full(len(site.names), np.nan)
+        self._expected = np.zeros(len(site.names))
+        self._env = simpy.Environment()
+        self._env.process(self._intervals())
+        for event in timeline.events:
+            if event.end > 0 and event.start < self._end:
+                self._env.process(self._event(event))
+        self.advance()
+
+    def send(self, command: Command) -> None:
+        """Check a command for this interval and put it on its way."""
+        if self.observation is None:
+            raise ValueError("the run is over")
+        strategy, discharge = checked_command(command, self.site)
+        self._record(command, strategy, discharge)
+        plant, interval = self._plant, self._interval
+        if strategy.any() or plant.strategy.any() or self._faults.delay_minutes * 60 > self._step:
+            plant.delivery = self._luck.delivery(interval, int(self.timeline.day[interval]))
+            if self._faults.dropouts_per_hour:
+                patience = self._luck.patience(interval)
+                for node in np.flatnonzero(patience < self._step):
+                    self._env.process(self._dropout(int(node), int(patience[node])))
+        self._env.process(self._deliver(interval, strategy, discharge))
+
+    def advance(self) -> None:
+        """Run until the next decision is due or the timeline ends."""
+        self.observation = None
+        while self.observation is None and self._env.peek() <= self._end:
+            self._env.step()
+
+    def _record(self, command: Command, strategy: Ints, discharge: Floats) -> None:
+        ledger, interval = self.ledger, self._interval
+        if command.target_kwh is not None:
+            ledger.target[interval] = command.target_kwh
+        if command.planned_kwh is not None:
+            ledger.planned[interval] = command.planned_kwh
+        elif strategy.any():
+            nominal = self.site.nominal(self._expected, strategy)
+            ledger.planned[interval] = (nominal * self.site.sign).sum()
+        ledger.planned_discharge[interval] = discharge.sum()
+        ledger.infeasible[interval] = command.infeasible
+
+    def _intervals(self) -> Process:
+        for interval in range(len(self.timeline.index)):
+            yield At(self._env, interval * self._step, Phase.FORECAST)
+            self._interval = interval
+            self._observe(interval)
+            yield At(self._env, (interval + 1) * self._step, Phase.METER)
+            self._read_meters(interval)
+
+    def _observe(self, interval: int) -> None:
+        plant, horizon = self._plant, min(self._horizon, len(self.timeline.index) - interval)
+        forecast = self._forecaster.predict(horizon)
+        if forecast.mean.shape != (horizon, len(self._meter)):
+            raise ValueError(
+                f"the forecaster must predict shape {(horizon, len(self._meter))}, "
+                f"not {forecast.mean.shape}"
+            )
+        terms, feeders = plant.terms.ahead(interval, horizon), plant.terms.feeders.copy()
+        seen = self.observation = Observation(
+            site=self.site,
+            interval=interval,
+            start=self._start,
+            left_today=int(self.timeline.left_today[interval]),
+            forecast=forecast,
+            import_limit_kwh=terms[s.IMPORT_LIMIT],
+            export_limit_kwh=terms[s.EXPORT_LIMIT],
+            buy_price=terms[s.BUY],
+            sell_price=terms[s.SELL],
+            event_kwh=terms[s.EVENT],
+            setpoint_kwh=terms[s.SETPOINT],
+            distributor_limit_kwh=feeders[s.DISTRIBUTOR],
+            feeder_limit_kwh=feeders[s.BACK],
+            feeder_online=feeders[s.FORWARD] > 0,
+            strategy=plant.strategy.copy(),
+            available=plant.available.copy(),
+            stored_kwh=plant.stored.copy(),
+            meter_kwh=self._meter,
+            _response=self._response,
+        )
+        self._expected = forecast.mean[0].copy()
+        self.ledger.forecast_net[interval] = seen.net_kwh[0]
+        self.ledger.target[interval] = seen.need_kwh[0]
+
+    def _read_meters(self, interval: int) -> None:
+        plant, ledger, site = self._plant, self.ledger, self.site
+        plant.advance(self._env.now)
+        ledger.stored[interval] = plant.stored
+        baseline = self.timeline.output_kwh[interval].copy()
+        if self.timeline.unread is not None:
+            baseline[self.timeline.unread[interval]] = np.nan
+        if self._faults.missing_probability:
+            baseline[self._luck.unread(interval)] = np.nan
+        self._meter = baseline - plant.curtailed
+        if plant.touched.any():
+            ledger.strategy[interval] = plant.strategy
+            ledger.curtailed[interval] = plant.curtailed
+            ledger.node_curtailed += plant.curtailed
+            self._learn_delivery()
+            # Modules left on show what the whole string would make; a building has no such sample.
+            baseline[plant.touched & ~(site.is_supply & (self._meter > 1e-9))] = np.nan
+            plant.curtailed[:], plant.touched[:] = 0.0, False
+        self._forecaster.update(baseline)
+
+    def _learn_delivery(self) -> None:
+        strategy = np.where(self.site.is_supply, 0, self._plant.strategy)
+        if strategy.any():
+            nominal = self.site.nominal(self._expected, strategy)
+            self._response.observe(strategy, nominal, self._expected, self._meter)
+
+    def _deliver(self, interval: int, strategy: Ints, discharge: Floats) -> Process:
+        arrival = interval * self._step + round(self._faults.delay_minutes * 60)
+        yield At(self._env, arrival, Phase.COMMAND)
+        if arrival >= self._end:
+            return
+        plant = self._plant
+        if self._faults.loss_probability and (differs := strategy != plant.strategy).any():
+            lost = self._luck.lost(interval) & differs & plant.available
+            strategy = np.where(lost, plant.strategy, strategy)
+            for node in np.flatnonzero(lost):
+                self.ledger.note(arrival, "command lost", self.site.names[node])
+        plant.obey(arrival, strategy, discharge)
+
+    def _dropout(self, node: int, after: int) -> Process:
+        env, plant = self._env, self._plant
+        yield At(env, int(env.now) + after, Phase.DROPOUT)
+        if not plant.strategy[node]:
+            return
+        plant.advance(env.now)
+        plant.strategy[node], plant.available[node] = 0, False
+        self.ledger.node_dropouts[node] += 1
+        self.ledger.note(env.now, "drop-out", self.site.names[node])
+        yield At(env, int(env.now) + round(self._faults.dropout_minutes * 60), Phase.END)
+        plant.available[node] = True
+        self.ledger.note(env.now, "return", self.site.names[node])
+
+    def _event(self, event: Event) -> Process:
+        env, plant, ledger = self._env, self._plant, self.ledger
+        kind = "outage" if event.notice is None else "event"
+        if event.notice is not None:
+            yield At(env, event.notice, Phase.NOTICE)
+            plant.terms.announce(event)
+            ledger.note(env.now, "notice", event.name)
+        start, end = max(event.start, 0), min(event.end, self._end)
+        asked = event.target_kw * (end - start) / 3600
+        yield At(env, start, Phase.START)
+        plant.advance(start)
+        plant.terms.start(event)
+        ledger.note(start, f"{kind} starts", event.name, asked or np.nan)
+        yield At(env, end, Phase.END)
+        plant.advance(end)
+        delivered = plant.terms.end(event)
+        ledger.shortfall[(end - 1) // self._step] += max(asked - delivered, 0.0)
+        ledger.note(end, f"{kind} ends", event.name, delivered if asked else np.nan)
