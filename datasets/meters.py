@@ -1,31 +1,174 @@
-"""Meter and inverter files."""
+"""Meter and inverter files in any usual layout. docs/data.md lists what is understood."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from gridmatch.datasets.series import UNITS, Hints, Meter, MeterFile
+from gridmatch.datasets import columns as split
+from gridmatch.datasets.cells import Numbers, distinct, parse_numbers
+from gridmatch.datasets.clock import ZONE_NEEDED, place
+from gridmatch.datasets.greenbutton import is_xml, read_green_button
+from gridmatch.datasets.headers import has, meaning, unit_of, without_unit
+from gridmatch.datasets.kinds import kind_of
+from gridmatch.datasets.layout import NoTable, Table, find_tables
+from gridmatch.datasets.quality import findings
+from gridmatch.datasets.readings import Column, to_energy
+from gridmatch.datasets.roles import Found, combine, for_role
+from gridmatch.datasets.series import UNITS, Floats, Hints, Ints, Meter, MeterFile, listed
+from gridmatch.datasets.sheets import read_parts, read_sheets
+from gridmatch.datasets.timing import find_times
 
 __all__ = ["Hints", "Meter", "MeterFile", "for_role", "read_meters"]
 
-
-def read_meters(path: str | Path, **hints: str | None) -> MeterFile:
-    """Read a table of local times and one column of readings."""
-    given = Hints(**hints)
-    if given.unit is None or given.timezone is None:
-        raise ValueError(f"{path} states no unit or time zone; pass --unit and --timezone")
-    table = pd.read_csv(path, thousands=",")
-    wall = pd.to_datetime(table.iloc[:, 0], format="%m/%d/%Y %H:%M")
-    if wall.iloc[0] > wall.iloc[-1]:
-        table, wall = table[::-1], wall[::-1]
-    index = pd.DatetimeIndex(wall).tz_localize(given.timezone, ambiguous=~wall.duplicated().values)
-    kwh = pd.Series(table.iloc[:, 1].to_numpy(float), index.tz_convert("UTC")).sort_index()
-    step = int(kwh.index.to_series().diff().median().total_seconds())
-    kwh *= UNITS[given.unit] * (1 if given.unit.endswith("h") else step / 3600)
-    return MeterFile(Path(path), [Meter(Path(path).stem, kwh, np.full(len(kwh), step))])
+_UNIT_NEEDED = f"--unit (one of {', '.join(UNITS)})"
 
 
-def for_role(file: MeterFile, role: str, columns: list[str] | None = None) -> list[Meter]:
-    """The series that play this role."""
-    return file.series
+def read_meters(
+    path: str | Path, *, columns: list[str] | None = None, **hints: str | None
+) -> MeterFile:
+    """Read every series of real power or energy in a CSV, Excel, Parquet, XML or zip file.
+
+    ``hints`` are the fields of `Hints`, such as ``unit`` and ``timezone``. They fill in what
+    the file does not say. Columns named in ``columns`` are read even if their names suggest
+    something other than a meter. A file with one series names it after the file.
+    """
+    file, given, asked = MeterFile(Path(path)), Hints(**hints), columns or []
+    found: list[Found] = []
+    empty: list[NoTable] = []
+    for source, data in read_parts(file.path):
+        if kind := kind_of(data):
+            option = "--prices" if kind == "CAISO" else "--pv"
+            raise ValueError(f"{source} holds {kind} data, not meter readings; give it to {option}")
+        if is_xml(data):
+            found += _from_xml(data, source, given, file)
+            continue
+        for sheet in read_sheets(data, source):
+            part = sheet.source[len(str(file.path)) + 1 :].removesuffix(".csv")
+            try:
+                for table in find_tables(sheet, file):
+                    found += [replace(f, part=part) for f in _from_table(table, given, asked, file)]
+            except NoTable as error:
+                empty.append(error)
+                file.note(f"left out {part!r}, which has no table of readings")
+    if not found:
+        why = "; ".join(note for note in file.notes + file.warnings if "left out" in note)
+        raise NoTable(
+            str(empty[0]) if empty else f"{path} has no readings of real power or energy"
+            + f" ({why}; --column overrides)" * bool(why)
+        )
+    file.series = combine(found, asked, file)
+    if len(file.series) == 1:
+        file.series = [replace(file.series[0], name=file.path.stem)]
+    for meter in file.series:
+        file.warnings += findings(meter, given.timezone or file.timezone or "UTC")
+    return file
+
+
+def _from_xml(data: bytes, source: str, hints: Hints, file: MeterFile) -> Iterator[Found]:
+    streams, file.timezone = read_green_button(data, source, file)
+    for stream in streams:
+        if not (unit := _choose_unit(stream.unit, stream.column.name, hints, file)):
+            raise ValueError(f"{source} does not state its unit; pass {_UNIT_NEEDED}")
+        # Some utilities declare every series cumulative, so there the numbers decide.
+        told = hints if stream.cumulative else replace(hints, readings="interval")
+        if readings := to_energy(stream.column, unit, told, file):
+            yield Found(stream.column.name, stream.column.name, stream.channel, readings)
+
+
+def _from_table(table: Table, hints: Hints, asked: list[str], file: MeterFile) -> Iterator[Found]:
+    table, times = find_times(table, hints.date_order, file)
+    numeric, text = split.sort_columns(table, times, file)
+    wanted = _meter_columns(table, numeric, hints, asked, file)
+    if not wanted:
+        return
+    zones, stated = split.find_zones(table, times, hints, file)
+    file.timezone = file.timezone or stated
+    mark = split.decimal_mark(table, wanted, hints, file)
+    numbers = {j: parse_numbers(table.columns[j], mark) for j in wanted}
+    title_unit = split.title_unit(table)
+    for group in split.find_groups(table, times, text, file):
+        if not _is_electric(group) and group.name not in asked:
+            file.note(f"left out {group.name or group.about or group.unit!r}: not real power")
+            continue
+        names, values, units = {}, {}, {}
+        for j in wanted:
+            names[j] = split.series_name(group, table.header[j], len(wanted) == 1)
+            if not table.header[j] and len(wanted) > 1:
+                names[j] = f"{group.name} series {wanted.index(j) + 1}".strip()
+            values[j], own = split.values_of(table, j, numbers[j], group.rows)
+            said = (own, unit_of(table.header[j]), unit_of(f"({group.unit})"), unit_of(group.about))
+            stated = next(filter(None, (*said, unit_of(group.name), title_unit)), None)
+            units[j] = _choose_unit(stated, table.header[j], hints, file)
+        needed = {"unit": _UNIT_NEEDED} if None in units.values() else {}
+        if zones is None or needed:
+            needed |= {"time zone": ZONE_NEEDED} if zones is None else {}
+            raise ValueError(
+                f"{table.source} does not state its {' or '.join(needed)}; "
+                f"pass {' and '.join(needed.values())}"
+            )
+        mine = times.take(group.rows)
+        line = place(mine, zones, hints, _row_sums(list(values.values())), file)
+        for j in wanted:
+            label = " ".join(dict.fromkeys(filter(None, (group.name, group.about, table.header[j]))))
+            where = table.places(group.rows)
+            column = Column(label or names[j] or "the series", values[j], line, mine.seconds, where)
+            if readings := to_energy(column, str(units[j]), hints, file):
+                senses = (meaning(t).channel for t in (group.about, group.name, table.header[j]))
+                channel = meaning(label).channel if any(senses) else None
+                yield Found(names[j], label, channel, readings)
+            else:
+                file.warn(f"{column.name!r} has no readings, and was left out")
+
+
+def _is_electric(group: split.Group) -> bool:
+    if group.unit and not unit_of(f"({group.unit})"):
+        return False
+    return all(meaning(text).meter for text in (group.about, f"{group.name} meter"))
+
+
+def _meter_columns(
+    table: Table, numeric: list[int], hints: Hints, asked: list[str], file: MeterFile
+) -> list[int]:
+    """The numeric columns that hold real power or energy."""
+    names = table.header
+    forced = {name.casefold() for name in asked}
+    chosen = [j for j in numeric if {names[j].casefold(), without_unit(names[j]).casefold()} & forced]
+    meters = [j for j in numeric if meaning(names[j]).meter or j in chosen]
+    if other := [names[j] for j in numeric if j not in meters]:
+        file.note(f"left out {listed(other)}: not real power or energy")
+    if factors := [name for name in other if has("multiplier|constant|ct ratio", name)]:
+        file.warn(f"{listed(factors)} was not applied to the readings")
+    if any(unit_of(names[j]) for j in meters):
+        plausible = [j for j in meters if hints.unit and meaning(names[j]).channel] + chosen
+        bare = [j for j in meters if not unit_of(names[j]) and j not in plausible]
+        if bare:
+            file.warn(
+                f"left out {listed([names[j] for j in bare])}: no unit, where other columns state "
+                "one (--column with --unit overrides)"
+            )
+        meters = [j for j in meters if j not in bare]
+    return meters
+
+
+def _choose_unit(stated: str | None, name: str, hints: Hints, file: MeterFile) -> str | None:
+    if stated:
+        unused = ", so --unit was not used" * (hints.unit not in (None, stated))
+        file.note(f"values are in {stated}, as the file states{unused}")
+    elif hints.unit:
+        file.note(f"values are in {hints.unit}, from --unit")
+        power, energy = has("power", name), has("energy", name)
+        if power != energy and energy != hints.unit.endswith("h"):
+            file.warn(f"{name!r} is read in {hints.unit} although its name suggests otherwise")
+    return stated or hints.unit
+
+
+def _row_sums(columns: list[Floats]) -> Floats:
+    """One number a row, NaN where the row is empty."""
+    total, filled = np.zeros(len(columns[0])), np.zeros(len(columns[0]), bool)
+    for values in columns:
+        present = ~np.isnan(values)
+        np.add(total, np.clip(values, -1e300, 1e300), out=total, where=present)
+        filled |= present
+    return np.where(filled, total, np.nan)

@@ -1,0 +1,69 @@
+"""gridmatch inspect: what a data file holds, and how it was understood."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from gridmatch.datasets.inspection import Inspection
+
+Text = str | None
+
+
+def inspect(
+    file: Annotated[Path, Argument(help="Meter readings, weather, PVWatts output or prices.")],
+    unit: Annotated[Text, Option(help="W, kW, MW, Wh, kWh or MWh, if the file has none.")] = None,
+    timezone: Annotated[Text, Option(help="Clock of the file, such as Europe/Paris.")] = None,
+    date_order: Annotated[Text, Option(help="dmy, mdy or ymd, if the dates fit several.")] = None,
+    label: Annotated[Text, Option(help="Whether times mark an interval's start or end.")] = None,
+    decimal: Annotated[Text, Option(help="point or comma, if the numbers fit both.")] = None,
+    readings: Annotated[Text, Option(help="interval, or cumulative for a register.")] = None,
+    duplicates: Annotated[Text, Option(help="first, last or sum of rows at one time.")] = None,
+    column: Annotated[
+        list[str] | None, Option(help="Read this column although it was left out; repeatable.")
+    ] = None,
+    price_unit: Annotated[Text, Option(help="Read prices, per kWh, MWh or in c/kWh.")] = None,
+    pv_kw: Annotated[float | None, Option(help="DC size of PV under a weather file.")] = None,
+    plot: Annotated[Path | None, Option(help="Draw the series in a .png, .svg or .pdf.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON in place of a table.")] = False,
+) -> None:
+    """Show what a data file holds, how it was understood, and what looks wrong."""
+    from gridmatch.datasets.inspection import inspect_file
+    from gridmatch.datasets.series import Hints
+
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise ValueError(f"--plot is {plot}; give a file that ends in .png, .svg or .pdf")
+    hints = Hints(unit, timezone, date_order, label, decimal, readings, duplicates)
+    found = inspect_file(file, hints, column, price_unit, pv_kw)
+    if plot:
+        from gridmatch.experiments.report.inspection import inspection_figure
+
+        plot.parent.mkdir(parents=True, exist_ok=True)
+        inspection_figure(found, file.name).savefig(plot, dpi=120)
+    if as_json:
+        parts = {"series": found.series, "notes": found.notes, "warnings": found.warnings}
+        print(json.dumps({"file": str(file), "kind": found.kind, **parts}, indent=2))
+    else:
+        _show(file, found)
+        if plot:
+            print(f"\nPlot: {plot}")
+
+
+def _show(file: Path, found: "Inspection") -> None:
+    import pandas as pd
+
+    from gridmatch.cli.terminal import print_table
+
+    table = pd.DataFrame(found.series)
+    print(f"{file}: {found.kind}, {len(table)} series")
+    if "start" in table:
+        first, last = (min(table["start"]), max(table["end"]))
+        print(f"from {first.replace('T', ' ')} to {last.replace('T', ' ')}")
+    print()
+    hidden = ["start", "end", "latitude", "longitude", "mean_price_per_mwh"]
+    print_table(table.drop(columns=hidden, errors="ignore").dropna(axis=1, how="all").fillna(""))
+    for title, lines in (("How it was read", found.notes), ("Warnings", found.warnings)):
+        if lines:
+            print(f"\n{title}:", *(f"  - {line}" for line in lines), sep="\n")

@@ -1,0 +1,213 @@
+"""From a file's clock readings to UTC: time zones, both clock changes, and start or end labels."""
+
+import re
+from dataclasses import dataclass
+from datetime import timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from gridmatch.datasets.series import Floats, Hints, Ints, Log, Mask, epoch_seconds, is_zone
+from gridmatch.datasets.stamps import DAY, ZONE_NAMES
+from gridmatch.datasets.timing import Times
+
+HOUR = 3600
+_STEADY = 12  # equal steps in a row that show a change of step, not a run of gaps
+_REGIONS = {"Pacific": "PST", "Mountain": "MST", "Central": "CST", "Eastern": "EST"}
+ZONE_NEEDED = "--timezone (such as America/Los_Angeles or UTC)"
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Where each row falls in UTC."""
+
+    instants: Ints  # of the row's label
+    skipped: Mask  # the label is in the hour that the clocks skip
+    label: str
+    step: int  # the usual seconds between rows
+
+
+def stated_zones(name: str, titles: list[str]) -> list[tzinfo]:
+    """The zones that a time column's name or a title may mean; the first is the literal one."""
+    about = r"(?i)time ?zone|zeitzone|\btz\b|(times?|timestamps?|dates?) (are |is |shown )*in\b"
+    for text in [name.replace("_", " "), *(line for line in titles if re.search(about, line))]:
+        for match in re.findall(r"[A-Z][a-zA-Z]+(?:/[\w+-]+)+", text if text in titles else name):
+            if is_zone(match):
+                return [ZoneInfo(match)]
+        fixed: list[tzinfo] = []
+        if ahead := re.search(r"(?i)(?:UTC|GMT) ?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?\b", text):
+            minutes = int(ahead[1] + "1") * (int(ahead[2]) * 60 + int(ahead[3] or 0))
+            fixed = [timezone(timedelta(minutes=minutes))]
+        if region := re.search(rf"({'|'.join(_REGIONS)}) (Prevailing )?Time", text):
+            return [ZoneInfo(ZONE_NAMES[_REGIONS[region[1]]][1])]
+        if fixed:
+            return fixed
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
+        names = [word for word in re.findall(r"[A-Z]+", spaced.upper()) if word in ZONE_NAMES]
+        if names:
+            hours, family = ZONE_NAMES[names[0]]
+            literal: list[tzinfo] = [timezone(timedelta(hours=hours))]
+            return literal * (len(set(names)) == 1) + [ZoneInfo(family)]
+    return []
+
+
+def zone_name(zone: tzinfo) -> str | None:
+    """A zone's name in the IANA database, which has no fixed offsets of part of an hour."""
+    if isinstance(zone, ZoneInfo):
+        return zone.key
+    hours = (zone.utcoffset(None) or timedelta()) / timedelta(hours=1)
+    return None if hours % 1 else f"Etc/GMT{-int(hours):+d}" if hours else "UTC"
+
+
+def zone_of_offsets(times: Times) -> str | None:
+    """A zone that has the offsets these times state."""
+    every = max(1, len(times.wall) // 500)
+    wall, offset = times.wall[::every], times.offset[::every].astype(np.int64)
+    if np.ptp(offset) == 0:
+        return zone_name(timezone(timedelta(seconds=int(offset[0]))))
+    instants = pd.DatetimeIndex((wall - offset).astype("datetime64[s]"), tz="UTC")
+    for name in dict.fromkeys(family for _, family in ZONE_NAMES.values()):
+        if np.array_equal(epoch_seconds(instants.tz_convert(name).tz_localize(None)), wall):
+            return name
+    return None
+
+
+def place(times: Times, zones: list[tzinfo], hints: Hints, values: Floats, log: Log) -> Timeline:
+    """Put one meter's rows in UTC, under whichever of ``zones`` leaves them most regular.
+
+    ``values`` tell a repeated hour from a repeated row.
+    """
+    wall = times.wall
+    step = usual_step(wall)
+    if step >= 55:  # loggers stamp a few seconds late, and some ends read 00:14:59
+        inclusive = (wall % 60 == 59).all()
+        wall = (wall + 30) // 60 * 60 if len(np.unique(wall // 60)) == len(np.unique(wall)) else wall
+        step = usual_step(wall)
+        if inclusive and times.label is None:
+            times = Times(wall, times.offset, times.name, "end")
+    label = _label(times, wall, step, hints, log)
+    known = np.isfinite(times.offset)
+    stated = wall - np.nan_to_num(times.offset).astype(np.int64)
+    if known.all():
+        return Timeline(stated, ~known, label, usual_step(stated))
+    options = []
+    # An end label is either the clock at that instant, or the clock at the start plus one step.
+    for zone in zones:
+        for shift in (0, step) if label == "end" else (0,):
+            instants, skipped = _localise(wall - shift, zone, values)
+            if times.midnight is not None and times.seconds is not None:
+                _count_from_midnight(instants, skipped, times, times.midnight, zone, values)
+            instants = np.where(known, stated, instants + shift)
+            options.append(Timeline(instants, skipped & ~known, label, step))
+    return min(options, key=_irregular) if len(options) > 1 else options[0]
+
+
+def usual_step(instants: Ints) -> int:
+    """The commonest time between neighbours; 0 if there is only one."""
+    steps, counts = np.unique(np.diff(np.sort(instants)), return_counts=True)
+    counts = counts * (steps > 0)
+    return int(steps[counts.argmax()]) if counts.any() else 0
+
+
+def lengths(instants: Ints, step: int, label: str) -> Ints:
+    """How long each reading lasts, given ascending distinct labels. The step may change."""
+    if label == "end":
+        return lengths(-instants[::-1], step, "start")[::-1]
+    apart = np.diff(instants)
+    if (apart == step).all():
+        return np.full(len(instants), step)
+    firsts = np.flatnonzero(np.diff(apart, prepend=0))
+    runs = np.diff(firsts, append=len(apart))
+    steady = firsts[(runs >= _STEADY) & (apart[firsts] <= HOUR)]
+    usual = np.full(len(instants), step)
+    if len(steady):
+        latest = np.searchsorted(steady, np.arange(len(instants)), side="right") - 1
+        usual = apart[steady][np.maximum(latest, 0)]
+    following = np.append(apart, usual[-1])
+    # A little more than a step is a logger's drift; a step and a half or more is a gap.
+    return np.where(following < 1.5 * usual, following, usual)
+
+
+def _label(times: Times, wall: Ints, step: int, hints: Hints, log: Log) -> str:
+    if times.label:
+        if hints.label not in (None, times.label):
+            log.note(f"the file says which end of an interval is timed, so --label was not used")
+        log.note(f"times mark the {times.label} of each interval")
+        return times.label
+    if hints.label:
+        log.note(f"times mark the {hints.label} of each interval, from --label")
+        return hints.label
+    if 0 < step == wall.min() % DAY and wall.max() % DAY == 0:
+        log.warn(
+            "times run from one step after midnight to midnight, so they were taken as the end of "
+            "each interval (--label start overrides)"
+        )
+        return "end"
+    log.note("times were taken as the start of each interval (--label end overrides)")
+    return "start"
+
+
+def _localise(wall: Ints, zone: tzinfo, values: Floats) -> tuple[Ints, Mask]:
+    """UTC instants, and which rows are in a skipped hour. Those keep the offset before it."""
+    if isinstance(zone, timezone):
+        return wall - int(zone.utcoffset(None).total_seconds()), np.zeros(len(wall), bool)
+    # Offsets change on quarter hours at the finest, and on few days: look only at those days.
+    days, day = np.unique(wall // DAY, return_inverse=True)
+    before, after = (_offsets(days * DAY + shift, zone, True)[0] for shift in (-4 * HOUR, 28 * HOUR))
+    instants, skipped = wall - before[day], np.zeros(len(wall), bool)
+    near = np.flatnonzero((before != after)[day])
+    if len(near):
+        early, skipped[near] = _offsets(wall[near], zone, True)
+        late = _offsets(wall[near], zone, False)[0]
+        instants[near] = wall[near] - np.where(skipped[near], before[day[near]], early)
+        twice = (early != late) & ~skipped[near]
+        rows, extra = near[twice], np.abs(early - late)[twice]
+        direction = np.sign(np.diff(wall))
+        if direction.sum() < 0:
+            rows, extra = rows[::-1], extra[::-1]
+        in_order = abs(direction.sum()) >= 0.5 * np.abs(direction).sum()
+        for night in np.unique(day[rows]):
+            mine = day[rows] == night
+            second = _second_pass(wall[rows[mine]], values[rows[mine]], in_order)
+            instants[rows[mine]] += extra[mine] * second
+    return instants, skipped
+
+
+def _offsets(wall: Ints, zone: tzinfo, summer: bool) -> tuple[Ints, Mask]:
+    index = pd.DatetimeIndex(wall.astype("datetime64[s]"))
+    local = index.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT")
+    skipped = np.asarray(local.isna())
+    return np.where(skipped, 0, wall - epoch_seconds(local)), skipped
+
+
+def _second_pass(wall: Ints, values: Floats, in_order: bool) -> Mask:
+    """Which rows of a repeated hour, oldest first, belong to its second occurrence."""
+    rows = pd.DataFrame({"wall": wall, "value": values})
+    seen = rows.groupby("wall").cumcount().to_numpy()
+    if seen.max() > 1:  # rows repeat as well, as where downloads overlap
+        first = rows.groupby("wall")["value"].transform("first").to_numpy()
+        alike = rows.groupby("wall")["value"].transform("nunique").to_numpy() <= 1
+        return np.asarray(np.where(alike, seen > 0, values != first))
+    gone_back = np.maximum.accumulate(np.diff(wall, prepend=wall[0]) < 0)
+    if in_order and len(np.unique(wall[gone_back])) == gone_back.sum():
+        return np.asarray((seen > 0) | gone_back)
+    return np.asarray(seen > 0)
+
+
+def _count_from_midnight(
+    instants: Ints, skipped: Mask, times: Times, midnight: Ints, zone: tzinfo, values: Floats
+) -> None:
+    """Where a day of 23 or 25 hours has that many numbered hours, they count time, not the clock."""
+    days, day = np.unique(midnight, return_inverse=True)
+    begin, end = (_localise(days + shift, zone, np.zeros(len(days)))[0] for shift in (0, DAY))
+    since = times.wall - midnight
+    last = np.zeros(len(days), np.int64)
+    np.maximum.at(last, day, np.where(np.isnan(values), 0, since + times.seconds))
+    counted = ((last == end - begin) & (last != DAY))[day]
+    instants[counted] = (begin[day] + since)[counted]
+    skipped[counted] = False
+
+
+def _irregular(line: Timeline) -> int:
+    return int((np.diff(np.sort(line.instants)) != line.step).sum())

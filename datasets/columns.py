@@ -1,0 +1,224 @@
+"""Splitting a timed table into series: by column in a wide table, by key in a long one."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from gridmatch.datasets import cells, clock
+from gridmatch.datasets.headers import has, meaning, names_meters, unit_of, without_unit, words
+from gridmatch.datasets.layout import Table
+from gridmatch.datasets.series import UNITS, Floats, Hints, Ints, Log, is_zone, listed
+from gridmatch.datasets.timing import Times
+
+MAX_SERIES = 10_000
+_REMARK = (
+    "quality|status|flag|flags|notes?|comments?|remarks?|estimated?|validation|dst|repeated|zone|"
+    "timezone|tz|weekday|method"
+)
+_UNIT = r"units?|uom|unit of measure(ment)?|(\w+ )units?|einheit|eenheid|unite"
+_QUANTITY = "type|channel|register|direction|flow|variable|parameter|metric|measurement|quantity"
+
+
+@dataclass(frozen=True)
+class Group:
+    """The rows of a long table that belong to one meter, or all rows of a wide one."""
+
+    rows: Ints
+    name: str  # from the cells that differ between groups
+    about: str  # cells that say what is measured
+    unit: str  # the cell of a unit column
+
+
+def sort_columns(table: Table, times: Times, log: Log) -> tuple[list[int], list[int]]:
+    """The numeric columns that may be readings, and the columns that describe rows."""
+    numeric, text = [], []
+    for j, (name, column) in enumerate(zip(table.header, table.columns, strict=True)):
+        examples = cells.sample(column)
+        claims = unit_of(name) and meaning(name).meter and any(map(cells.is_number, examples))
+        if claims or cells.is_numeric(column):
+            numeric.append(j)
+        elif any(example.lower() not in cells.MISSING for example in examples):
+            text.append(j)
+        elif name and meaning(name).meter and not has(_REMARK + "|description", name):
+            log.warn(f"{name!r} is empty, and was left out")
+    named = [j for j in numeric if table.header[j]]
+    for j in [j for j in numeric if named and j not in named]:
+        if j > named[-1]:
+            row = cells.filled(table.columns[j]).argmax()
+            raise ValueError(
+                f"{table.where(row)}: more numbers than the header has names; name the column, or "
+                "if the comma is part of a number, put the number in quotes"
+            )
+        numeric.remove(j)  # the unnamed row numbers that pandas and R write
+    for j in list(numeric):
+        if len(numeric) > 1 and _is_identifier(table, j, times):
+            numeric.remove(j)
+            text.append(j)
+    return numeric, sorted(text)
+
+
+def _is_identifier(table: Table, j: int, times: Times) -> bool:
+    name = table.header[j]
+    if unit_of(name) or not all(cell.isdigit() for cell in cells.sample(table.columns[j])):
+        return False
+    values, code = cells.distinct(table.columns[j])
+    if names_meters(name):
+        return len(values) <= max(1, len(code) // 2) or not meaning(name).meter
+    if not name and len(values) == len(code) and values[0] in "01" and values[1:2] in (["1"], ["2"]):
+        return values[-1] == str(int(values[0]) + len(code) - 1)
+    moments = len(pd.unique(times.wall))
+    if meaning(name).channel or not 1 < len(values) <= 2 * len(code) / moments or moments < 2:
+        return False
+    return len(pd.unique(times.wall * len(values) + code)) >= max(0.95 * len(code), 1.3 * moments)
+
+
+def find_groups(table: Table, times: Times, text: list[int], log: Log) -> Iterator[Group]:
+    """Split rows by the columns that tell simultaneous rows apart, or that change the meaning."""
+    size = len(times.wall)
+    group = np.zeros(size, np.int64)
+    moment = pd.factorize(times.wall - np.nan_to_num(times.offset).astype(np.int64))[0]
+    apart = int(moment.max()) + 1
+    keys, describing, units = [], [], []
+    for j in sorted(text, key=lambda j: (not has("name", table.header[j]), not names_meters(table.header[j]))):
+        name = table.header[j]
+        values, code = cells.distinct(table.columns[j])
+        if has(_REMARK, name) or len(values) > MAX_SERIES or not meaning(name).meter and any(
+            re.match(r"-?[$\u20ac\u00a3]", value) for value in values[:5]
+        ):
+            continue
+        is_unit = bool(re.fullmatch(_UNIT, words(name))) or all(map(_is_unit, filter(None, values)))
+        is_unit = is_unit and any(unit_of(value) or not meaning(value).meter for value in values)
+        describes = is_unit or has(_QUANTITY, name) or not name
+        senses = {(m.unit, m.channel, m.meter) for m in map(meaning, filter(None, values))}
+        (units if is_unit else describing if describes else []).append(j)
+        if len(values) == 1:
+            continue
+        finer = pd.factorize(group * len(values) + code)[0]
+        if finer.max() == group.max():
+            continue
+        gain = len(pd.unique(finer * size + moment)) - apart if apart < size else 0
+        enough = min(2, size / 100) if names_meters(name) else size / 20
+        if (gain and gain >= enough) or (describes and len(senses) > 1 and (all(values) or not is_unit) and _flows(senses)):
+            group, apart = finer, apart + gain
+            keys.append(j)
+        elif names_meters(name):
+            log.warn(f"{name!r} changes ({listed(values, 3)}) with no overlap; read as one meter")
+    if group.max() >= MAX_SERIES:
+        raise ValueError(f"{table.source} holds more than {MAX_SERIES:,} series; split it")
+    order = np.argsort(group, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
+        first = {j: table.columns[j][int(rows[0])].as_py() for j in text}
+        for j in units:
+            first[j] = first[j] or next(iter(cells.sample(table.columns[j].take(rows))), "")
+        name = " ".join(first[j] for j in sorted(keys) if j not in units and first[j])
+        about = " ".join(first[j] for j in describing if j in keys or _says_what(first[j]))
+        yield Group(rows, name, about, next((first[j] for j in units), ""))
+
+
+def _flows(senses: set[tuple[str | None, str | None, bool]]) -> bool:
+    """Whether cells name different quantities, not just different tariff periods."""
+    return len({(unit, channel) for unit, channel, _ in senses}) > 1
+
+
+def _says_what(cell: str) -> bool:
+    return bool(meaning(cell).channel or unit_of(cell) or has("gas|water|reactive", cell))
+
+
+def _is_unit(cell: str) -> bool:
+    return re.fullmatch(r"(?i)[km]?(wh?|var?h?)", cell) is not None
+
+
+def series_name(group: Group, header: str, alone: bool) -> str:
+    """What to call one column of one group."""
+    return group.name if group.name and alone else f"{group.name} {without_unit(header)}".strip()
+
+
+def title_unit(table: Table) -> str | None:
+    """The unit that the lines above the table give for its values, if they give just one."""
+    aside = "total|peak|max|maximum|size|capacity|rating|rated|price|cost|rate|contract\\w*|limit"
+    lines = [line for line in table.titles if not has(aside, line) and meaning(line).meter]
+    units = {unit_of(line) for line in lines if not re.search(r"(?i)\d ?[km]?wh?\b", line)} - {None}
+    return units.pop() if len(units) == 1 else None
+
+
+def decimal_mark(table: Table, numeric: list[int], hints: Hints, log: Log) -> str:
+    """The table's decimal mark, from its numbers, the option or its separator, in that order."""
+    if not table.separator and cells.decimal_mark([table.columns[j] for j in numeric]) != ",":
+        return "."
+    mark = cells.decimal_mark([table.columns[j] for j in numeric])
+    if mark not in (".", ",") and hints.decimal:
+        mark = "." if hints.decimal == "point" else ","
+    elif mark != "." and mark != ",":
+        mark = _undecided_mark(table, numeric, mark == "?", log)
+    if mark == ",":
+        log.note("numbers have a decimal comma")
+    return mark
+
+
+def _undecided_mark(table: Table, numeric: list[int], commas: bool, log: Log) -> str:
+    """Every number with a mark has three digits after it, as in 1,234."""
+    examples = [cell for j in numeric for cell in cells.sample(table.columns[j], 200)]
+    marked = [cell for cell in examples if re.search(r"\d[.,]\d", cell)]
+    hundreds = any(re.fullmatch(r"-?\d{3}", cell) for cell in examples)
+    if not commas and not (marked and hundreds and table.separator == ";"):
+        return "."
+    if commas and table.separator == ";" and not hundreds:
+        log.warn("commas in numbers were taken as decimal commas (--decimal point overrides)")
+        return ","
+    if commas and table.separator != ";" and hundreds:
+        log.note("commas in numbers separate thousands")
+        return "."
+    raise ValueError(
+        f"{table.source}: in numbers such as {(marked or ['1,234'])[0]!r} the mark may be decimal "
+        "or separate thousands; pass --decimal point or --decimal comma"
+    )
+
+
+def find_zones(
+    table: Table, times: Times, hints: Hints, log: Log
+) -> tuple[list[tzinfo] | None, str | None]:
+    """The zones to try (None if one is needed and unknown), and the zone the file states."""
+    if np.isfinite(times.offset).all():
+        log.note("times carry their own offset from UTC")
+        return [], clock.zone_of_offsets(times)
+    stated = clock.stated_zones(times.name, table.titles)
+    for name, column in zip(table.header, table.columns, strict=True):
+        if not stated and re.fullmatch("time ?zone|tz", words(name)):
+            stated = clock.stated_zones("/".join(cells.distinct(column)[0][:3]), [])
+    if stated:
+        name = clock.zone_name(stated[0])
+        unused = ", so --timezone was not used to read them" * (hints.timezone not in (None, name))
+        log.note(f"the file says its times are in {stated[0]}{unused}")
+        return stated, name if name and is_zone(name) else None
+    if hints.timezone is None:
+        return None, None
+    log.note(f"times are on the {hints.timezone} clock, from --timezone")
+    return [ZoneInfo(hints.timezone)], None
+
+
+def values_of(table: Table, j: int, numbers: cells.Numbers, rows: Ints) -> tuple[Floats, str | None]:
+    """A column's numbers in these rows, and their unit if the cells carry one."""
+    if (bad := numbers.bad[rows]).any():
+        row = rows[bad.argmax()]
+        under = f" under {table.header[j]!r}" * bool(table.header[j])
+        raise ValueError(
+            f"{table.where(row)}: {table.cell(j, row)!r}{under} is not a number like the others; "
+            "mend it or leave the cell empty"
+        )
+    values = numbers.values[rows]
+    if numbers.units is None:
+        return values, None
+    suffixes, which = cells.distinct(numbers.units.take(rows))
+    units = [unit_of(f"({suffix})") for suffix in suffixes]
+    stated = [unit for unit in units if unit]
+    if len({unit.endswith("h") for unit in stated}) > 1:
+        raise ValueError(f"{table.source}: {table.header[j]!r} mixes power and energy; split it")
+    if not stated:
+        return values, None
+    factors = np.array([UNITS[unit or stated[0]] / UNITS[stated[0]] for unit in units])
+    return values * factors[which], stated[0]

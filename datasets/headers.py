@@ -1,0 +1,155 @@
+"""What the words of a column's name say: its unit, its direction, and whether it is a meter."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+
+from gridmatch.datasets.series import UNITS, Channel
+
+_UNIT_OF = {unit.lower(): unit for unit in UNITS}
+_SPELLED = (
+    (r"(?i)kilo[- ]?watts?[- ]?(?:hours?|stunden?)|kw[/ ]h\b", " kwh "),
+    (r"(?i)mega[- ]?watts?[- ]?hours?", " mwh "),
+    (r"(?i)\bwatts?[- ]?hours?", " wh "),
+    (r"(?i)kilo[- ]?watts?|kwh/h\b", " kw "),
+    (r"(?i)mega[- ]?watts?", " mw "),
+    (r"(?i)\bwatts?\b|[(\[]\s*w\s*[)\]]|^w$|\bin w$", " watt "),
+    (r"(kVArh?|kVARh?|MVArh?|[kM]VAh?|[kKM]Wh|[kK]W(?![Hp])|(?<=[a-z])Wh(?![a-z]))", r" \1 "),
+)
+_GENERIC = (
+    "energy|power|real|active|actual|value|values|reading|readings|read|interval|meter|metered|"
+    "usage|use|consumption|consumed|demand|load|electric|electricity|volume|quantity|amount|net|"
+    "avg|average|mean|max|maximum|min|minimum|peak|total|cumulative|register|counter|lifetime|"
+    "start|end|previous|today|daily|ac|dc|output|array|system|in|of|p|e|produced|production|"
+    "yield|generation|generated|import|imported|export|exported|energie|leistung|verbrauch"
+)
+# Quantities that are not real power. They count as a name's last word, as in "Outdoor
+# temperature", so that "Water Lab" and "Price Center" stay meters.
+_OTHER = (
+    "cost|costs|price|prices|rate|tariff|charges|bill|usd|eur|gbp|cents|lmp|kosten|preis|prix|"
+    "volt|volts|current|amp|amps|ampere|hz|freq|pf|factor|phi|angle|thd|temp|degc|degf|celsius|"
+    "wind|speed|pressure|ghi|dni|dhi|poa|soc|percent|pct|efficiency|ratio|co2|carbon|emissions|"
+    "quality|status|flag|flags|code|estimated|valid|id|no|nr|number|row|unnamed|version|count|"
+    "duration|length|minutes|seconds|multiplier|constant|year|month|day|week|weekday|weekend|hour|"
+    "minute|holiday|dst|offset|season|occupancy|gas|water|steam|therms|ccf|m3|gallons|btu|mmbtu|"
+    "latitude|longitude|lat|lon|capacity|limit|setpoint|forecast|tou|period|epoch|timestamp|time"
+)
+_NEVER = re.compile(
+    r"\b(reactive|apparent|blind\w*|schein\w*|reactief|[km]?va(r|rh|h)?|voltage|spannung|"
+    r"temperature|temperatur|humidity|irradiance|irradiation|insolation|frequency|kwp|therms?|"
+    r"power factor|state of charge|natural gas|per [km]wh|gas (usage|consumption|use))\b"
+)
+_OTHER_UNIT = re.compile(
+    r"(?i)[$\u20ac\u00a3\u00a2%\u00b0]|/\s*[km]wh|wh?\s*/\s*m(?!in)|\bm[3\u00b3]|"
+    r"[(\[]\s*(k?v|hz|deg ?[cf]|kg|m/s|p|eur|usd|gbp|s|min)\s*[)\]]"
+)
+_QUALIFIER = re.compile(r"\d+|[a-z]|l[123n]|phase|avg|average|mean|max|min|total|ac|dc|rms")
+_PLACE = r".*\b(hall|lab|labs|building|bldg|center|centre|office|plant|school|shop|line|dock)( \w)?"
+_CHANNELS: tuple[tuple[Channel | None, str], ...] = (
+    (None, r"self|eigenverbrauch|direct\w*|from (pv|solar)|battery|batterie|(dis)?charged?|net"),
+    ("export", r"export\w*|inject\w*|feed ?in|fed|to grid|\w*einspeis\w*|terug\w*|sold|2 8 \d"),
+    ("import", r"import(ed|s)?|offtake|afname|from grid|\w*bezug|purchased?|bought|1 8 \d"),
+    ("pv", r"pv|solar|photovoltaic|produc(ed|tion|tie)|generat(ed|ion)|gen|yield|inverter|"
+           r"\w*erzeugung|\w*ertrag|produktion|opwek\w*|[ad]c (system |array )?output"),
+    ("export", r"received|reverse|returned|outflow"),
+    ("import", r"delivered|forward|levering|inflow|grid|mains"),
+    ("load", r"load|consum\w+|consommation|usage|used?|demand|\w*verbrauch|verbruik"),
+)  # fmt: skip
+_PART = re.compile(
+    r"\b(day|night|dag|nacht|(on|off|mid) ?peak|peak|shoulder|ht|nt|(t|tariff|rate) ?\d|"
+    r"l ?[123]|phase [abc123])\b"
+)
+_IDENTITY = re.compile(
+    r"(?: ?\b(meter|metering|site|building|node|device|sensor|inverter|plant|system|house|home|"
+    r"household|customer|account|premise|service|point|channel|register|entity|asset|source|"
+    r"location|facility|station|serial|ean|nmi|mpan|mprn|esiid|cups|name|id|key|code|number|no|nr)"
+    r"\b)+"
+)
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """What a name says about the numbers under it."""
+
+    unit: str | None
+    channel: Channel | None
+    meter: bool  # real power or energy, as far as the name tells
+    derived: bool  # a net, battery or self-consumed flow, which is neither load nor PV
+    subject: str  # the words that tell one meter from another
+
+
+@lru_cache(maxsize=20_000)
+def words(name: str) -> str:
+    """Lower-case words without accents or punctuation: ``RealPower_kW`` is ``real power kw``."""
+    name = name[:300].replace("_", " ")
+    for pattern, replacement in _SPELLED:
+        name = re.sub(pattern, replacement, name)
+    name = re.sub(r"\b([kKM](?:Wh?|WH|Wp|VA[rR]?h?))\b", lambda unit: unit[0].lower(), name)
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name)
+    name = re.sub(r"(?<=[A-Za-z]{2})(?=\d)(?<![Cc][Oo])", " ", name)
+    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    text = " ".join(re.findall(r"[^\W_]+", plain.lower()))
+    # A lone W is a unit after a quantity, but a wing or a letter after anything else.
+    return re.sub(rf"\b({_GENERIC}|pv|solar|grid|pac|pdc) w$", r"\1 watt", text)
+
+
+def has(pattern: str, name: str) -> bool:
+    """Whether a name has one of these words."""
+    return re.search(rf"\b(?:{pattern})\b", words(name)) is not None
+
+
+def unit_of(name: str) -> str | None:
+    found = re.findall(r"\b([km]wh?|wh|watt)\b", words(name))
+    return _UNIT_OF.get(found[-1], "W") if found else None
+
+
+def without_unit(name: str) -> str:
+    """A column's name as the name of a meter."""
+    short = re.sub(r"\s*[(\[][^()\[\]]*[)\]]", lambda m: "" if unit_of(m[0]) else m[0], name)
+    short = re.sub(r"(?i)[\s_,/-]+(in )?([km]wh?|wh)$", "", short)
+    return " ".join(short.split()) or name
+
+
+def names_meters(name: str) -> bool:
+    """Whether a column of this name says which meter a row belongs to."""
+    return _IDENTITY.fullmatch(words(name)) is not None
+
+
+@lru_cache(maxsize=20_000)
+def meaning(name: str) -> Meaning:
+    text, unit = words(name), unit_of(name)
+    rule = next((i for i, (_, p) in enumerate(_CHANNELS) if has(p, name)), None)
+    if re.fullmatch(_PLACE, words(without_unit(name))) and not has("pv|export|import", name):
+        rule = None
+    channel = None if rule is None else _CHANNELS[rule][0]
+    subject = re.sub(rf"\b({_GENERIC}|[km]wh?|wh|watt)\b", "", text)
+    return Meaning(unit, channel, _is_meter(name, unit), rule == 0, " ".join(subject.split()))
+
+
+def whole_of(name: str) -> str | None:
+    """For one tariff register or phase of a meter, the name without that part."""
+    text = words(without_unit(name))
+    whole = " ".join(_PART.sub("", text).split())
+    if whole == text or has("demand|max", name):
+        return None
+    phase = has("l ?[123]|phase", name) and whole != ""
+    flow = meaning(whole).channel in ("import", "export")
+    plain = meaning(whole).subject == "" and (meaning(whole).channel or not has(r"t ?\d", name))
+    return whole if phase or flow or (plain and not has(r"t ?\d", name)) else None
+
+
+def _is_meter(name: str, unit: str | None) -> bool:
+    text = words(name)
+    if _NEVER.search(text) or _OTHER_UNIT.search(name) or text in ("v", "q", "pf", "index"):
+        return False
+    nouns = [word for word in text.split() if not _QUALIFIER.fullmatch(word)]
+    if unit:
+        return not has("capacity|limit|setpoint|forecast", name) and nouns[0] != "gas"
+    if name.strip() == "#" or re.search(r"[(\[]\s*[ACF]\s*[)\]]", name[:1] and name) and has(
+        "i|current|strom|ambient|outdoor|air", name
+    ):
+        return False
+    if nouns and nouns[0] in ("cost", "temp") and len(nouns) <= 2 and not re.fullmatch(_PLACE, text):
+        return False
+    return not nouns or re.fullmatch(_OTHER, nouns[-1]) is None or whole_of(name) is not None

@@ -1,0 +1,250 @@
+"""Finding the tables in a sheet: their headers and rows of data among titles, totals and notes."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gridmatch.datasets import headers
+from gridmatch.datasets.cells import as_mask, filled, is_number, is_numeric, sample
+from gridmatch.datasets.series import Ints, Log, Mask
+from gridmatch.datasets.sheets import TEXT, Sheet
+from gridmatch.datasets.stamps import parse_stamps, split_range
+
+HEAD_ROWS, HEAD_COLUMNS = 400, 40  # the corner of a sheet in which a table has to begin
+MAX_STRAY_CELLS = 5_000_000
+_SUMMARY = (
+    r"(sub|grand )?totals?|sums?|average|avg|mean|min(imum)?|max(imum)?|peak|count|summe|gesamt|"
+    r"totaal"
+)
+_BLOCK_TITLE = re.compile(
+    r"(?i)(?:meter|site|building|channel|register|device|direction)[\w #]{0,12}[:=\t]\s*(\S.*)"
+)
+_FORMAT = re.compile(r"(?i)[(\[].*[)\]]|.*(yy|hh:mm).*|.{1,3}|[km]?(var?h?|wh)|w/m.*")
+
+
+class NoTable(ValueError):
+    """A sheet holds nothing that looks like readings."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of data under one header. Names are empty where the file has no header."""
+
+    source: str
+    header: list[str]
+    columns: list[pa.Array]
+    rows: Ints  # each row's number in the file
+    titles: list[str]  # the lines above the header
+    separator: str
+    along: str = "row"
+
+    def where(self, position: int | np.integer) -> str:
+        return f"{self.source}, {self.along} {self.rows[position]}"
+
+    def places(self, positions: Ints) -> Callable[[int], str]:
+        """``where`` for a selection of rows."""
+        return lambda i: self.where(positions[i])
+
+    def cell(self, column: int, position: int | np.integer) -> str:
+        return str(self.columns[column][int(position)].as_py())[:60]
+
+
+def find_tables(sheet: Sheet, log: Log) -> list[Table]:
+    """One table for each distinct header in the sheet."""
+    if turned := _turned(sheet):
+        log.note("dates run along a row, so rows and columns were exchanged")
+        titles = _lines(sheet.rows(range(turned[1])))
+        return [replace(t, along="column", titles=titles) for t in _tables(turned[0], log)]
+    return _tables(sheet, log)
+
+
+def _tables(sheet: Sheet, log: Log) -> list[Table]:
+    anchor, data = _anchor(sheet)
+    numeric = _numeric_columns(sheet, anchor, data)
+    data[: _first_row(sheet, data, numeric)] = False
+    others = np.flatnonzero(~data)
+    if len(others) * len(sheet.columns) > MAX_STRAY_CELLS:
+        others = others[np.any([filled(cells)[others] for cells in sheet.columns], axis=0)]
+    if len(others) * len(sheet.columns) > MAX_STRAY_CELLS:
+        raise ValueError(f"{sheet.source}: most rows have no date or time; remove those rows")
+    stray = {i: row for i, row in zip(others.tolist(), sheet.rows(others), strict=True) if any(row)}
+    rows = np.flatnonzero(data)
+    breaks: dict[int, list[int]] = {0: []}  # the stray rows before each run of data
+    for i, position in zip(stray, np.searchsorted(rows, list(stray)).tolist(), strict=True):
+        breaks.setdefault(position, []).append(i)
+
+    above = [stray[i] for i in breaks[0]]
+    header, used = _header(above, anchor, numeric, len(sheet.columns))
+    if used and re.fullmatch(r"\d[-\d/.: T]{7,}", above[-1][anchor]):
+        raise _bad_row(sheet, breaks[0][-1], above[-1][anchor])
+    titles = _lines(above[: len(above) - used])
+    blocks = [(0, tuple(header), _block_title(above[: len(above) - used]))]
+    for position, between in list(breaks.items())[1:]:
+        lines = [stray[i] for i in between]
+        if position < len(rows) and _is_header(lines[-1], above[-1:], anchor, numeric):
+            header, used = _header(lines, anchor, numeric, len(sheet.columns))
+            between, lines = between[:-used], lines[:-used]
+        for i in between:
+            _check_skipped(sheet, i, stray[i], anchor, numeric, position == len(rows), log)
+        blocks.append((position, tuple(header), _block_title(lines) or blocks[-1][2]))
+    return _gather(sheet, rows, blocks, titles)
+
+
+def _gather(
+    sheet: Sheet, rows: Ints, blocks: list[tuple[int, tuple[str, ...], str]], titles: list[str]
+) -> list[Table]:
+    """Join the blocks that share a header. Titles that name different meters become a column."""
+    starts, block_headers, names = zip(*blocks, strict=True)
+    block = np.searchsorted(starts, np.arange(len(rows)), side="right") - 1
+    kinds = {header: i for i, header in enumerate(dict.fromkeys(block_headers))}
+    kind = np.array([kinds[header] for header in block_headers])[block]
+    tables = []
+    for header, i in kinds.items():
+        mine = rows[kind == i]
+        unbroken = mine[-1] - mine[0] + 1 == len(mine)
+        columns = [c.slice(mine[0], len(mine)) if unbroken else c.take(mine) for c in sheet.columns]
+        if len(set(names)) > 1:
+            header += ("meter" if any(header) else "",)
+            columns.append(pa.array(names, TEXT).take(block[kind == i]))
+        tables.append(Table(sheet.source, list(header), columns, mine + 1, titles, sheet.separator))
+    return tables
+
+
+def _anchor(sheet: Sheet) -> tuple[int, Mask]:
+    """The column that best tells rows of data from the rest, and the rows it marks."""
+    head = [cells[:HEAD_ROWS] for cells in sheet.columns[:HEAD_COLUMNS]]
+    numbers = [sum(map(is_number, cells.to_pylist())) for cells in head]
+    scores = []
+    for cells, count in zip(head, numbers, strict=True):
+        if 2 * count > len(cells) and max(map(len, sample(cells))) < 8:
+            scores.append(0.0)
+        else:
+            stamps = parse_stamps(split_range(cells)[0])
+            scores.append(stamps.dated.sum() + 1.5 * stamps.timed.sum())
+    if scores and max(scores) > 0 and 3 * max(scores) >= max(numbers):
+        best = next(j for j, score in enumerate(scores) if score >= 0.9 * max(scores))
+        stamps = parse_stamps(split_range(sheet.columns[best])[0])
+        return best, stamps.dated | stamps.timed
+    if not any(numbers) or len(head) < 2:
+        raise NoTable(
+            f"{sheet.source}: found no table of dates and readings in the first {HEAD_ROWS} rows; "
+            "it needs times such as 2024-06-01 00:15 beside a column of numbers"
+        )
+    best = next(j for j, count in enumerate(numbers) if count >= 0.8 * max(numbers))
+    return best, as_mask(pc.match_substring_regex(sheet.columns[best], r"^\d[\d.,]*$")).copy()
+
+
+def _numeric_columns(sheet: Sheet, anchor: int, data: Mask) -> list[int]:
+    rows = np.flatnonzero(data)
+    rows = rows[:: max(1, len(rows) // 97)]
+    columns = enumerate(sheet.columns[:HEAD_COLUMNS])
+    return [j for j, cells in columns if j != anchor and is_numeric(cells.take(rows))]
+
+
+def _first_row(sheet: Sheet, data: Mask, numeric: list[int]) -> int:
+    """Titles hold dates too, but not beside numbers where the table has its numbers."""
+    rows = np.flatnonzero(data)[:HEAD_ROWS]
+    if len(rows) == 0:
+        raise NoTable(f"{sheet.source}: found no rows with a date and a reading")
+    found = np.zeros(len(rows), bool)
+    for j in numeric:
+        found |= [is_number(cell) for cell in sheet.columns[j].take(rows[:50]).to_pylist()] + [
+            True
+        ] * (len(rows) - 50)
+    first = int(rows[found.argmax()])
+    while first > 0 and data[first - 1]:
+        first -= 1
+    return first
+
+
+def _header(
+    above: list[list[str]], anchor: int, numeric: list[int], width: int
+) -> tuple[list[str], int]:
+    """Column names from the last rows above the data, and how many rows they take."""
+
+    def named(row: list[str]) -> bool:
+        return any(row[j] for j in numeric) if numeric else any(row)
+
+    rules = 0
+    while rules < len(above) and not "".join(above[-1 - rules]).strip("-=_:+ "):
+        rules += 1
+    rows = above[: len(above) - rules]
+    if not rows or not named(rows[-1]) or rows[-1][0].endswith(":"):
+        return [""] * width, 0
+    names, used = list(rows[-1]), 1
+    for upper in rows[-2:-5:-1]:
+        values = [names[j] for j in numeric]
+        units = all(_FORMAT.fullmatch(name) for name in values if name)
+        alike = len(set(values)) < len(values)
+        timely = not upper[anchor] or headers.has(r"date\w*|time\w*|datum|zeit\w*", upper[anchor])
+        if not named(upper) or upper[0].endswith(":") or any(map(is_number, values[1:])):
+            break
+        if not (alike or (units and (timely or not names[anchor])) or (timely and not names[anchor])):
+            break
+        carried = ""
+        for j, cell in enumerate(upper):  # a merged cell names the columns to its right too
+            carried = cell or (carried if alike and names[j] and j - 1 != anchor else "")
+            names[j] = f"{carried} {names[j]}".strip()
+        used += 1
+    return [" ".join(name.split()) for name in names], used + rules
+
+
+def _is_header(row: list[str], first: list[list[str]], anchor: int, numeric: list[int]) -> bool:
+    cells = [row[j] for j in numeric]
+    wordy = all(cells) and not any(map(is_number, cells)) and not re.search(r"\d", row[anchor])
+    timely = headers.has(r"date\w*|time\w*|period|start|from|datum|zeit\w*", row[anchor])
+    return [row] == first or (wordy and bool(cells) and timely)
+
+
+def _check_skipped(
+    sheet: Sheet, i: int, row: list[str], anchor: int, numeric: list[int], last: bool, log: Log
+) -> None:
+    """A row without a time may be left out only if that loses no reading."""
+    if not any(is_number(row[j]) for j in numeric) or _block_title([row]):
+        return
+    if any(headers.has(_SUMMARY, cell) for cell in row[: max(anchor + 2, 3)]):
+        log.note("rows of totals or averages were left out")
+    elif row[0].startswith("#") or row[0].endswith(":") or (last and not row[anchor][:1].isdigit()):
+        log.warn(f"row {i + 1} has a number but no time, and was left out")
+    else:
+        raise _bad_row(sheet, i, row[anchor])
+
+
+def _bad_row(sheet: Sheet, i: int, cell: str) -> ValueError:
+    return ValueError(
+        f"{sheet.source}, row {i + 1}: {cell[:60]!r} is not a date or time; mend or remove the row"
+    )
+
+
+def _block_title(rows: list[list[str]]) -> str:
+    found = (_BLOCK_TITLE.fullmatch("\t".join(filter(None, row))) for row in rows)
+    return " ".join(match[1].replace("\t", " ") for match in found if match)
+
+
+def _lines(rows: list[list[str]]) -> list[str]:
+    return [" ".join(filter(None, row))[:500] for row in rows if any(row)]
+
+
+def _turned(sheet: Sheet) -> tuple[Sheet, int] | None:
+    """The sheet on its side, from the row of dates down, if it has more dates across than down."""
+    if len(sheet.columns) < 3:
+        return None
+    corner = Sheet(sheet.source, sheet.columns[:HEAD_COLUMNS]).rows(range(min(len(sheet), 30)))
+    stamps = parse_stamps(pa.array([cell for row in corner for cell in row], TEXT))
+    dated = stamps.dated.reshape(len(corner), -1)
+    top = int(dated.sum(axis=1).argmax())
+    if dated[top].sum() < 2 or dated.sum(axis=0).max() > 1 or dated[top + 1 :].any():
+        return None
+    below = [corner[i][j] for i in range(top + 1, len(corner)) for j in np.flatnonzero(dated[top])]
+    if 2 * sum(map(is_number, below)) <= len(below):
+        return None
+    cells = pa.concat_arrays(sheet.columns)
+    across = np.arange(len(sheet.columns)) * len(sheet)
+    columns = [cells.take(across + i) for i in range(top, min(len(sheet), top + 5_000))]
+    if len(sheet) > top + 5_000:
+        raise ValueError(f"{sheet.source} has dates across and over 5,000 rows; put dates down")
+    return Sheet(sheet.source, columns, sheet.separator), top

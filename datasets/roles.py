@@ -1,0 +1,165 @@
+"""Choosing a file's series so that no energy is counted twice."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+
+import numpy as np
+import pandas as pd
+
+from gridmatch.datasets.headers import has, meaning, whole_of, without_unit, words
+from gridmatch.datasets.readings import Readings
+from gridmatch.datasets.series import Channel, Log, Meter, MeterFile, listed, utc_index
+
+_TOTAL = r"(sub|grand )?totals?|sum|all|overall|aggregate|combined|whole|summe|gesamt\w*|totaal"
+_PREFERENCE: dict[str, tuple[Channel, Channel]] = {"load": ("load", "import"), "pv": ("pv", "export")}
+
+
+@dataclass(frozen=True)
+class Found:
+    """A series before it is compared with the others in its file."""
+
+    name: str
+    column: str
+    channel: Channel | None
+    readings: Readings
+    part: str = ""  # the sheet or zip member
+
+
+def combine(found: list[Found], asked: list[str], log: Log) -> list[Meter]:
+    """Sum the pieces of one meter, and keep one measure of each where there are several."""
+    groups: dict[object, list[Found]] = {}
+    for one in found:
+        whole = None if is_asked(one, asked) else whole_of(one.name)
+        groups.setdefault((one.name if whole is None else whole, whole is None, one.readings.kind), []).append(one)
+    joined = [one for group in groups.values() for one in _join(group, log)]
+    best: dict[object, int] = {}
+    for one in joined:
+        best[_subject(one)] = min(best.get(_subject(one), 9), _rank(one))
+    kept = [one for one in joined if _rank(one) == best[_subject(one)] or is_asked(one, asked)]
+    if again := [one.column for one in joined if not any(one is other for other in kept)]:
+        log.note(f"left out {listed(again)}: another column measures the same")
+    uses, seen, meters = Counter(one.name for one in kept), Counter[str](), []
+    for one in kept:
+        name = one.name if uses[one.name] == 1 or not one.part else f"{one.part} {one.name}".strip()
+        seen[name] += 1
+        name += f" ({seen[name]})" * (seen[name] > 1)
+        kwh = pd.Series(one.readings.kwh, utc_index(one.readings.starts), name=name, copy=False)
+        meters.append(Meter(name, kwh, one.readings.seconds, one.channel, one.column))
+    return meters
+
+
+def is_asked(one: Found | Meter, asked: list[str]) -> bool:
+    return any(name.casefold() in (one.name.casefold(), one.column.casefold()) for name in asked)
+
+
+def _subject(one: Found) -> object:
+    sense = meaning(one.name)
+    return one.part, sense.subject, one.channel or "load", sense.derived
+
+
+def _rank(one: Found) -> int:
+    secondary = has("max|maximum|min|minimum|peak|dc", one.name)
+    return 3 * secondary + ("energy", "register", "power").index(one.readings.kind)
+
+
+def _join(group: list[Found], log: Log) -> list[Found]:
+    """Sum tariff registers or phases, and chain the months of one meter. Others stay apart."""
+    if len(group) == 1:
+        return group
+    starts = np.concatenate([one.readings.starts for one in group])
+    moments, first, at = np.unique(starts, return_index=True, return_inverse=True)
+    seconds = np.concatenate([one.readings.seconds for one in group])
+    names = list(dict.fromkeys(one.name for one in group))
+    aligned = (seconds == seconds[first][at]).all() and (np.diff(moments) >= seconds[first][:-1]).all()
+    if not aligned or (len(names) < len(group) and len(moments) < len(starts)):
+        return group
+    name = names[0]
+    if len(names) > 1:
+        kept = str(whole_of(name)).split()
+        name = " ".join(word for word in name.split() if words(word) in kept) or " ".join(kept)
+        log.note(f"summed {listed(names)}")
+    kwh = np.bincount(at, np.concatenate([one.readings.kwh for one in group]))
+    readings = Readings(moments, seconds[first], kwh, group[0].readings.kind)
+    return [replace(group[0], name=name, column=name or group[0].column, readings=readings)]
+
+
+def for_role(file: MeterFile, role: str, columns: list[str] | None = None) -> list[Meter]:
+    """The series that play ``role`` ("load" or "pv"), or those named in ``columns``.
+
+    Consumption is preferred to import and production to export, and a total is never taken
+    together with its parts. What is left out is added to the file's notes.
+    """
+    if role not in _PREFERENCE:
+        raise ValueError(f"role is {role!r}; choose load or pv")
+    chosen = _named(file, columns) if columns else _without_totals(_playing(file, role), file)
+    if left := [meter.name for meter in file.series if meter not in chosen]:
+        file.note(f"as {role}: took {listed([m.name for m in chosen])}; left out {listed(left)}")
+    channels = {meter.channel for meter in chosen}
+    if role == "pv" and "export" in channels:
+        file.warn("export stands in for PV; it lacks what was used on site")
+    if role == "load" and "import" in channels and any(m.channel == "export" for m in file.series):
+        file.warn("import stands in for load; it lacks what on-site generation supplied")
+    return chosen
+
+
+def _named(file: MeterFile, columns: list[str]) -> list[Meter]:
+    names = [meter.name for meter in file.series]
+    for column in columns:
+        if not any(is_asked(meter, [column, without_unit(column)]) for meter in file.series):
+            close = get_close_matches(column, names, 1)
+            mend = f"did you mean {close[0]!r}?" if close else f"it has {listed(names)}"
+            raise ValueError(f"{file.path} has no series {column!r}; {mend}")
+    wanted = columns + [without_unit(column) for column in columns]
+    return [meter for meter in file.series if is_asked(meter, wanted)]
+
+
+def _playing(file: MeterFile, role: str) -> list[Meter]:
+    own, stand_in = _PREFERENCE[role]
+    if len(file.series) == 1:
+        only = file.series[0]
+        if only.channel not in (None, own, stand_in):
+            file.warn(f"{only.column!r} looks like {only.channel}, but is used as {role}")
+        return file.series
+    direct = [meter for meter in file.series if meter.channel == own]
+    plain = [m for m in file.series if m.channel is None and not meaning(m.column).derived]
+    second = [meter for meter in file.series if meter.channel == stand_in]
+    if role == "load":
+        chosen = direct + plain or second
+        if plain and not direct and len(second) > len(plain):
+            chosen = second
+    else:
+        mixed = any(meter.channel in ("load", "import") for meter in file.series)
+        chosen = direct or second or ([] if mixed else plain)
+    if not chosen:
+        raise ValueError(
+            f"{file.path}: none of {listed([meter.name for meter in file.series])} looks like "
+            f"{role}; name the series with --column"
+        )
+    return [meter for meter in file.series if meter in chosen]
+
+
+def _without_totals(meters: list[Meter], file: MeterFile) -> list[Meter]:
+    """Drop a series that is the sum of the others; keep a named total that holds more alone."""
+    if len(meters) < 2:
+        return meters
+    totals = [meter for meter in meters if has(_TOTAL, meter.name)]
+    parts = [meter for meter in meters if meter not in totals]
+    if totals and parts:
+        largest = max(totals, key=lambda meter: meter.total_kwh)
+        if largest.total_kwh > 1.02 * sum(meter.total_kwh for meter in parts):
+            file.warn(
+                f"{largest.name!r} is more than the other series together, so it was taken alone "
+                "(--column overrides)"
+            )
+            return [largest]
+        return parts
+    largest = max(meters, key=lambda meter: meter.total_kwh)
+    rest = [meter for meter in meters if meter is not largest]
+    if len(rest) > 1 and np.isclose(largest.total_kwh, sum(m.total_kwh for m in rest), rtol=0.01):
+        summed = pd.concat([meter.kwh for meter in rest], axis=1, sort=True).sum(axis=1)
+        miss = largest.kwh.sub(summed, fill_value=0).abs().sum()
+        if miss <= 0.005 * largest.kwh.abs().sum() and largest.kwh.nunique() > 1:
+            file.warn(f"{largest.name!r} is the sum of the other series, and was left out")
+            return rest
+    return meters

@@ -1,0 +1,218 @@
+"""Delimited text, Excel, Parquet and zip files as one thing: columns of trimmed text cells."""
+
+import datetime as dt
+import io
+import re
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gridmatch.datasets.series import Ints
+from gridmatch.datasets.text import MAX_BYTES, decode, find_separator, read_bytes, split_rows
+
+MAX_CELLS = 60_000_000
+MAX_EXCEL_CELLS = 6_000_000
+MAX_ROWS = 12_000_000
+MAX_COLUMNS = 40_000
+MAX_PACKING = 200  # real tables shrink 3 to 50 times in a zip file
+MAX_MEMBERS = 2_000
+
+TEXT = pa.large_string()
+_PADDING = " \t\n\u00a0\u202f\u200b\u200e"
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A rectangle of text. Absent cells are empty, and row ``i`` is the file's row ``i + 1``."""
+
+    source: str
+    columns: list[pa.Array]
+    separator: str = ""  # empty where numbers were stored as numbers
+
+    def __len__(self) -> int:
+        return len(self.columns[0]) if self.columns else 0
+
+    def rows(self, positions: Iterable[int]) -> list[list[str]]:
+        wanted = pa.array(list(positions), pa.int64())
+        cells = [column.take(wanted).to_pylist() for column in self.columns]
+        return [list(row) for row in zip(*cells, strict=True)]
+
+
+def read_parts(path: Path) -> Iterator[tuple[str, bytes]]:
+    """The name and content of a file, or of each data file inside it if it is a zip archive."""
+    data = read_bytes(path)
+    if data.startswith(b"\x1f\x8b"):
+        raise ValueError(f"{path} is compressed with gzip; unpack it first")
+    if not data.startswith(b"PK\x03\x04"):
+        yield str(path), data
+        return
+    archive = _open_zip(data, str(path))
+    if "xl/workbook.xml" in archive.namelist():
+        yield str(path), data
+        return
+    kinds = re.compile(r"(?!__MACOSX).*\.(csv|tsv|txt|xml|parquet)", re.IGNORECASE)
+    names = [name for name in archive.namelist() if kinds.fullmatch(name)]
+    if not names or "mimetype" in archive.namelist():
+        raise ValueError(f"{path} holds no CSV, XML or Parquet file; unpack it, or save as CSV")
+    for name in names:
+        try:
+            yield f"{path}/{name}", archive.read(name)
+        except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+            raise ValueError(f"{path} cannot be unpacked ({error}); unpack it first") from None
+
+
+def read_sheets(data: bytes, source: str) -> list[Sheet]:
+    """Each sheet of a workbook, or the one table of any other file, told by its content."""
+    if data.startswith(b"PK\x03\x04"):
+        return _excel(data, source)
+    if data.startswith(b"PAR1"):
+        return [_parquet(data, source)]
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ValueError(f"{source} is an old or locked Excel file; save it as .xlsx or CSV")
+    if data.startswith(b"%PDF"):
+        raise ValueError(f"{source} is a PDF; download the readings as CSV, Excel or XML")
+    sheet = _delimited(decode(data, source), source)
+    if len(sheet.columns) == 1:  # whole lines in quotes, or columns set apart by spaces
+        text = "\n".join(sheet.columns[0].to_pylist())
+        if not re.search("[;\t|]|,.*,|[ :].*,", text[:100_000]):
+            text = re.sub(r" +(?![AP]M\b)", "\t", text)
+        sheet = _delimited(text, source)
+    return [sheet]
+
+
+def _check_size(rows: int, columns: int, source: str, cells: int = MAX_CELLS) -> None:
+    if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > cells:
+        raise ValueError(
+            f"{source} is past the limit of {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns or "
+            f"{cells:,} cells; split it into several files"
+        )
+
+
+def _open_zip(data: bytes, source: str) -> zipfile.ZipFile:
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    except zipfile.BadZipFile:
+        raise ValueError(f"{source} is damaged or cut short; download it again") from None
+    size = sum(member.file_size for member in archive.infolist())
+    if size > min(MAX_BYTES, max(MAX_PACKING * len(data), 10**7)):
+        raise ValueError(
+            f"{source} unpacks to {size / 1e6:,.0f} MB, past the limit of {MAX_BYTES / 1e6:g} MB "
+            f"or {MAX_PACKING} times its size; save the readings as CSV"
+        )
+    if len(archive.infolist()) > MAX_MEMBERS:
+        raise ValueError(f"{source} holds more than {MAX_MEMBERS} files; unpack it first")
+    return archive
+
+
+def _delimited(text: str, source: str) -> Sheet:
+    separator, text = find_separator(text)
+    lines = text.count("\n") + 1
+    _check_size(lines, -(-text.count(separator) // lines) + 1, source)
+    if '"' in text:
+        return _from_rows(split_rows(text, separator, source), source, separator)
+    rows = pc.split_pattern(pc.split_pattern(pa.array([text], TEXT), "\n").flatten(), separator)
+    del text
+    cells, lengths = rows.flatten(), pc.list_value_length(rows).to_numpy().astype(np.int64)
+    return Sheet(source, _columns(cells, lengths, source), separator)
+
+
+def _from_rows(rows: Iterator[list[str]], source: str, separator: str) -> Sheet:
+    chunks, lengths = [pa.array([], TEXT)], []
+    while batch := list(islice(rows, 500)):
+        lengths += map(len, batch)
+        chunks.append(pa.array([cell for row in batch for cell in row], TEXT))
+    cells = pa.concat_arrays(chunks)
+    if pc.any(pc.starts_with(cells, '="')).as_py():  # how exports keep Excel from reformatting
+        cells = pc.replace_substring_regex(cells, '^="(.*)"$', r"\1")
+    return Sheet(source, _columns(cells, np.array(lengths, np.int64), source), separator)
+
+
+def _columns(cells: pa.Array, lengths: Ints, source: str) -> list[pa.Array]:
+    """Cut a run of cells, row after row, into columns."""
+    width = int(lengths.max(initial=0))
+    _check_size(len(lengths), width, source)
+    first = np.cumsum(lengths) - lengths
+    # Gathering a column from a few rows at a time keeps wide tables within the processor's cache.
+    blocks = [slice(row, row + 4096) for row in range(0, len(lengths), 4096)]
+    pieces = [
+        [cells.take(pa.array(first[rows] + j, mask=lengths[rows] <= j)) for j in range(width)]
+        for rows in blocks
+    ]
+    return [
+        pc.utf8_trim(pa.concat_arrays([piece[j] for piece in pieces]).fill_null(""), _PADDING)
+        for j in range(width)
+    ]
+
+
+def _excel(data: bytes, source: str) -> list[Sheet]:
+    import openpyxl
+
+    sheets = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+        try:
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            for page in book.worksheets:
+                page.reset_dimensions()
+                name = source if len(book.worksheets) == 1 else f"{source}/{page.title}"
+                rows = _excel_rows(page.iter_rows(values_only=True), source)
+                if page.sheet_state == "visible":
+                    sheets.append(_from_rows(rows, name, ""))
+        except Exception as error:  # openpyxl has no error type of its own
+            if str(error).startswith(source):
+                raise
+            raise ValueError(f"{source} cannot be read as a workbook; save it as CSV") from error
+    return sheets
+
+
+def _excel_rows(rows: Iterable[tuple[object, ...]], source: str) -> Iterator[list[str]]:
+    width = 1
+    for count, row in enumerate(rows, 1):
+        width = max(width, len(row))
+        _check_size(count, width, source, MAX_EXCEL_CELLS)
+        yield [_excel_text(cell) for cell in row]
+
+
+def _excel_text(cell: object) -> str:
+    if isinstance(cell, dt.datetime) and cell.year <= 1900:  # a time of day, 24:00 included
+        cell = cell - dt.datetime(1899, 12, 31 if cell.year == 1900 else 30)
+    if isinstance(cell, dt.timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return "" if cell is None else str(cell)
+
+
+def _parquet(data: bytes, source: str) -> Sheet:
+    import pyarrow.parquet as pq
+
+    try:
+        meta = pq.read_metadata(pa.BufferReader(data))
+        _check_size(meta.num_rows, meta.num_columns, source)
+        if sum(meta.row_group(i).total_byte_size for i in range(meta.num_row_groups)) > MAX_BYTES:
+            raise ValueError(f"{source} unpacks to more than {MAX_BYTES / 1e6:g} MB; split it")
+        names = meta.schema.names
+        table = pq.ParquetFile(pa.BufferReader(data), read_dictionary=names).read()
+        columns = [
+            pa.concat_arrays([pa.array([name], TEXT), *_parquet_text(column, source).chunks])
+            for name, column in zip(table.column_names, table.columns, strict=True)
+        ]
+    except (pa.ArrowException, OSError) as error:
+        raise ValueError(f"{source} cannot be read as a flat Parquet table: {error}") from None
+    return Sheet(source, columns)
+
+
+def _parquet_text(column: pa.ChunkedArray, source: str) -> pa.ChunkedArray:
+    if pa.types.is_dictionary(column.type):
+        for chunk in column.chunks:
+            longest = pc.max(pc.binary_length(chunk.dictionary.cast(TEXT))).as_py() or 0
+            if longest * len(column) > MAX_BYTES:
+                raise ValueError(f"{source} unpacks to more than {MAX_BYTES / 1e6:g} MB; split it")
+    return pc.utf8_trim(column.cast(TEXT).fill_null(""), _PADDING)
