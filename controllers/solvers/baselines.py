@@ -71,7 +71,7 @@ def _cheapest_first(amounts: Floats, costs: Floats, target: float) -> Ints:
 def _same_share(amounts: Floats, costs: Floats, target: float) -> Ints:
     most = amounts.max(axis=1)
     if target >= most.sum():
-        return amounts.argmax(axis=1)
+        return np.asarray(amounts.argmax(axis=1))
     share = (most * (target / most.sum()))[:, None]
     picked: Ints = np.where(amounts <= share, amounts, -1.0).argmax(axis=1)
     upper = np.where(amounts >= share, amounts, np.inf).argmin(axis=1)

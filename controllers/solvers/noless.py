@@ -21,6 +21,8 @@ from gridmatch.controllers.solvers.switching import Paths, Rules
 # A node may lose epsilon x target / M to rounding. This share of it goes on combining the nodes,
 # and the rest on the node's own table.
 _COMBINING = 1 / 8
+# The first try sizes the nodes' tables as if there were only this many to share the loss.
+_ROUGH_NODES = 8
 # Combining is quadratic in 1 / epsilon: past this many operations on words it takes minutes.
 _MOST_WORK = 3e11
 
@@ -33,14 +35,17 @@ def noless(problem: Problem, *, epsilon: float = 0.05) -> Plan:
     unless the guarantee needs one exceeded, by at most epsilon x target / M.
 
     Each node's table lists the totals it can reach, and a bitset combines nodes until it holds
-    the target. O(M^2 T^2 N^2 / epsilon + M^3 / epsilon^2) at worst; when the first nodes tried
-    suffice, a factor M less.
+    the target. Rough tables go first: a plan at most epsilon over the target needs no further
+    proof. O(M^2 T^2 N^2 / epsilon + M^3 / epsilon^2) at worst, and usually far less.
     """
     rules, target = noless_rules(problem), float(problem.targets.sum())
     fits = partial(tables_fit, rules, target)
     refuse_unless_fits("noless", "epsilon", epsilon, fits, below=1)
-    search = Search(rules, target, epsilon)
+    search = Search(rules, target, epsilon, rough=True)
     choice = search.best(overrun=False)
+    if problem.shape[1] > _ROUGH_NODES and not search.on_target(choice):
+        search = Search(rules, target, epsilon)
+        choice = search.best(overrun=False)
     if problem.budget is not None and abs(search.total(choice) - target) > epsilon * target:
         eased = search.best(overrun=True)
         if search.rank(eased) < search.rank(choice) and search.keeps_guarantee(eased):
@@ -67,7 +72,8 @@ def shortfall(target: float, reached: float) -> str:
 
 def ceilings(rules: Rules) -> Floats:
     """kWh that no path of each node exceeds."""
-    return np.minimum(rules.amounts.max(axis=2).sum(axis=0), rules.budget)
+    most: Floats = np.minimum(rules.amounts.max(axis=2).sum(axis=0), rules.budget)
+    return most
 
 
 def tables_fit(rules: Rules, target: float, epsilon: float) -> bool:
@@ -98,7 +104,7 @@ class _Menu:
 class Search:
     """Algorithm 4 on one problem. A node's table is filled only when it is first needed."""
 
-    def __init__(self, rules: Rules, target: float, epsilon: float) -> None:
+    def __init__(self, rules: Rules, target: float, epsilon: float, rough: bool = False) -> None:
         self.rules, self.target, self.epsilon = rules, target, epsilon
         self._floors = rules.curtailed(rules.least).sum(axis=0)
         self._ceilings = ceilings(rules)
@@ -106,6 +112,8 @@ class Search:
         self._needed = target - float(self._floors.sum())
         # A target far out of reach must not round every strategy to nothing.
         self._loss = epsilon * min(target, float(self._ceilings.sum())) / len(self._floors)
+        coarseness = max(len(self._floors) / _ROUGH_NODES, 1.0) if rough else 1.0
+        self._slack = (1 - _COMBINING) * self._loss * coarseness
         self._menus: dict[int, _Menu] = {}
 
     def total(self, choice: Ints) -> float:
@@ -113,6 +121,10 @@ class Search:
 
     def reaches(self, choice: Ints) -> bool:
         return self.total(choice) >= self.target * (1 - TOLERANCE)
+
+    def on_target(self, choice: Ints) -> bool:
+        """Whether the total is from the target to epsilon over it."""
+        return not self.rank(choice)[1]
 
     def keeps_guarantee(self, choice: Ints) -> bool:
         """False if the plan is too short, or the target is known to be out of reach."""
@@ -181,8 +193,8 @@ class Search:
     def _menu(self, node: int) -> _Menu:
         """Algorithm 3: the totals that one node can reach, to within its share of the loss."""
         if node not in self._menus:
-            slack = (1 - _COMBINING) * self._loss
-            unit, floor = slack / len(self.rules.amounts), self._floors[node]
+            slack, floor = self._slack, self._floors[node]
+            unit = slack / len(self.rules.amounts)
             enough = min(floor + self._needed, self._ceilings[node] + slack + unit)
             budget = float(self.rules.budget[node] + slack)
             paths = self.rules.paths(node, unit, math.ceil(enough / unit), budget)

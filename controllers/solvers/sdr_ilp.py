@@ -102,8 +102,9 @@ def _select(
         return picked, bound
     useful = (amounts > 0) & (amounts <= target + error)
     useful[:, 0] = True
+    upper = useful.ravel().astype(np.float64)
     found, reached = least_error(
-        (amounts * useful)[None], np.array([target]), useful.ravel() * 1.0, [], seconds, gap
+        (amounts * useful)[None], np.array([target]), upper, [], seconds, gap
     )
     if found is not None and abs(total(amounts, found[0]) - target) < error:
         picked = found[0]

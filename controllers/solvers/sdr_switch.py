@@ -63,7 +63,7 @@ def _anneal(
     for heat in _temperatures(rules.amounts, targets, sweeps):
         if least <= good_enough:
             break
-        noise = heat * random.random((nodes, intervals, strategies))
+        noise = -heat * random.standard_exponential((nodes, intervals, strategies))
         order = random.permutation(nodes)
         improve_paths(choice, left, rules.amounts, barred, steps, allowance, order, noise)
         if np.abs(left).sum() < least:
@@ -77,24 +77,19 @@ def _temperatures(amounts: Floats, targets: Floats, sweeps: int) -> Floats:
     """Squared kWh: none at first and last, and between them falling from a typical step's."""
     sizes = amounts[amounts > 0]
     step = min(float(np.median(sizes)), float(targets.mean())) if len(sizes) else 0.0
-    cooling: Floats = np.r_[0.0, step**2 * np.geomspace(HOT, COLD, sweeps - 3), 0.0, 0.0]
+    cooling: Floats = np.r_[0.0, step**2 * np.geomspace(0.4, 0.003, sweeps - 3), 0.0, 0.0]
     return cooling
-
-
-HOT, COLD = 1.0, 1e-3
 
 
 def _whole_steps(rules: Rules) -> tuple[Ints, Ints]:
     """Switching costs and limits as small whole numbers, never looser than the real ones."""
     costs, limit = rules.switches, rules.limit[:, None, None]
     usable = costs <= limit
-    free = rules.limit >= len(rules.amounts) * rules.dearest
-    priced = np.where(usable & ~free[:, None, None], costs, 0.0)
+    binding = rules.limit < len(rules.amounts) * rules.dearest
+    priced = np.where(usable & binding[:, None, None], costs, 0.0)
     cheapest = np.where(priced > 0, priced, np.inf).min(axis=(1, 2), keepdims=True)
     even = (priced % cheapest == 0).all(axis=(1, 2), keepdims=True) & (limit < _LEVELS * cheapest)
-    unit = np.where(even, cheapest, np.maximum(limit, 1e-12) / _LEVELS)
+    unit = np.where(even, cheapest, limit / _LEVELS)
     steps = np.where(usable, np.ceil(priced / unit), _LEVELS + 1)
-    allowance = np.where(
-        even, np.floor(limit / unit), np.where(priced.any(axis=(1, 2), keepdims=True), _LEVELS, 0)
-    )
+    allowance = np.where(even, np.floor(limit / unit), _LEVELS)
     return steps.astype(np.int64), allowance.ravel().astype(np.int64)

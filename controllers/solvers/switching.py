@@ -122,7 +122,7 @@ class Rules:
             matrix += sums(row, x[t, node, left], most[node, left], shape)
             return (matrix, -np.inf, most[node, left]), row, t + 1, node
 
-        forbidden, *_ = after_leaving(banned[:, :-1] * 1.0)
+        forbidden, *_ = after_leaving(banned[:, :-1].astype(np.float64))
         (charged, _, most), row, t, node = after_leaving(price[:, :-1])
         charged -= sums(row, spend[t, node], 1.0, charged.shape)
         spent = sums(np.arange(nodes), spend, 1.0, (nodes, columns))
@@ -134,22 +134,22 @@ class Rules:
 
     def _settle_least(self) -> str:
         """Fill ``least``, ease the rules of nodes that cannot keep them, and name those nodes."""
-        stranded = []
+        stranded = np.zeros(len(self.limit), dtype=np.bool_)
         for node in np.flatnonzero(self.switches[:, -1, 0] > self.limit):
             paths = self.paths(int(node), 1.0, 0, np.inf)
             if len(paths.kwh):
                 self.least[:, node] = paths.trace(int(paths.kwh.argmin()))
             else:
-                stranded.append(node)
+                stranded[node] = True
                 self.switches[node, -1], self.limit[node] = self.switches[node, 0], 0.0
         totals = self.curtailed(self.least).sum(axis=0)
         faults = {
             "must switch against the rules, as the strategy in force is not allowed": stranded,
-            "cannot switch in time to keep within budget": np.flatnonzero(totals > self.budget),
+            "cannot switch in time to keep within budget": totals > self.budget,
         }
         self.budget = np.maximum(self.budget, _with_round_off(totals, 1e-12))
         return "; ".join(
-            f"{_named(self.order[nodes])} {fault}" for fault, nodes in faults.items() if len(nodes)
+            f"{_named(self.order[nodes])} {fault}" for fault, nodes in faults.items() if nodes.any()
         )
 
 

@@ -4,6 +4,9 @@ import pytest
 from scipy.optimize import linprog
 
 import gridmatch as gm
+from gridmatch.controllers.registry import SOLVERS
+
+CHAPTER_4 = ("baselines", "change_making", "lp_rounding", "sdr", "noless")
 
 
 @pytest.mark.parametrize("solver", ["greedy", "proportional"])
@@ -82,8 +85,11 @@ def test_heuristics_choose_only_allowed_strategies(solver, options):
 
 @pytest.mark.parametrize(
     "solver",
-    "greedy proportional change-making lp-rounding tdr-ilp sdr-ilp sdr-switch-ilp sdr-sqrt2 "
-    "sdr-ptas sdr-exact noless noless-ilp".split(),
+    [
+        name
+        for name, entry in SOLVERS.items()
+        if entry.path.startswith(CHAPTER_4) and name != "none"
+    ],
 )
 def test_ties_fall_on_every_node_and_repeatably(solver):
     called = np.zeros(6)
