@@ -30,6 +30,8 @@ class Arima:
     nodes keep learning from the readings.
     """
 
+    _filter: arma.Filter
+
     def __init__(self, order: Sequence[int] | None = None) -> None:
         self.order = None if order is None else _checked_order(order)
         self.notes: list[str] = []

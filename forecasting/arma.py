@@ -120,7 +120,7 @@ class Filter:
         return Filter(self.ar, self.shock, state, covariance), filled
 
     def mean(self, horizon: int) -> Floats:
-        return kernels.project(self.ar, self.state, horizon)
+        return np.asarray(kernels.project(self.ar, self.state, horizon))
 
     def variance(self, horizon: int) -> Floats:
-        return kernels.spread(self.ar, self.shock, self.covariance, horizon)
+        return np.asarray(kernels.spread(self.ar, self.shock, self.covariance, horizon))

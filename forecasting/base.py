@@ -61,9 +61,9 @@ class History:
                 f"before the start and has {hours / 24:.3g}; start later or give more data"
             )
 
-    def note(self, nodes: Flags, what: str) -> list[str]:
+    def note(self, nodes: ArrayLike, what: str) -> list[str]:
         """A note that names the first few of the marked nodes, or nothing if none is marked."""
-        names = [self.names[node] for node in np.flatnonzero(nodes)]
+        names = [self.names[node] for node in np.flatnonzero(nodes).tolist()]
         more = f" and {len(names) - 5} more" if len(names) > 5 else ""
         return [f"{', '.join(names[:5])}{more}: {what}"] if names else []
 

@@ -66,7 +66,7 @@ class Lasso:
         z = self._settled.fit_departures(replace(history, kwh=history.kwh[: self._now]))
         z = np.nan_to_num(z[:: math.ceil(len(z) / _MOST_ROWS)])
         self._regress(z, self._ranked_live(z, history))
-        self.live = [history.names[node] for node in np.flatnonzero(self._is_live)]
+        self.live = [history.names[node] for node in np.flatnonzero(self._is_live).tolist()]
         self.notes = self._settled.notes + history.note(
             self._is_live, "read live; other meters' readings arrive at midnight"
         )

@@ -140,4 +140,5 @@ class _PastErrors(NormalErrors):
         return np.asarray(np.linalg.norm(self._factors @ (1.0 - 2 * self.is_supply), axis=0))
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
-        return np.tensordot(rng.standard_normal((n, _PAST_DAYS)), self._factors, axes=1)
+        weights = rng.standard_normal((n, _PAST_DAYS))
+        return np.asarray(np.tensordot(weights, self._factors, axes=1))

@@ -26,7 +26,8 @@ def node_keys(names: Iterable[str]) -> Keys:
 
 def uniform(seed: int, purpose: str, keys: Keys, counter: int) -> NDArray[np.float64]:
     """One draw a key, strictly between 0 and 1."""
-    return _unit(keys, np.uint64(_tick(seed, purpose, counter)))
+    draws: NDArray[np.float64] = _unit(keys, np.uint64(_tick(seed, purpose, counter)))
+    return draws
 
 
 def normal(seed: int, purpose: str, keys: Keys, counter: int) -> NDArray[np.float64]:

@@ -1,0 +1,60 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gridmatch.cli.data_options import takes_scenario
+from gridmatch.cli.terminal import print_table, progress_bars
+
+if TYPE_CHECKING:
+    from gridmatch.experiments.scenario.schema import Scenario
+
+_FORECAST_HELP = (
+    "Any of arima, persistence, seasonal-naive, lasso, oracle and file.py:Class. "
+    "Default: the scenario's, and seasonal-naive."
+)
+
+
+@takes_scenario
+def backtest(
+    scenario: "Scenario",
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")] = Path(
+        "out/backtest"
+    ),
+    forecast: Annotated[str | None, typer.Option(metavar="A,B", help=_FORECAST_HELP)] = None,
+    horizon: Annotated[
+        int | None, typer.Option(metavar="N", help="Intervals ahead; 16 by default.")
+    ] = None,
+    noise: Annotated[
+        float | None, typer.Option(metavar="S", help="Add forecast error; 0.1 is 10%.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Draws the noise.")] = None,
+) -> None:
+    """Score forecasters' errors and intervals by lead time."""
+    from gridmatch.experiments.backtest import BASELINE
+    from gridmatch.experiments.backtest import backtest as score
+    from gridmatch.experiments.inputs import prepare
+    from gridmatch.experiments.output import check_destination
+    from gridmatch.experiments.report.backtest import (
+        data_notes,
+        save_backtest,
+        score_table,
+        summary,
+    )
+    from gridmatch.experiments.specs import split_list
+
+    check_destination(out)
+    given = {"forecast.horizon": horizon, "noise.relative": noise, "seed": seed}
+    scenario = scenario.replace({key: value for key, value in given.items() if value is not None})
+    default = list(dict.fromkeys([scenario.forecast.name, BASELINE]))
+    names = default if forecast is None else split_list(forecast)
+    with progress_bars() as progress:
+        result = score(prepare(scenario, progress), names, progress)
+    save_backtest(result, out)
+    for note in (*data_notes(result), *result.notes):
+        print(note)
+    for warning in result.inputs.warnings:
+        print(f"warning: {warning}")
+    print(f"\n{summary(result)}")
+    print_table(score_table(result))
+    print(f"\nReport: {out / 'report.html'}")
