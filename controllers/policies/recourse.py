@@ -6,10 +6,10 @@ import numpy as np
 
 from gridmatch.controllers.arrays import Bools, Floats, Ints
 from gridmatch.controllers.policies import storage
+from gridmatch.controllers.policies.options import loop_options
 from gridmatch.controllers.problems.curtailment import Problem
 from gridmatch.controllers.problems.recourse import RecourseProblem
 from gridmatch.controllers.registry import find_solver
-from gridmatch.controllers.solve import check_options
 from gridmatch.controllers.solvers.baselines import greedy
 from gridmatch.controllers.solvers.frontier import whole
 from gridmatch.sim.policy import Command, Observation
@@ -18,7 +18,7 @@ _NO_NEED = 1e-9
 # The solvers' own defaults suit one solve, not hundreds.
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "recourse-sampled": {"samples": 32, "fresh_samples": 32},
-    "recourse-ilp": {"points": 2, "time_limit": 10.0},
+    "recourse-ilp": {"points": 2},
 }
 
 
@@ -43,8 +43,8 @@ class RecoursePolicy:
     ) -> None:
         self.name = solver
         self._solver = find_solver(solver)
-        check_options(self._solver, options)
-        self._options = _DEFAULTS.get(solver, {}) | options
+        given = _DEFAULTS.get(solver, {}) | options
+        self._options = loop_options(self._solver, given, RecoursePolicy)
         self._free_nodes = whole("free_nodes", free_nodes, 1)
         self._samples_itself = "samples" in self._solver.options
         if self._samples_itself and scenarios is not None:

@@ -55,8 +55,11 @@ class RiskPolicy:
         problem = _pooled(observation, batteries, float(reserves.sum()))
         options = {"step": problem.capacity / _LEVELS} | self._options
         plan = self._solver.function(problem, **options)
+        shares = _shared(float(np.asarray(plan.discharge)[0]), batteries, reserves)
+        if options.get("risk_cost") in (None, np.inf):
+            shares = np.minimum(shares, _safe_flows(batteries, reserves, observation.left_today))
         flows = np.zeros(len(site.batteries))
-        flows[numbers] = _shared(float(np.asarray(plan.discharge)[0]), batteries, reserves)
+        flows[numbers] = shares
         return Command(discharge_kwh=flows, infeasible=plan.status == "infeasible")
 
 
@@ -109,6 +112,17 @@ def _shared(flow: float, batteries: list[Storage], reserves: Floats) -> Floats:
     for wanted in (np.maximum(first, 0.0), limits[:, 1]):
         given += _in_proportion(abs(flow) - given.sum(), wanted, np.minimum(wanted, most - given))
     return np.copysign(given, flow)
+
+
+def _safe_flows(batteries: list[Storage], reserves: Floats, intervals: int) -> Floats:
+    """The most each may discharge and still reach its own reserve, which the pool cannot see."""
+    flows = []
+    for battery, reserve in zip(batteries, reserves, strict=True):
+        refill = (intervals - 1) * battery.charge_rate * battery.charge_efficiency
+        spare = battery.initial + refill - reserve
+        gain = battery.discharge_efficiency if spare > 0 else 1 / battery.charge_efficiency
+        flows.append(max(spare * gain, -battery.charge_rate))
+    return np.array(flows)
 
 
 def _in_proportion(amount: float, weights: Floats, most: Floats) -> Floats:
