@@ -131,7 +131,8 @@ class _PastErrors(NormalErrors):
         errors = np.where(scored, errors, 0.0) / np.sqrt(np.maximum(count, 1))
         # Alternating signs keep the stand-ins for PV from cancelling those for load.
         signs = np.where(self.is_supply, (-1.0) ** days, 1.0)[:, None]
-        return np.where(count >= 3, errors, signs * self.spread / np.sqrt(_PAST_DAYS))
+        stand_in: Floats = signs * self.spread / np.sqrt(_PAST_DAYS)
+        return np.where(count >= 3, errors, stand_in)
 
     def std(self) -> Floats:
         return np.asarray(np.linalg.norm(self._factors, axis=0))

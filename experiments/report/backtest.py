@@ -13,6 +13,15 @@ from gridmatch.experiments.report.style import BLACK, COLOURS, MARKERS, literal,
 from gridmatch.forecasting.noise import Noise
 
 _KINDS = {"load": "a building", "pv": "a PV node", "net": "net load"}
+_UNUSED = (
+    "Assumed import",
+    "Assumed export",
+    "Assumed menus",
+    "Assumed storage",
+    "Assumed: no",
+    "Per kWh",
+    "Curtailing",
+)
 
 
 def save_backtest(result: Backtest, folder: Path) -> None:
@@ -87,9 +96,7 @@ def _sections(result: Backtest) -> list[Section]:
 
 def data_notes(result: Backtest) -> list[str]:
     """The inputs' notes, without those on prices, limits and menus, which play no part here."""
-    unused = ("Assumed import", "Assumed export", "Assumed menus", "Assumed storage", "Assumed: no")
-    unused += ("Per kWh", "Curtailing")
-    return [note for note in result.inputs.notes if not note.startswith(unused)]
+    return [note for note in result.inputs.notes if not note.startswith(_UNUSED)]
 
 
 def _by_lead(result: Backtest) -> Figure:

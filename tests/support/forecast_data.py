@@ -24,7 +24,7 @@ def meters(days=28, more=14, loads=4, pvs=3, step=15, start="2019-10-07", seed=0
         shocks = shocks + 0.7 * rng.standard_normal((len(times), count))
         return noise * lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], shocks, axis=0)
 
-    busy = (local.hour >= 8) & (local.hour < 18) & (local.dayofweek < 5)
+    busy = (local.hour >= 8) & (local.hour < 18) & (local.day_of_week < 5)
     solar_hour = np.asarray(times.hour + times.minute / 60 - 8) % 24
     sun = np.maximum(np.sin((solar_hour - 6) / 12 * np.pi), 0).round(9)
     load = (20 + 15 * busy)[:, None] + 2 * weather(loads)
