@@ -2,10 +2,11 @@
 
 import numpy as np
 from numba import njit
+from numba.extending import register_jitable
 
 from gridmatch.controllers.arrays import Floats, Ints
 
-# Relative error allowed for in a sum of kWh: far above a compensated sum's, far below the checker's.
+# Relative error allowed in a sum of kWh: far above a compensated sum's, far below the checker's.
 SUM_ERROR = 1e-13
 
 
@@ -34,21 +35,23 @@ def relax(
     nodes, strategies = amount.shape
     high = np.empty(nodes, np.int64)
     for node in range(nodes):
-        g, c = amount[node], cost[node]
         cheapest = largest = 0
-        for j in range(1, strategies):
-            if c[j] < c[cheapest] or (c[j] == c[cheapest] and g[j] < g[cheapest]):
-                cheapest = j
-            if g[j] > g[largest] or (g[j] == g[largest] and c[j] < c[largest]):
-                largest = j
+        low_g = high_g = amount[node, 0]
+        low_c = high_c = cost[node, 0]
+        for j in range(strategies):
+            g, c = amount[node, j], cost[node, j]
+            # Bitwise, here and below: menus are unsorted, so branches would be mispredicted.
+            if (c < low_c) | ((c == low_c) & (g < low_g)):
+                cheapest, low_g, low_c = j, g, c
+            if (g > high_g) | ((g == high_g) & (c < high_c)):
+                largest, high_g, high_c = j, g, c
         base[node] = cheapest
         high[node] = choice[node] = largest
     reach, least = total(amount, choice), total(cost, base)
     if need > reach:
         need = reach * (1 - SUM_ERROR)
-    price = 0.0
-    if total(amount, base) < need:
-        price = _narrow(amount, cost, need - total(amount, base), base, high)
+    short = need - total(amount, base)
+    price = _narrow(amount, cost, short, base, high) if short > 0 else 0.0
 
     short, last, step = need - total(amount, base), -1, np.inf
     for node in range(nodes):
@@ -65,7 +68,7 @@ def relax(
     return price, step, reach, least
 
 
-@njit(cache=True, nogil=True)
+@register_jitable
 def _narrow(amount: Floats, cost: Floats, short: float, low: Ints, high: Ints) -> float:
     """Close in on the price from a plan that falls ``short`` and one that does not.
 
@@ -97,16 +100,18 @@ def _narrow(amount: Floats, cost: Floats, short: float, low: Ints, high: Ints) -
         gained, raised, topped = 0.0, 0, 0
         for place in range(count):
             node = active[place]
-            g, c, start = amount[node], cost[node], low[node]
-            pick, profit, top = start, 0.0, g[high[node]]
-            for j in range(len(g)):
-                value = price * (g[j] - g[start]) - (c[j] - c[start])
-                if value > profit and g[start] < g[j] <= top:
-                    pick, profit = j, value
+            pick, profit = low[node], 0.0
+            start, paid, top = amount[node, pick], cost[node, pick], amount[node, high[node]]
+            for j in range(amount.shape[1]):
+                g = amount[node, j]
+                value = price * (g - start) - (cost[node, j] - paid)
+                value = value if (start < g) & (g <= top) else 0.0
+                pick = j if value > profit else pick
+                profit = value if value > profit else profit
             middle[place] = pick
-            gained += g[pick] - g[start]
-            raised += pick != start
-            topped += g[pick] == top
+            gained += amount[node, pick] - start
+            raised += profit > 0
+            topped += amount[node, pick] == top
         if raised == 0 or topped == count:
             return price
         side = high

@@ -18,6 +18,7 @@ from gridmatch.controllers.kernels.certified_price import SUM_ERROR, total
 from gridmatch.controllers.solvers.certified_cover import (
     LIMITS,
     ROUND_OFF,
+    WORTH_THREADS,
     Clock,
     Cover,
     cover_all,
@@ -27,7 +28,8 @@ from gridmatch.controllers.solvers.certified_cover import (
 )
 
 _PRICINGS = 30  # a round
-_LISTED = 1 << 23  # states over all intervals
+# Over all intervals: the most states to list, and the most of them to offer as candidates.
+_LISTED, _OFFERED = 1 << 22, 1 << 18
 
 
 class Candidate(NamedTuple):
@@ -44,8 +46,10 @@ class Capped:
         clock: Clock,
     ) -> None:  # fmt: skip
         self.amount, self.costs, self.clock = amount, costs, clock
-        self.needs = [round_up(cover.need, unit_of(cover.amount)) for cover in free]
-        if unit := unit_of(amount):
+        units = [unit_of(cover.amount) for cover in free]
+        self.needs = [round_up(cover.need, unit) for cover, unit in zip(free, units, strict=True)]
+        stepped = all(unit or not cover.reach for cover, unit in zip(free, units, strict=True))
+        if stepped and (unit := unit_of(np.array(units))):
             cap = min(cap, math.floor(cap / unit * (1 + SUM_ERROR)) * unit * (1 + SUM_ERROR))
         self.cap = cap
         self.choice: Ints | None = None
@@ -135,13 +139,13 @@ class Capped:
     def _close_gap(self, limit: int) -> None:
         """A plan that costs under the priced bound + margin is within margin in each interval."""
         limit = min(limit, _LISTED // len(self.needs) + 2)
+        threaded = limit > LIMITS[0] or self.amount.size >= WORTH_THREADS
         margin = (self.cost - self._priced_bound) / 64
         margin = max(margin, 2 * (self.bound - self._priced_bound))
         while not self.settled:
             margin = min(margin, self.cost - self._priced_bound - self.allowance / 2)
-            listed = self.clock.map(
-                partial(self._frontier, margin, limit), range(len(self.needs)), limit > LIMITS[0]
-            )
+            frontier = partial(self._frontier, margin, limit)
+            listed = self.clock.map(frontier, range(len(self.needs)), threaded)
             ceiling = self._priced_bound + margin
             bound = self._combine([candidates for _, candidates in listed], limit)
             if not all(complete for complete, _ in listed):
@@ -161,10 +165,12 @@ class Capped:
         kwh = cover.base_kwh + states[:, KWH]
         cost = cover.base_cost + states[:, COST] - self.cap_price * kwh
         useful = cost < np.minimum.accumulate(np.concatenate([[np.inf], cost]))[:-1]
-        for size, price, link in np.column_stack([kwh, cost, states[:, LINK]])[useful].tolist():
-            if size not in candidates or price < candidates[size].cost:
-                candidates[size] = Candidate(size, price, partial(_traced, cover, tree, int(link)))
-        return complete, candidates
+        rows = np.column_stack([kwh, cost, states[:, LINK]])[useful]
+        stride = 1 + len(rows) * len(self.needs) // _OFFERED
+        for size, spent, link in rows[::stride].tolist():
+            if size not in candidates or spent < candidates[size].cost:
+                candidates[size] = Candidate(size, spent, partial(_traced, cover, tree, int(link)))
+        return complete and stride == 1, candidates
 
     def _master(
         self, candidates: Sequence[dict[float, Candidate]]

@@ -12,6 +12,7 @@ from gridmatch.controllers.arrays import Bools, Floats
 from gridmatch.controllers.kernels.certified_core import Tree, search
 from gridmatch.controllers.kernels.certified_price import SUM_ERROR, relax, total
 from gridmatch.controllers.plan import TOLERANCE
+from gridmatch.controllers.solvers.certified_count import count_bounds
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -21,7 +22,7 @@ LIMITS = (1 << 10, 1 << 14, 1 << 17, 1 << 21)
 # Costs this close count as equal: the checker's tolerance on a target is worth about as much.
 ROUND_OFF = 2 * TOLERANCE
 _THREADS = 2
-_WORTH_THREADS = 100_000  # menu entries
+WORTH_THREADS = 100_000  # menu entries
 
 
 class Clock:
@@ -89,30 +90,49 @@ class Cover:
             self._tighten()
         if self.cost - self.bound <= allowance:
             return
-        # Merging similar states pays only in long lists; short ones merge those equal but for noise.
+        # Merging similar states pays only in long lists; short ones merge away just the noise.
         trim = allowance * (0.45 if limit > LIMITS[0] else 0.01)
         unit = self._cost_unit or 0.0
         slack = max(0.99 * allowance - trim, 0.999 * unit - trim)
         work = math.inf if limit == LIMITS[-1] else 200.0 * limit + 4 * self.amount.size
-        bound, _, _ = self._search(self.cost, slack, trim, limit, work, False, stop)
+        costs, ruled_out = self.costs, math.inf
+        if limit > LIMITS[1]:
+            costs, ruled_out = self._rule_out(slack + trim, stop)
+            if self.cost - self.bound <= allowance:
+                return
+        bound, _, _ = self._search(costs, self.cost, slack, trim, limit, work, False, stop)
         self.cost = total(self.costs, self.choice)
-        self._prove(bound)
+        self._prove(min(bound, ruled_out))
 
     def plans_under(self, cost: float, limit: int, stop: Bools) -> tuple[bool, Floats, Tree]:
         """Whether the list is complete, and the cheapest plan of each size under ``cost``."""
-        bound, states, tree = self._search(cost, 0.0, 0.0, limit, math.inf, True, stop)
+        bound, states, tree = self._search(self.costs, cost, 0.0, 0.0, limit, math.inf, True, stop)
         return bound >= self.base_cost + (cost - self.base_cost), states, tree
 
     def _search(
-        self, cost: float, slack: float, trim: float, limit: int, work: float, every: bool,
-        stop: Bools,
+        self, costs: Floats, cost: float, slack: float, trim: float, limit: int, work: float,
+        every: bool, stop: Bools,
     ) -> tuple[float, Floats, Tree]:  # fmt: skip
         surplus, same = self.base_kwh - self.need, SUM_ERROR / 10 * max(self.need, self.base_kwh)
         bound, states, tree = search(
-            self.amount, self.costs, self.base, self.choice, self.price, surplus, self._step,
+            self.amount, costs, self.base, self.choice, self.price, surplus, self._step,
             same, cost - self.base_cost, slack, trim, limit, work, every, stop,
         )  # fmt: skip
         return self.base_cost + bound, states, tree
+
+    def _rule_out(self, slack: float, stop: Bools) -> tuple[Floats, float]:
+        """Costs without the entries that counting nodes shows up, and a bound on their plans."""
+        found = count_bounds(self.amount, self.costs, self.need, self.cost, stop.item)
+        if found is None:
+            return self.costs, math.inf
+        bounds, plans = found
+        for plan in plans:
+            if total(self.costs, plan) < self.cost and total(self.amount, plan) >= self.need:
+                self.choice, self.cost = plan, total(self.costs, plan)
+        self._prove(float(bounds.min()))
+        hopeless = bounds >= self.cost - slack
+        hopeless[np.arange(len(self.base)), self.base] = False
+        return np.where(hopeless, np.inf, self.costs), float(bounds[hopeless].min(initial=np.inf))
 
     def _prove(self, bound: float) -> None:
         if unit := self._cost_unit:
@@ -128,7 +148,7 @@ class Cover:
 
 def cover_all(amount: Floats, costs: Floats, needs: Sequence[float], clock: Clock) -> list[Cover]:
     """Relax each interval. This much is done whatever the time, so that there is a plan."""
-    threaded = len(needs) > 1 and amount.size >= _WORTH_THREADS
+    threaded = len(needs) > 1 and amount.size >= WORTH_THREADS
     return clock.map(lambda t: Cover(amount[t], costs[t], needs[t]), range(len(needs)), threaded)
 
 
@@ -143,7 +163,7 @@ def improve_all(
 
     pending = [cover for cover in covers if cover.cost - cover.bound > allowance(cover)]
     if pending:
-        large = len(pending) * pending[0].amount.size >= _WORTH_THREADS
+        large = len(pending) * pending[0].amount.size >= WORTH_THREADS
         clock.map(improve, pending, large or limit > LIMITS[0])
 
 

@@ -56,17 +56,20 @@ def awkward(seed, most_nodes=5):
 
 def optimum(problem):
     """The least cost over all plans that the checker accepts; inf if there is none."""
-    total, spent = np.zeros(1), np.zeros(1)
+    frontiers, total, spent = [], np.zeros(1), np.zeros(1)
     for g, c, target in zip(problem.curtailment, problem.cost, problem.targets, strict=True):
         kwh, cost = np.zeros(1), np.zeros(1)
         for node in range(len(g)):
             kwh, cost = np.add.outer(kwh, g[node]).ravel(), np.add.outer(cost, c[node]).ravel()
         met = target - kwh <= TOLERANCE * max(target, 1)
         kwh, cost = _undominated(kwh[met], cost[met])
+        frontiers.append((kwh, cost))
+    for kwh, cost in frontiers[:-1]:
         total, spent = _undominated(np.add.outer(total, kwh), np.add.outer(spent, cost))
-    if problem.max_total is not None:
-        spent = spent[total - problem.max_total <= TOLERANCE * max(problem.max_total, 1)]
-    return spent.min(initial=np.inf)
+    cap = np.inf if problem.max_total is None else problem.max_total
+    kwh, cost = frontiers[-1]
+    fitting = np.searchsorted(kwh, cap + TOLERANCE * max(cap, 1) - total, side="right")
+    return (spent + np.append(np.inf, cost)[fitting]).min(initial=np.inf)
 
 
 def _undominated(kwh, cost):
