@@ -11,9 +11,7 @@ from gridmatch.datasets.series import Floats, Ints, Mask
 from gridmatch.datasets.text import number_pattern
 
 MISSING = frozenset(
-    "|-|--|---|\u2013|\u2014|?|.|*|x|na|n/a|n.a.|n.a|#n/a|#na|#nv|n/e|nan|-nan|<na>|null|\\n|none"
-    "|nil|nd|n/d|missing|no data|nodata|no reading|not available|unavailable|unknown|undefined"
-    "|bad|err|error|offline|#value!|#div/0!|#ref!|#num!".split("|")
+    ["", "-", "--", "---", "–", "—", "?", ".", "*", "x", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "#nv", "n/e", "nan", "-nan", "<na>", "null", "\\n", "none", "nil", "nd", "n/d", "missing", "no data", "nodata", "no reading", "not available", "unavailable", "unknown", "undefined", "bad", "err", "error", "offline", "#value!", "#div/0!", "#ref!", "#num!"]
 )
 _SUFFIX = r"(?i)\s*([km]?wh?)$"
 _NUMBER = re.compile(f"(?:{number_pattern('.')}|{number_pattern(',')})(?i: ?[km]?wh?)?")
@@ -50,7 +48,7 @@ def as_mask(flags: pa.Array) -> Mask:
 
 
 def filled(cells: pa.Array) -> Mask:
-    return as_mask(pc.not_equal(cells, ""))
+    return np.asarray(pc.binary_length(cells).to_numpy() > 0)
 
 
 def is_number(cell: str) -> bool:
@@ -71,27 +69,31 @@ def decimal_mark(columns: list[pa.Array]) -> str | None:
     votes = {".": 0, ",": 0}
     for examples in (sample(cells, 60) for cells in columns):
         for cell in examples:
-            if not re.match(_EITHER, cell) and is_number(cell):
+            if max(votes.values()) < 20 and not re.match(_EITHER, cell) and is_number(cell):
                 cell = re.sub(_SUFFIX, "", _plain(cell))
                 for mark in ".,":
-                    votes[mark] += not re.fullmatch(number_pattern("," if mark == "." else "."), cell)
+                    votes[mark] += not re.fullmatch(
+                        number_pattern("," if mark == "." else "."), cell
+                    )
         if max(votes.values()) >= 20:
             break
     if not any(votes.values()):
         for cells in columns:
             clear = cells.filter(pc.invert(pc.match_substring_regex(cells, _EITHER)))
             for mark in ".,":
-                votes[mark] += _count(clear, rf"^[^{mark}]*\d[{mark}]\d+$")
+                votes[mark] += count_matches(clear, rf"^[^{mark}]*\d[{mark}]\d+$")
     if any(votes.values()):
         return max(votes, key=lambda mark: votes[mark])
-    return "?" if any(_count(cells, r"\d,\d") for cells in columns) else None
+    return "?" if any(count_matches(cells, r"\d,\d") for cells in columns) else None
 
 
 def parse_numbers(cells: pa.Array, decimal: str = ".") -> Numbers:
     """Parse a column whose decimal mark is known."""
     if decimal == ".":
         try:
-            values = _floats(pc.if_else(pc.equal(cells, ""), None, cells))
+            values = _floats(
+                cells if filled(cells).all() else pc.if_else(filled(cells), cells, None)
+            )
         except pa.ArrowInvalid:
             pass
         else:
@@ -127,7 +129,7 @@ def _missing(cells: pa.Array) -> pa.Array:
     return pc.is_in(pc.ascii_lower(cells), pa.array(sorted(MISSING), cells.type))
 
 
-def _count(cells: pa.Array, pattern: str) -> int:
+def count_matches(cells: pa.Array, pattern: str) -> int:
     return int(pc.sum(pc.match_substring_regex(cells, pattern)).as_py() or 0)
 
 

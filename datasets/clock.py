@@ -1,8 +1,9 @@
 """From a file's clock readings to UTC: time zones, both clock changes, and start or end labels."""
 
 import re
-from dataclasses import dataclass
-from datetime import timedelta, timezone, tzinfo
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -80,12 +81,15 @@ def place(times: Times, zones: list[tzinfo], hints: Hints, values: Floats, log: 
     """
     wall = times.wall
     step = usual_step(wall)
-    if step >= 55:  # loggers stamp a few seconds late, and some ends read 00:14:59
+    if (
+        step >= 55 and (wall % 60).any()
+    ):  # loggers stamp a few seconds late, and some ends read 00:14:59
         inclusive = (wall % 60 == 59).all()
-        wall = (wall + 30) // 60 * 60 if len(np.unique(wall // 60)) == len(np.unique(wall)) else wall
+        rounded = (wall + 30) // 60 * 60
+        wall = rounded if len(pd.unique(rounded)) == len(pd.unique(wall)) else wall
         step = usual_step(wall)
         if inclusive and times.label is None:
-            times = Times(wall, times.offset, times.name, "end")
+            times = replace(times, label="end")
     label = _label(times, wall, step, hints, log)
     known = np.isfinite(times.offset)
     stated = wall - np.nan_to_num(times.offset).astype(np.int64)
@@ -105,7 +109,7 @@ def place(times: Times, zones: list[tzinfo], hints: Hints, values: Floats, log: 
 
 def usual_step(instants: Ints) -> int:
     """The commonest time between neighbours; 0 if there is only one."""
-    steps, counts = np.unique(np.diff(np.sort(instants)), return_counts=True)
+    steps, counts = np.unique(np.diff(np.sort(instants, kind="stable")), return_counts=True)
     counts = counts * (steps > 0)
     return int(steps[counts.argmax()]) if counts.any() else 0
 
@@ -132,7 +136,7 @@ def lengths(instants: Ints, step: int, label: str) -> Ints:
 def _label(times: Times, wall: Ints, step: int, hints: Hints, log: Log) -> str:
     if times.label:
         if hints.label not in (None, times.label):
-            log.note(f"the file says which end of an interval is timed, so --label was not used")
+            log.note("the file says which end of an interval is timed, so --label was not used")
         log.note(f"times mark the {times.label} of each interval")
         return times.label
     if hints.label:
@@ -150,49 +154,49 @@ def _label(times: Times, wall: Ints, step: int, hints: Hints, log: Log) -> str:
 
 def _localise(wall: Ints, zone: tzinfo, values: Floats) -> tuple[Ints, Mask]:
     """UTC instants, and which rows are in a skipped hour. Those keep the offset before it."""
-    if isinstance(zone, timezone):
-        return wall - int(zone.utcoffset(None).total_seconds()), np.zeros(len(wall), bool)
-    # Offsets change on quarter hours at the finest, and on few days: look only at those days.
-    days, day = np.unique(wall // DAY, return_inverse=True)
-    before, after = (_offsets(days * DAY + shift, zone, True)[0] for shift in (-4 * HOUR, 28 * HOUR))
+    # Clocks change on few days, so only the rows of those days are looked up one by one.
+    first, last = int(wall.min()) // DAY, int(wall.max()) // DAY
+    day = wall // DAY - first
+    before, after = _daily_offsets(zone, first, last)
     instants, skipped = wall - before[day], np.zeros(len(wall), bool)
-    near = np.flatnonzero((before != after)[day])
-    if len(near):
-        early, skipped[near] = _offsets(wall[near], zone, True)
-        late = _offsets(wall[near], zone, False)[0]
-        instants[near] = wall[near] - np.where(skipped[near], before[day[near]], early)
-        twice = (early != late) & ~skipped[near]
-        rows, extra = near[twice], np.abs(early - late)[twice]
-        direction = np.sign(np.diff(wall))
-        if direction.sum() < 0:
-            rows, extra = rows[::-1], extra[::-1]
-        in_order = abs(direction.sum()) >= 0.5 * np.abs(direction).sum()
-        for night in np.unique(day[rows]):
-            mine = day[rows] == night
-            second = _second_pass(wall[rows[mine]], values[rows[mine]], in_order)
-            instants[rows[mine]] += extra[mine] * second
+    newest_first = np.sign(np.diff(wall)).sum() < 0
+    for night in np.flatnonzero(before != after):
+        rows = np.flatnonzero(day == night)[:: -1 if newest_first else 1]
+        offsets = [_offsets(zone, moment) for moment in wall[rows].tolist()]
+        early, late = np.array(offsets, np.int64).reshape(-1, 2).T
+        instants[rows], skipped[rows] = wall[rows] - early, early < late
+        if (twice := early > late).any():
+            second = _second_pass(wall[rows[twice]], values[rows[twice]])
+            instants[rows[twice]] += (early - late)[twice] * second
     return instants, skipped
 
 
-def _offsets(wall: Ints, zone: tzinfo, summer: bool) -> tuple[Ints, Mask]:
-    index = pd.DatetimeIndex(wall.astype("datetime64[s]"))
-    local = index.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT")
-    skipped = np.asarray(local.isna())
-    return np.where(skipped, 0, wall - epoch_seconds(local)), skipped
+@lru_cache(maxsize=64)
+def _daily_offsets(zone: tzinfo, first: int, last: int) -> tuple[Ints, Ints]:
+    """The offset just before and just after each day."""
+    midnights = range(first * DAY, (last + 1) * DAY, DAY)
+    before = [_offsets(zone, midnight - 2 * HOUR)[0] for midnight in midnights]
+    after = [_offsets(zone, midnight + DAY + 2 * HOUR)[1] for midnight in midnights]
+    return np.array(before), np.array(after)
 
 
-def _second_pass(wall: Ints, values: Floats, in_order: bool) -> Mask:
+@lru_cache(maxsize=10_000)
+def _offsets(zone: tzinfo, wall: int) -> tuple[int, int]:
+    """Seconds ahead of UTC at the first and at the second occurrence of a clock reading."""
+    moment = datetime(1970, 1, 1) + timedelta(seconds=wall)
+    early, late = (zone.utcoffset(moment.replace(fold=fold)) or timedelta() for fold in (0, 1))
+    return int(early.total_seconds()), int(late.total_seconds())
+
+
+def _second_pass(wall: Ints, values: Floats) -> Mask:
     """Which rows of a repeated hour, oldest first, belong to its second occurrence."""
-    rows = pd.DataFrame({"wall": wall, "value": values})
-    seen = rows.groupby("wall").cumcount().to_numpy()
-    if seen.max() > 1:  # rows repeat as well, as where downloads overlap
-        first = rows.groupby("wall")["value"].transform("first").to_numpy()
-        alike = rows.groupby("wall")["value"].transform("nunique").to_numpy() <= 1
-        return np.asarray(np.where(alike, seen > 0, values != first))
-    gone_back = np.maximum.accumulate(np.diff(wall, prepend=wall[0]) < 0)
-    if in_order and len(np.unique(wall[gone_back])) == gone_back.sum():
-        return np.asarray((seen > 0) | gone_back)
-    return np.asarray(seen > 0)
+    _, firsts, which, counts = np.unique(wall, True, True, True)
+    again = np.arange(len(wall)) != firsts[which]
+    if counts.max() > 2:  # rows repeat as well, as where downloads overlap
+        differs = np.nan_to_num(values) != np.nan_to_num(values)[firsts[which]]
+        return np.asarray(np.where(np.bincount(which, differs)[which] > 0, differs, again))
+    back = np.diff(wall, prepend=wall[0]) < 0
+    return np.asarray(again | (np.cumsum(back) > 0) if back.sum() == 1 else again)
 
 
 def _count_from_midnight(

@@ -69,7 +69,12 @@ def _is_identifier(table: Table, j: int, times: Times) -> bool:
     values, code = cells.distinct(table.columns[j])
     if names_meters(name):
         return len(values) <= max(1, len(code) // 2) or not meaning(name).meter
-    if not name and len(values) == len(code) and values[0] in "01" and values[1:2] in (["1"], ["2"]):
+    if (
+        not name
+        and len(values) == len(code)
+        and values[0] in "01"
+        and values[1:2] in (["1"], ["2"])
+    ):
         return values[-1] == str(int(values[0]) + len(code) - 1)
     moments = len(pd.unique(times.wall))
     if meaning(name).channel or not 1 < len(values) <= 2 * len(code) / moments or moments < 2:
@@ -81,14 +86,22 @@ def find_groups(table: Table, times: Times, text: list[int], log: Log) -> Iterat
     """Split rows by the columns that tell simultaneous rows apart, or that change the meaning."""
     size = len(times.wall)
     group = np.zeros(size, np.int64)
+    if not text:
+        yield Group(np.arange(size), "", "", "")
+        return
     moment = pd.factorize(times.wall - np.nan_to_num(times.offset).astype(np.int64))[0]
     apart = int(moment.max()) + 1
     keys, describing, units = [], [], []
-    for j in sorted(text, key=lambda j: (not has("name", table.header[j]), not names_meters(table.header[j]))):
+    for j in sorted(
+        text, key=lambda j: (not has("name", table.header[j]), not names_meters(table.header[j]))
+    ):
         name = table.header[j]
         values, code = cells.distinct(table.columns[j])
-        if has(_REMARK, name) or len(values) > MAX_SERIES or not meaning(name).meter and any(
-            re.match(r"-?[$\u20ac\u00a3]", value) for value in values[:5]
+        if (
+            has(_REMARK, name)
+            or len(values) > MAX_SERIES
+            or (not meaning(name).meter
+            and any(re.match(r"-?[$\u20ac\u00a3]", value) for value in values[:5]))
         ):
             continue
         is_unit = bool(re.fullmatch(_UNIT, words(name))) or all(map(_is_unit, filter(None, values)))
@@ -103,7 +116,9 @@ def find_groups(table: Table, times: Times, text: list[int], log: Log) -> Iterat
             continue
         gain = len(pd.unique(finer * size + moment)) - apart if apart < size else 0
         enough = min(2, size / 100) if names_meters(name) else size / 20
-        if (gain and gain >= enough) or (describes and len(senses) > 1 and (all(values) or not is_unit) and _flows(senses)):
+        if (gain and gain >= enough) or (
+            describes and len(senses) > 1 and (all(values) or not is_unit) and _flows(senses)
+        ):
             group, apart = finer, apart + gain
             keys.append(j)
         elif names_meters(name):
@@ -201,7 +216,9 @@ def find_zones(
     return [ZoneInfo(hints.timezone)], None
 
 
-def values_of(table: Table, j: int, numbers: cells.Numbers, rows: Ints) -> tuple[Floats, str | None]:
+def values_of(
+    table: Table, j: int, numbers: cells.Numbers, rows: Ints
+) -> tuple[Floats, str | None]:
     """A column's numbers in these rows, and their unit if the cells carry one."""
     if (bad := numbers.bad[rows]).any():
         row = rows[bad.argmax()]

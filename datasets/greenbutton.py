@@ -160,7 +160,9 @@ def _column(name: str, readings: list[tuple[int, int, float]], power: str, sourc
         raise ValueError(f"{source}: powerOfTenMultiplier is {power[:20]!r}; download it again")
     starts, seconds, values = (np.array(part) for part in zip(*readings, strict=True))
     if (stray := stray_time(starts)) is not None:
-        raise ValueError(f"{source}: the reading at {starts[stray]} is years from the rest; mend it")
+        raise ValueError(
+            f"{source}: the reading at {starts[stray]} is years from the rest; mend it"
+        )
     line = Timeline(starts, np.zeros(len(starts), bool), "start", int(np.median(seconds)))
     values = values * 10.0 ** int(power)
     return Column(name, values, line, seconds, lambda i: f"{source}, reading {i + 1}")

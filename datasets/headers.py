@@ -21,7 +21,7 @@ _GENERIC = (
     "energy|power|real|active|actual|value|values|reading|readings|read|interval|meter|metered|"
     "usage|use|consumption|consumed|demand|load|electric|electricity|volume|quantity|amount|net|"
     "avg|average|mean|max|maximum|min|minimum|peak|total|cumulative|register|counter|lifetime|"
-    "start|end|previous|today|daily|ac|dc|output|array|system|in|of|p|e|produced|production|"
+    "start|end|previous|today|daily|ac|dc|output|array|system|in|of|produced|production|"
     "yield|generation|generated|import|imported|export|exported|energie|leistung|verbrauch"
 )
 # Quantities that are not real power. They count as a name's last word, as in "Outdoor
@@ -42,12 +42,12 @@ _NEVER = re.compile(
 )
 _OTHER_UNIT = re.compile(
     r"(?i)[$\u20ac\u00a3\u00a2%\u00b0]|/\s*[km]wh|wh?\s*/\s*m(?!in)|\bm[3\u00b3]|"
-    r"[(\[]\s*(k?v|hz|deg ?[cf]|kg|m/s|p|eur|usd|gbp|s|min)\s*[)\]]"
+    r"^i\w? ?\(a\)|[(\[]\s*(k?v|hz|deg ?[cf]|kg|m/s|p|eur|usd|gbp|s|min)\s*[)\]]"
 )
 _QUALIFIER = re.compile(r"\d+|[a-z]|l[123n]|phase|avg|average|mean|max|min|total|ac|dc|rms")
 _PLACE = r".*\b(hall|lab|labs|building|bldg|center|centre|office|plant|school|shop|line|dock)( \w)?"
 _CHANNELS: tuple[tuple[Channel | None, str], ...] = (
-    (None, r"self|eigenverbrauch|direct\w*|from (pv|solar)|battery|batterie|(dis)?charged?|net"),
+    (None, r"self|eigenverbrauch|direct\w*|from (pv|solar)|battery|batterie|powerwall|bess|(dis)?charged?|net"),
     ("export", r"export\w*|inject\w*|feed ?in|fed|to grid|\w*einspeis\w*|terug\w*|sold|2 8 \d"),
     ("import", r"import(ed|s)?|offtake|afname|from grid|\w*bezug|purchased?|bought|1 8 \d"),
     ("pv", r"pv|solar|photovoltaic|produc(ed|tion|tie)|generat(ed|ion)|gen|yield|inverter|"
@@ -91,7 +91,7 @@ def words(name: str) -> str:
     plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
     text = " ".join(re.findall(r"[^\W_]+", plain.lower()))
     # A lone W is a unit after a quantity, but a wing or a letter after anything else.
-    return re.sub(rf"\b({_GENERIC}|pv|solar|grid|pac|pdc) w$", r"\1 watt", text)
+    return re.sub(rf"\b({_GENERIC}|p|pv|solar|grid|pac|pdc) w$", r"\1 watt", text)
 
 
 def has(pattern: str, name: str) -> bool:
@@ -102,6 +102,13 @@ def has(pattern: str, name: str) -> bool:
 def unit_of(name: str) -> str | None:
     found = re.findall(r"\b([km]wh?|wh|watt)\b", words(name))
     return _UNIT_OF.get(found[-1], "W") if found else None
+
+
+def quantity_of(name: str) -> str | None:
+    """Whether a name speaks of "power" or of "energy"."""
+    power, energy = has("power|leistung", name), has("energy|energie|yield|ertrag", name)
+    placed = re.fullmatch(_PLACE, words(name))
+    return None if power == energy or placed else "power" if power else "energy"
 
 
 def without_unit(name: str) -> str:
@@ -133,23 +140,20 @@ def whole_of(name: str) -> str | None:
     whole = " ".join(_PART.sub("", text).split())
     if whole == text or has("demand|max", name):
         return None
-    phase = has("l ?[123]|phase", name) and whole != ""
-    flow = meaning(whole).channel in ("import", "export")
-    plain = meaning(whole).subject == "" and (meaning(whole).channel or not has(r"t ?\d", name))
-    return whole if phase or flow or (plain and not has(r"t ?\d", name)) else None
+    if has("l ?[123]|phase", name):
+        return whole if has("power|energy|phase|leistung|import|export", name) else None
+    # T1 and T2 are tariffs of an import, but may be transformers anywhere else.
+    plain = meaning(whole).subject == "" and not has(r"t ?\d", name)
+    return whole if plain or meaning(whole).channel in ("import", "export") else None
 
 
 def _is_meter(name: str, unit: str | None) -> bool:
     text = words(name)
-    if _NEVER.search(text) or _OTHER_UNIT.search(name) or text in ("v", "q", "pf", "index"):
+    if _NEVER.search(text) or _OTHER_UNIT.search(name) or text in ("v", "index"):
         return False
     nouns = [word for word in text.split() if not _QUALIFIER.fullmatch(word)]
     if unit:
         return not has("capacity|limit|setpoint|forecast", name) and nouns[0] != "gas"
-    if name.strip() == "#" or re.search(r"[(\[]\s*[ACF]\s*[)\]]", name[:1] and name) and has(
-        "i|current|strom|ambient|outdoor|air", name
-    ):
-        return False
-    if nouns and nouns[0] in ("cost", "temp") and len(nouns) <= 2 and not re.fullmatch(_PLACE, text):
+    if name == "#" or (nouns[:1] in (["cost"], ["temp"]) and not re.fullmatch(_PLACE, text)):
         return False
     return not nouns or re.fullmatch(_OTHER, nouns[-1]) is None or whole_of(name) is not None

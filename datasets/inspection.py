@@ -138,7 +138,9 @@ def _pvwatts(path: Path, pv_kw: float | None) -> Inspection:
         "readings": len(pv.kw),
         "step_minutes": pv.step_minutes,
     }
-    return Inspection("pvwatts", "kW", [record], [_yearly(pv, scale * pv.kw)], False, notes=pv.notes)
+    return Inspection(
+        "pvwatts", "kW", [record], [_yearly(pv, scale * pv.kw)], False, notes=pv.notes
+    )
 
 
 def _yearly(pv: weather.YearlyPV, values: np.ndarray) -> pd.Series:

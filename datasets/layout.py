@@ -9,10 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridmatch.datasets import headers
-from gridmatch.datasets.cells import as_mask, filled, is_number, is_numeric, sample
+from gridmatch.datasets.cells import as_mask, count_matches, filled, is_number, is_numeric, sample
 from gridmatch.datasets.series import Ints, Log, Mask
 from gridmatch.datasets.sheets import TEXT, Sheet
-from gridmatch.datasets.stamps import parse_stamps, split_range
+from gridmatch.datasets.stamps import Stamps, parse_stamps, split_range
 
 HEAD_ROWS, HEAD_COLUMNS = 400, 40  # the corner of a sheet in which a table has to begin
 MAX_STRAY_CELLS = 5_000_000
@@ -41,6 +41,7 @@ class Table:
     titles: list[str]  # the lines above the header
     separator: str
     along: str = "row"
+    parsed: tuple[pa.Array, Stamps] | None = None  # kept from the search for the table
 
     def where(self, position: int | np.integer) -> str:
         return f"{self.source}, {self.along} {self.rows[position]}"
@@ -48,6 +49,12 @@ class Table:
     def places(self, positions: Ints) -> Callable[[int], str]:
         """``where`` for a selection of rows."""
         return lambda i: self.where(positions[i])
+
+    def stamps(self, cells: pa.Array) -> Stamps:
+        """These cells as dates and times."""
+        if self.parsed is not None and self.parsed[0] is cells:
+            return self.parsed[1]
+        return parse_stamps(cells)
 
     def cell(self, column: int, position: int | np.integer) -> str:
         return str(self.columns[column][int(position)].as_py())[:60]
@@ -63,7 +70,7 @@ def find_tables(sheet: Sheet, log: Log) -> list[Table]:
 
 
 def _tables(sheet: Sheet, log: Log) -> list[Table]:
-    anchor, data = _anchor(sheet)
+    anchor, data, stamps = _anchor(sheet)
     numeric = _numeric_columns(sheet, anchor, data)
     data[: _first_row(sheet, data, numeric)] = False
     others = np.flatnonzero(~data)
@@ -79,7 +86,7 @@ def _tables(sheet: Sheet, log: Log) -> list[Table]:
 
     above = [stray[i] for i in breaks[0]]
     header, used = _header(above, anchor, numeric, len(sheet.columns))
-    if used and re.fullmatch(r"\d[-\d/.: T]{7,}", above[-1][anchor]):
+    if above and _is_broken_data(above[-1], anchor, numeric):
         raise _bad_row(sheet, breaks[0][-1], above[-1][anchor])
     titles = _lines(above[: len(above) - used])
     blocks = [(0, tuple(header), _block_title(above[: len(above) - used]))]
@@ -91,7 +98,10 @@ def _tables(sheet: Sheet, log: Log) -> list[Table]:
         for i in between:
             _check_skipped(sheet, i, stray[i], anchor, numeric, position == len(rows), log)
         blocks.append((position, tuple(header), _block_title(lines) or blocks[-1][2]))
-    return _gather(sheet, rows, blocks, titles)
+    return [
+        replace(table, parsed=stamps and (table.columns[anchor], stamps.take(table.rows - 1)))
+        for table in _gather(sheet, rows, blocks, titles)
+    ]
 
 
 def _gather(
@@ -114,10 +124,10 @@ def _gather(
     return tables
 
 
-def _anchor(sheet: Sheet) -> tuple[int, Mask]:
-    """The column that best tells rows of data from the rest, and the rows it marks."""
+def _anchor(sheet: Sheet) -> tuple[int, Mask, Stamps | None]:
+    """The column that best tells rows of data from the rest, the rows it marks, and its times."""
     head = [cells[:HEAD_ROWS] for cells in sheet.columns[:HEAD_COLUMNS]]
-    numbers = [sum(map(is_number, cells.to_pylist())) for cells in head]
+    numbers = [count_matches(cells, r"^[-+]?[\d.,]*\d([eE].*)?$") for cells in head]
     scores = []
     for cells, count in zip(head, numbers, strict=True):
         if 2 * count > len(cells) and max(map(len, sample(cells))) < 8:
@@ -128,14 +138,14 @@ def _anchor(sheet: Sheet) -> tuple[int, Mask]:
     if scores and max(scores) > 0 and 3 * max(scores) >= max(numbers):
         best = next(j for j, score in enumerate(scores) if score >= 0.9 * max(scores))
         stamps = parse_stamps(split_range(sheet.columns[best])[0])
-        return best, stamps.dated | stamps.timed
+        return best, stamps.dated | stamps.timed, stamps
     if not any(numbers) or len(head) < 2:
         raise NoTable(
             f"{sheet.source}: found no table of dates and readings in the first {HEAD_ROWS} rows; "
             "it needs times such as 2024-06-01 00:15 beside a column of numbers"
         )
     best = next(j for j, count in enumerate(numbers) if count >= 0.8 * max(numbers))
-    return best, as_mask(pc.match_substring_regex(sheet.columns[best], r"^\d[\d.,]*$")).copy()
+    return best, as_mask(pc.match_substring_regex(sheet.columns[best], r"^\d[\d.,]*$")).copy(), None
 
 
 def _numeric_columns(sheet: Sheet, anchor: int, data: Mask) -> list[int]:
@@ -147,15 +157,13 @@ def _numeric_columns(sheet: Sheet, anchor: int, data: Mask) -> list[int]:
 
 def _first_row(sheet: Sheet, data: Mask, numeric: list[int]) -> int:
     """Titles hold dates too, but not beside numbers where the table has its numbers."""
-    rows = np.flatnonzero(data)[:HEAD_ROWS]
+    rows = np.flatnonzero(data)[:50]
     if len(rows) == 0:
         raise NoTable(f"{sheet.source}: found no rows with a date and a reading")
-    found = np.zeros(len(rows), bool)
-    for j in numeric:
-        found |= [is_number(cell) for cell in sheet.columns[j].take(rows[:50]).to_pylist()] + [
-            True
-        ] * (len(rows) - 50)
-    first = int(rows[found.argmax()])
+    first = next(
+        (i for i in rows.tolist() if any(is_number(sheet.columns[j][i].as_py()) for j in numeric)),
+        int(rows[-1]),
+    )
     while first > 0 and data[first - 1]:
         first -= 1
     return first
@@ -183,7 +191,9 @@ def _header(
         timely = not upper[anchor] or headers.has(r"date\w*|time\w*|datum|zeit\w*", upper[anchor])
         if not named(upper) or upper[0].endswith(":") or any(map(is_number, values[1:])):
             break
-        if not (alike or (units and (timely or not names[anchor])) or (timely and not names[anchor])):
+        if not (
+            alike or (units and (timely or not names[anchor])) or (timely and not names[anchor])
+        ):
             break
         carried = ""
         for j, cell in enumerate(upper):  # a merged cell names the columns to its right too
@@ -191,6 +201,16 @@ def _header(
             names[j] = f"{carried} {names[j]}".strip()
         used += 1
     return [" ".join(name.split()) for name in names], used + rules
+
+
+def _is_broken_data(row: list[str], anchor: int, numeric: list[int]) -> bool:
+    """Whether what stands in the header's place is a first row of data with a bad time."""
+    dated = re.match(r"(\d\D{0,4}){6}", row[anchor]) or (
+        ":" in row[anchor][1:3] and row[anchor][0].isdigit()
+    )
+    fractions = [is_number(row[j]) and not row[j].isdigit() for j in numeric]
+    numbers = any(is_number(row[j]) for j in numeric)
+    return bool(dated and numbers) or (not row[anchor] and any(fractions) and all(fractions))
 
 
 def _is_header(row: list[str], first: list[list[str]], anchor: int, numeric: list[int]) -> bool:

@@ -1,5 +1,6 @@
 """Meter and inverter files in any usual layout. docs/data.md lists what is understood."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -7,21 +8,23 @@ from pathlib import Path
 import numpy as np
 
 from gridmatch.datasets import columns as split
-from gridmatch.datasets.cells import Numbers, distinct, parse_numbers
+from gridmatch.datasets.cells import parse_numbers
 from gridmatch.datasets.clock import ZONE_NEEDED, place
 from gridmatch.datasets.greenbutton import is_xml, read_green_button
-from gridmatch.datasets.headers import has, meaning, unit_of, without_unit
+from gridmatch.datasets.headers import has, meaning, quantity_of, unit_of, without_unit, words
 from gridmatch.datasets.kinds import kind_of
 from gridmatch.datasets.layout import NoTable, Table, find_tables
+from gridmatch.datasets.nem12 import nem12_tables
 from gridmatch.datasets.quality import findings
 from gridmatch.datasets.readings import Column, to_energy
 from gridmatch.datasets.roles import Found, combine, for_role
-from gridmatch.datasets.series import UNITS, Floats, Hints, Ints, Meter, MeterFile, listed
+from gridmatch.datasets.series import UNITS, Floats, Hints, Meter, MeterFile, listed
 from gridmatch.datasets.sheets import read_parts, read_sheets
 from gridmatch.datasets.timing import find_times
 
 __all__ = ["Hints", "Meter", "MeterFile", "for_role", "read_meters"]
 
+_THE_READING = "((real|active) )?(power|energy)|usage|consumption|value|reading"
 _UNIT_NEEDED = f"--unit (one of {', '.join(UNITS)})"
 
 
@@ -47,7 +50,7 @@ def read_meters(
         for sheet in read_sheets(data, source):
             part = sheet.source[len(str(file.path)) + 1 :].removesuffix(".csv")
             try:
-                for table in find_tables(sheet, file):
+                for table in nem12_tables(sheet) or find_tables(sheet, file):
                     found += [replace(f, part=part) for f in _from_table(table, given, asked, file)]
             except NoTable as error:
                 empty.append(error)
@@ -55,7 +58,9 @@ def read_meters(
     if not found:
         why = "; ".join(note for note in file.notes + file.warnings if "left out" in note)
         raise NoTable(
-            str(empty[0]) if empty else f"{path} has no readings of real power or energy"
+            str(empty[0])
+            if empty
+            else f"{path} has no readings of real power or energy"
             + f" ({why}; --column overrides)" * bool(why)
         )
     file.series = combine(found, asked, file)
@@ -111,12 +116,13 @@ def _from_table(table: Table, hints: Hints, asked: list[str], file: MeterFile) -
         mine = times.take(group.rows)
         line = place(mine, zones, hints, _row_sums(list(values.values())), file)
         for j in wanted:
-            label = " ".join(dict.fromkeys(filter(None, (group.name, group.about, table.header[j]))))
+            label = " ".join(
+                dict.fromkeys(filter(None, (group.name, group.about, table.header[j])))
+            )
             where = table.places(group.rows)
             column = Column(label or names[j] or "the series", values[j], line, mine.seconds, where)
             if readings := to_energy(column, str(units[j]), hints, file):
-                senses = (meaning(t).channel for t in (group.about, group.name, table.header[j]))
-                channel = meaning(label).channel if any(senses) else None
+                channel = meaning(f"{group.about} {table.header[j]} {group.name}").channel
                 yield Found(names[j], label, channel, readings)
             else:
                 file.warn(f"{column.name!r} has no readings, and was left out")
@@ -134,22 +140,36 @@ def _meter_columns(
     """The numeric columns that hold real power or energy."""
     names = table.header
     forced = {name.casefold() for name in asked}
-    chosen = [j for j in numeric if {names[j].casefold(), without_unit(names[j]).casefold()} & forced]
+    chosen = [
+        j for j in numeric if {names[j].casefold(), without_unit(names[j]).casefold()} & forced
+    ]
     meters = [j for j in numeric if meaning(names[j]).meter or j in chosen]
     if other := [names[j] for j in numeric if j not in meters]:
         file.note(f"left out {listed(other)}: not real power or energy")
     if factors := [name for name in other if has("multiplier|constant|ct ratio", name)]:
         file.warn(f"{listed(factors)} was not applied to the readings")
-    if any(unit_of(names[j]) for j in meters):
-        plausible = [j for j in meters if hints.unit and meaning(names[j]).channel] + chosen
-        bare = [j for j in meters if not unit_of(names[j]) and j not in plausible]
-        if bare:
-            file.warn(
-                f"left out {listed([names[j] for j in bare])}: no unit, where other columns state "
-                "one (--column with --unit overrides)"
-            )
-        meters = [j for j in meters if j not in bare]
-    return meters
+    doubts = {j: _doubt(names[j], [names[k] for k in meters[:50]], hints.unit) for j in meters}
+    for why in dict.fromkeys(filter(None, doubts.values())):
+        if doubted := [names[j] for j in meters if doubts[j] == why and j not in chosen]:
+            file.warn(f"left out {listed(doubted)}: {why} (--column overrides)")
+    return [j for j in meters if not doubts[j] or j in chosen]
+
+
+def _doubt(name: str, names: list[str], unit: str | None) -> str | None:
+    """Why a column is probably no meter, seeing what stands beside it."""
+    sense = meaning(name)
+    if sense.unit:
+        return None
+    if any(map(unit_of, names)) and not (unit and sense.channel):
+        return "no unit, where other columns state one"
+    kind = "energy" if unit and unit.endswith("h") else "power"
+    if unit and quantity_of(name) not in (None, kind) and kind in map(quantity_of, names):
+        return f"not {kind}, which --unit {unit} is"
+    if sense.subject and not (sense.channel or sense.derived or quantity_of(name)):
+        # A table of buildings has no column called just "Usage".
+        main = (other for other in names if re.fullmatch(_THE_READING, words(other)))
+        return next((f"{other!r} holds the readings" for other in main), None)
+    return None
 
 
 def _choose_unit(stated: str | None, name: str, hints: Hints, file: MeterFile) -> str | None:
@@ -158,8 +178,7 @@ def _choose_unit(stated: str | None, name: str, hints: Hints, file: MeterFile) -
         file.note(f"values are in {stated}, as the file states{unused}")
     elif hints.unit:
         file.note(f"values are in {hints.unit}, from --unit")
-        power, energy = has("power", name), has("energy", name)
-        if power != energy and energy != hints.unit.endswith("h"):
+        if quantity_of(name) == ("power" if hints.unit.endswith("h") else "energy"):
             file.warn(f"{name!r} is read in {hints.unit} although its name suggests otherwise")
     return stated or hints.unit
 

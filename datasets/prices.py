@@ -60,11 +60,15 @@ class Tariff(Log):
     def mean_per_kwh(self) -> float:
         return float(np.nanmean(self.table))
 
-    def on(self, index: pd.DatetimeIndex, step_minutes: float, timezone: str | None = None) -> Floats:
+    def on(
+        self, index: pd.DatetimeIndex, step_minutes: float, timezone: str | None = None
+    ) -> Floats:
         """The mean price in each interval, on the clock of ``timezone``."""
         if not (zone := timezone or self.timezone):
             raise ValueError(f"{self.path} gives local hours; pass {ZONE_NEEDED}")
-        minutes = epoch_seconds(index)[:, None] + 60 * np.arange(np.ceil(step_minutes), dtype=np.int64)
+        minutes = epoch_seconds(index)[:, None] + 60 * np.arange(
+            np.ceil(step_minutes), dtype=np.int64
+        )
         local = utc_index(minutes.ravel()).tz_convert(zone)
         each = self.table[local.month - 1, local.dayofweek, local.hour * 60 + local.minute]
         each = each.reshape(minutes.shape)
@@ -93,7 +97,9 @@ def read_prices(
     return chosen[0]
 
 
-def read_all_prices(path: str | Path, *, unit: str | None = None, **hints: str | None) -> list[Prices]:
+def read_all_prices(
+    path: str | Path, *, unit: str | None = None, **hints: str | None
+) -> list[Prices]:
     """Every series of prices in a file."""
     path, given, log = Path(path), Hints(**hints), Log()
     found: list[Prices] = []
@@ -164,11 +170,16 @@ def _caiso(table: Table, log: Log) -> Table:
         "LMP ($/MWh)": value,
     }
     columns = {new: named[old].filter(rows) for new, old in keep.items() if old in named}
-    return replace(table, header=list(columns), columns=list(columns.values()), rows=table.rows[rows])
+    return replace(
+        table, header=list(columns), columns=list(columns.values()), rows=table.rows[rows]
+    )
 
 
 def _is_price(name: str) -> bool:
-    return has(PRICE_WORDS, name) or re.search(r"(?i)[$\u20ac\u00a3]|(/|per.)\s*[km]wh", name) is not None
+    return (
+        has(PRICE_WORDS, name)
+        or re.search(r"(?i)[$\u20ac\u00a3]|(/|per.)\s*[km]wh", name) is not None
+    )
 
 
 def _stated_unit(text: str) -> str | None:

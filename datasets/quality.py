@@ -37,9 +37,14 @@ def findings(meter: Meter, timezone: str) -> list[str]:
     runs = np.add.reduceat(meter.seconds, firsts)
     if runs.max() >= FLAT_HOURS * 3600:
         first = firsts[runs.argmax()]
-        found.append(f"constant at {kw[first]:.4g} kW for {_hours(runs.max())} from {at(starts[first])}")
+        found.append(
+            f"constant at {kw[first]:.4g} kW for {_hours(runs.max())} from {at(starts[first])}"
+        )
     size = np.abs(kw)
-    if size.any() and (spikes := size > SPIKE * np.quantile(size[size > 0], 0.99, method="lower")).any():
+    if (
+        size.any()
+        and (spikes := size > SPIKE * np.quantile(size[size > 0], 0.99, method="lower")).any()
+    ):
         found.append(
             f"{_count(int(spikes.sum()), 'spike')} above {SPIKE} times the usual peak, up to "
             f"{kw[size.argmax()]:.4g} kW at {at(starts[size.argmax()])}"

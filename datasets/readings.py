@@ -11,7 +11,19 @@ from gridmatch.datasets.series import UNITS, Floats, Hints, Ints, Log
 from gridmatch.datasets.stamps import DAY
 
 MAX_KWH = 1e12
-_CODES = (-999, -999.9, -999.99, 9999, 99999, 999999, 9999999, 99999999, 65535, 2**31 - 1, 2**32 - 1)
+_CODES = (
+    -999,
+    -999.9,
+    -999.99,
+    9999,
+    99999,
+    999999,
+    9999999,
+    99999999,
+    65535,
+    2**31 - 1,
+    2**32 - 1,
+)
 _REGISTER = r"cumul\w*|kumul\w*|cum|accumulated|lifetime|counter|odometer|zahlerstand|meterstand"
 _MAYBE_REGISTER = r"register|reading|read|index|total|state|sum|stand|[12] 8 \d"
 _DAILY_REGISTER = r"today|daily|day|tagesertrag"
@@ -143,7 +155,9 @@ def _without_codes(values: Floats, name: str, log: Log) -> Floats:
     low, high = min(real.min(initial=0), 0), real.max(initial=0)
     coded = coded[(values[coded] < 3 * low) | (values[coded] > 3 * high)]
     if len(coded):
-        log.warn(f"{name}: {len(coded)} values such as {values[coded[0]]:.10g} were taken as missing")
+        log.warn(
+            f"{name}: {len(coded)} values such as {values[coded[0]]:.10g} were taken as missing"
+        )
         values = values.copy()
         values[coded] = np.nan
     return values
@@ -179,7 +193,9 @@ def _is_register(
     if has(_MAYBE_REGISTER, name) and rises >= max(2, 8 * falls) and falls <= days / 3 + 1:
         return True
     if climbs:
-        log.warn(f"{name} keeps rising, so it was read as a register (--readings interval overrides)")
+        log.warn(
+            f"{name} keeps rising, so it was read as a register (--readings interval overrides)"
+        )
     elif rises >= 3 and rises > 5 * falls and falls <= days + 1:
         log.warn(f"{name} seldom falls; if it is a running total, pass --readings cumulative")
     return climbs

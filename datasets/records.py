@@ -56,7 +56,10 @@ def read_records(
     for sheet in read_sheets(read_bytes(path, MAX_SMALL_BYTES), str(path)):
         rows = sheet.rows(range(len(sheet)))
         for top, header in enumerate(rows[:50]):
-            keys = [next((k for k, p in names.items() if re.fullmatch(p, words(cell))), "") for cell in header]
+            keys = [
+                next((k for k, p in names.items() if re.fullmatch(p, words(cell))), "")
+                for cell in header
+            ]
             if set(needed) <= set(keys) and len(set(keys) - {""}) > 1:
                 others = [cell for cell, key in zip(header, keys, strict=True) if cell and not key]
                 return _records(sheet.source, rows, top, keys), others

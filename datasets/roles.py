@@ -12,7 +12,10 @@ from gridmatch.datasets.readings import Readings
 from gridmatch.datasets.series import Channel, Log, Meter, MeterFile, listed, utc_index
 
 _TOTAL = r"(sub|grand )?totals?|sum|all|overall|aggregate|combined|whole|summe|gesamt\w*|totaal"
-_PREFERENCE: dict[str, tuple[Channel, Channel]] = {"load": ("load", "import"), "pv": ("pv", "export")}
+_PREFERENCE: dict[str, tuple[Channel, Channel]] = {
+    "load": ("load", "import"),
+    "pv": ("pv", "export"),
+}
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class Found:
     channel: Channel | None
     readings: Readings
     part: str = ""  # the sheet or zip member
+    summed: bool = False
 
 
 def combine(found: list[Found], asked: list[str], log: Log) -> list[Meter]:
@@ -31,17 +35,21 @@ def combine(found: list[Found], asked: list[str], log: Log) -> list[Meter]:
     groups: dict[object, list[Found]] = {}
     for one in found:
         whole = None if is_asked(one, asked) else whole_of(one.name)
-        groups.setdefault((one.name if whole is None else whole, whole is None, one.readings.kind), []).append(one)
+        groups.setdefault(
+            (one.name if whole is None else whole, whole is None, one.readings.kind), []
+        ).append(one)
     joined = [one for group in groups.values() for one in _join(group, log)]
     best: dict[object, int] = {}
     for one in joined:
-        best[_subject(one)] = min(best.get(_subject(one), 9), _rank(one))
+        best[_subject(one)] = min(best.get(_subject(one), 99), _rank(one))
     kept = [one for one in joined if _rank(one) == best[_subject(one)] or is_asked(one, asked)]
     if again := [one.column for one in joined if not any(one is other for other in kept)]:
         log.note(f"left out {listed(again)}: another column measures the same")
     uses, seen, meters = Counter(one.name for one in kept), Counter[str](), []
     for one in kept:
-        name = one.name if uses[one.name] == 1 or not one.part else f"{one.part} {one.name}".strip()
+        name = one.name
+        if uses[name] > 1 and one.part:
+            name = f"{one.part} {name}" if one.channel or meaning(name).subject else one.part
         seen[name] += 1
         name += f" ({seen[name]})" * (seen[name] > 1)
         kwh = pd.Series(one.readings.kwh, utc_index(one.readings.starts), name=name, copy=False)
@@ -60,7 +68,7 @@ def _subject(one: Found) -> object:
 
 def _rank(one: Found) -> int:
     secondary = has("max|maximum|min|minimum|peak|dc", one.name)
-    return 3 * secondary + ("energy", "register", "power").index(one.readings.kind)
+    return 6 * secondary + 2 * ("energy", "register", "power").index(one.readings.kind) + one.summed
 
 
 def _join(group: list[Found], log: Log) -> list[Found]:
@@ -71,7 +79,9 @@ def _join(group: list[Found], log: Log) -> list[Found]:
     moments, first, at = np.unique(starts, return_index=True, return_inverse=True)
     seconds = np.concatenate([one.readings.seconds for one in group])
     names = list(dict.fromkeys(one.name for one in group))
-    aligned = (seconds == seconds[first][at]).all() and (np.diff(moments) >= seconds[first][:-1]).all()
+    aligned = (seconds == seconds[first][at]).all() and (
+        np.diff(moments) >= seconds[first][:-1]
+    ).all()
     if not aligned or (len(names) < len(group) and len(moments) < len(starts)):
         return group
     name = names[0]
@@ -81,7 +91,15 @@ def _join(group: list[Found], log: Log) -> list[Found]:
         log.note(f"summed {listed(names)}")
     kwh = np.bincount(at, np.concatenate([one.readings.kwh for one in group]))
     readings = Readings(moments, seconds[first], kwh, group[0].readings.kind)
-    return [replace(group[0], name=name, column=name or group[0].column, readings=readings)]
+    return [
+        replace(
+            group[0],
+            name=name,
+            column=name or group[0].column,
+            readings=readings,
+            summed=len(names) > 1,
+        )
+    ]
 
 
 def for_role(file: MeterFile, role: str, columns: list[str] | None = None) -> list[Meter]:
@@ -95,12 +113,22 @@ def for_role(file: MeterFile, role: str, columns: list[str] | None = None) -> li
     chosen = _named(file, columns) if columns else _without_totals(_playing(file, role), file)
     if left := [meter.name for meter in file.series if meter not in chosen]:
         file.note(f"as {role}: took {listed([m.name for m in chosen])}; left out {listed(left)}")
+    if role == "pv":
+        chosen = [_upright(meter, file) for meter in chosen]
     channels = {meter.channel for meter in chosen}
     if role == "pv" and "export" in channels:
         file.warn("export stands in for PV; it lacks what was used on site")
     if role == "load" and "import" in channels and any(m.channel == "export" for m in file.series):
         file.warn("import stands in for load; it lacks what on-site generation supplied")
     return chosen
+
+
+def _upright(meter: Meter, file: MeterFile) -> Meter:
+    """Some meters count what flows out as negative."""
+    if meter.total_kwh >= -0.8 * meter.kwh.abs().sum():
+        return meter
+    file.warn(f"{meter.name} is negative nearly throughout, so its sign was reversed for use as PV")
+    return replace(meter, kwh=-meter.kwh)
 
 
 def _named(file: MeterFile, columns: list[str]) -> list[Meter]:
@@ -154,6 +182,12 @@ def _without_totals(meters: list[Meter], file: MeterFile) -> list[Meter]:
             )
             return [largest]
         return parts
+    names = {meter.column for meter in meters}
+    if len(names) == len(meters) and not any(meaning(meter.name).subject for meter in meters):
+        file.warn(
+            f"{listed(sorted(names))} seem to be one meter; took the first (--column overrides)"
+        )
+        return meters[:1]
     largest = max(meters, key=lambda meter: meter.total_kwh)
     rest = [meter for meter in meters if meter is not largest]
     if len(rest) > 1 and np.isclose(largest.total_kwh, sum(m.total_kwh for m in rest), rtol=0.01):

@@ -26,6 +26,7 @@ MAX_PACKING = 200  # real tables shrink 3 to 50 times in a zip file
 MAX_MEMBERS = 2_000
 
 TEXT = pa.large_string()
+_EMPTY = pa.scalar("", TEXT)
 _PADDING = " \t\n\u00a0\u202f\u200b\u200e"
 
 
@@ -141,15 +142,15 @@ def _columns(cells: pa.Array, lengths: Ints, source: str) -> list[pa.Array]:
     _check_size(len(lengths), width, source)
     first = np.cumsum(lengths) - lengths
     # Gathering a column from a few rows at a time keeps wide tables within the processor's cache.
-    blocks = [slice(row, row + 4096) for row in range(0, len(lengths), 4096)]
-    pieces = [
-        [cells.take(pa.array(first[rows] + j, mask=lengths[rows] <= j)) for j in range(width)]
-        for rows in blocks
-    ]
-    return [
-        pc.utf8_trim(pa.concat_arrays([piece[j] for piece in pieces]).fill_null(""), _PADDING)
-        for j in range(width)
-    ]
+    height = max(2000, 200_000 // max(width, 1))
+    pieces: list[list[pa.Array]] = [[] for _ in range(width)]
+    for top in range(0, len(lengths), height):
+        starts, counts = first[top : top + height], lengths[top : top + height]
+        for j, column in enumerate(pieces):
+            absent = counts <= j
+            piece = cells.take(pa.array(starts + j, mask=absent if absent.any() else None))
+            column.append(piece.fill_null(_EMPTY) if piece.null_count else piece)
+    return [pc.utf8_trim(pa.concat_arrays(pieces.pop(0)), _PADDING) for _ in range(width)]
 
 
 def _excel(data: bytes, source: str) -> list[Sheet]:

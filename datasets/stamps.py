@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -73,6 +74,12 @@ class Stamps:
     seconds: Ints  # since midnight
     offset: Floats  # seconds ahead of UTC, or NaN
 
+    def take(self, rows: Ints) -> "Stamps":
+        used = np.bincount(self.which[rows], minlength=len(self.fields)) > 0
+        which = (np.cumsum(used) - 1)[self.which[rows]]
+        rest = (self.dated[rows], self.timed[rows], self.seconds[rows], self.offset[rows])
+        return Stamps(self.fields[used], which, *rest)
+
     def days(self, order: str | None, log: Log, source: str) -> Ints:
         """Days since 1970, or ``NO_DAY`` where there is no such date."""
         kinds = set(self.fields[:, 3].tolist())
@@ -98,18 +105,28 @@ def parse_stamps(cells: pa.Array) -> Stamps:
         text = pc.replace_substring_regex(text, r"[\s\x{a0}\x{202f}]+", " ")
     examples = sample(text)
     for pattern, replacement in _REWRITES:
-        if any(re.match(pattern, example) for example in examples):
+        if any(map(re.compile(pattern).match, examples)):
             text = pc.replace_substring_regex(text, pattern, replacement)
+    # Cut at the first colon: the date and hour come before it, the rest of the time after.
     colon, nothing = pa.scalar(":", text.type), pa.scalar("", text.type)
     halves = pc.split_pattern(pc.binary_join_element_wise(text, nothing, colon), ":", max_splits=1)
-    head, tail = pc.list_element(halves, 0), pc.list_element(halves, 1)
-    bare = pc.equal(tail, "")
-    dates, date = distinct(pc.if_else(bare, head, pc.utf8_slice_codeunits(head, 0, -2)))
-    hour = pc.utf8_slice_codeunits(head, -2)
-    clocks, clock = distinct(pc.if_else(bare, tail, pc.binary_join_element_wise(hour, tail, colon)))
+    heads, tails = (pc.dictionary_encode(pc.list_element(halves, i)) for i in (0, 1))
+    head, tail = heads.indices.to_numpy(), tails.indices.to_numpy()
+    rests = [rest[:-1] for rest in tails.dictionary.to_pylist()]
+    bare = np.array([not rest for rest in rests], bool)[tail]
+    dates, date = distinct(pc.utf8_slice_codeunits(heads.dictionary, 0, -2))
+    wholes, whole = distinct(text.filter(bare))
+    date = date[head]
+    date[bare] = len(dates) + whole
+    dates += wholes
+    hours, hour = distinct(pc.utf8_slice_codeunits(heads.dictionary, -2))
+    clock, pairs = pd.factorize(hour[head] * len(rests) + tail)
+    split = (divmod(pair, len(rests)) for pair in pairs.tolist())
+    clocks = [rests[j] and f"{hours[i]}:{rests[j]}" for i, j in split]
     fields = np.array([_date(piece) for piece in dates], np.int64).reshape(-1, 4)
-    times = np.array([_clock(piece[:-1]) for piece in clocks], float).reshape(-1, 2)
+    times = np.array([_clock(piece) for piece in clocks], float).reshape(-1, 2)
     date, clock = date[cell], clock[cell]
+    fields[np.bincount(date, minlength=len(fields)) == 0] = 0
     dated, timed = (fields[:, 3] > 0)[date], (times[:, 0] >= 0)[clock]
     sound = dated | np.array([not piece for piece in dates], bool)[date]
     sound &= timed | np.array([not piece for piece in clocks], bool)[clock]
@@ -119,9 +136,13 @@ def parse_stamps(cells: pa.Array) -> Stamps:
 
 def split_range(cells: pa.Array) -> list[pa.Array]:
     """A column of periods such as ``00:00 - 00:15`` as two columns; any other as it is."""
-    examples = pa.array(sample(cells), cells.type)
+    examples = pa.array(
+        [c for c in sample(cells) if re.search(r":.*[-/~o\u2013s].*:", c)], cells.type
+    )
     # After a bare dash comes an end time or an offset from UTC. Only end times keep changing.
     for dash, least in ((r"\s-\s", 1), ("-", 3)):
+        if len(examples) < min(len(cells), 24) / 3 or len(examples) == 0:
+            break
         pattern = _RANGE.replace("DASH", dash)
         ends = pc.extract_regex(examples, pattern).drop_null().field("end")
         if len(pc.unique(ends)) >= least and 2 * len(ends) >= len(examples):
@@ -153,7 +174,12 @@ def _date(text: str) -> tuple[int, int, int, int]:
         return 0, 0, 0, 0
     first, mark, second, third = match.groups()
     a, b, c = (int(part) if part.isdigit() else month_number(part) for part in match.group(1, 3, 4))
-    if first.isdigit() and second.isdigit() and not mark.strip() and 4 not in map(len, (first, third)):
+    if (
+        first.isdigit()
+        and second.isdigit()
+        and not mark.strip()
+        and 4 not in map(len, (first, third))
+    ):
         return 0, 0, 0, 0  # a number with spaces between its thousands
     if not (first.isdigit() or a) or not (second.isdigit() or b):
         return 0, 0, 0, 0

@@ -51,7 +51,9 @@ def read_strategies(path: str | Path) -> list[Strategy]:
     """Read columns node, strategy, one of share, kw and kwh_per_15min, and maybe cost_per_kwh."""
     example = "node,strategy,share,cost_per_kwh"
     records, others = read_records(path, _STRATEGY_COLUMNS, ["node", "strategy"], example)
-    _refuse_near_misses(path, others, "cost|price|kw|kwh|share", "share, kw, kwh_per_15min or cost_per_kwh")
+    _refuse_near_misses(
+        path, others, "cost|price|kw|kwh|share", "share, kw, kwh_per_15min or cost_per_kwh"
+    )
     strategies: dict[tuple[str, str], Strategy] = {}
     for record in records:
         node, name = record.text("node"), record.text("strategy")
@@ -91,7 +93,9 @@ def read_feeders(path: str | Path) -> list[Feeder]:
                     f"{limits[feeder, key]:g} above; a feeder has one value"
                 )
     return [
-        Feeder(name, tuple(own), limits.get((name, "distributor_kw")), limits.get((name, "feeder_kw")))
+        Feeder(
+            name, tuple(own), limits.get((name, "distributor_kw")), limits.get((name, "feeder_kw"))
+        )
         for name, own in nodes.items()
     ]
 

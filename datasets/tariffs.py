@@ -80,7 +80,11 @@ def _mask(text: str, size: int, read: Callable[[str], int]) -> Mask:
     text = re.sub(r"\s+(?=[ap]\.?m)", "", re.sub(_DASH, "-", text))
     for part in [] if mask.all() else re.split(r"(?:[,;&+/\s]|\band\b)+", text):
         if shared := re.fullmatch(r"(\d+)-(\d+)(pm)", part):  # 4-9pm
-            part = f"{shared[1]}pm-{shared[2]}pm" if int(shared[1]) % 12 < int(shared[2]) % 12 else part
+            part = (
+                f"{shared[1]}pm-{shared[2]}pm"
+                if int(shared[1]) % 12 < int(shared[2]) % 12
+                else part
+            )
         first, *rest = map(read, part.split("-", 1))
         last = first + (60 if size == 1440 else 1)
         if rest:

@@ -7,7 +7,6 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
 from pathlib import Path
 
 MAX_BYTES = 500_000_000
@@ -82,8 +81,8 @@ def find_separator(text: str) -> tuple[str, str]:
     """The separator of a table, and its text with any ``sep=`` line blanked."""
     if stated := _SEPARATOR_LINE.match(text):
         return stated[1], text[stated.end() - 1 :]
-    lines = islice((line for line in text[:500_000].split("\n") if line.strip()), 300)
-    sample = [re.sub(r'"[^"]*"', "", line) for line in lines]
+    lines = re.sub(r'"[^"\n]*"', "", "\n".join(text[:500_000].split("\n", 400)[:400]))
+    sample = [line for line in lines.split("\n") if line.strip()][:150]
 
     def share(mark: str) -> float:
         counts = Counter(line.count(mark) for line in sample if mark in line)

@@ -15,9 +15,12 @@ from gridmatch.datasets.sheets import TEXT
 from gridmatch.datasets.stamps import DAY, NO_DAY, civil_days, parse_stamps, split_range
 
 FIRST_YEAR, LAST_YEAR = 1970, 2100
-_TIME = r"\w*time\w*|date\w*|datum|zeit\w*|uhrzeit|tijd|heure|hora|fecha|day|ts|epoch|unix|start|end"
+_TIME = (
+    r"\w*time\w*|date\w*|datum|zeit\w*|uhrzeit|tijd|heure|hora|fecha|day|ts|epoch|unix|start|end"
+)
 _END = r"end|ending|ends|until|to|he|bis|ende|tot|eind\w*|fin|stop|\w*end(time|date)\w*"
 _START = r"start\w*|begin\w*|from|hb|von|van|debut|\w*starttime\w*"
+_END_TITLE = r"(interval|period|hour) ending|end of (each |the )?(interval|period|hour)"
 _CLERICAL = "created|updated|modified|revision|inserted|exported|downloaded|billing|bill"
 _HOUR = r"((opr|trading|delivery|local) )?(hour|hr|he|hb|stunde|uur|heure|hora)( (end|beg|start|of)\w*( day)?)?"
 _PERIOD = r"((opr|settlement|trading|time|delivery) )?(period|interval|slot|half hour|time)( (no|number|id|index))?"
@@ -52,6 +55,8 @@ def find_times(table: Table, date_order: str | None, log: Log) -> tuple[Table, T
         points = _numbered(table, days, used)
     times = _start_and_end(table, points)
     _check_years(table, times.wall)
+    if times.label is None and any(has(_END_TITLE, line) for line in table.titles):
+        times = replace(times, label="end")
     keep = [j for j in range(len(table.columns)) if j not in used]
     header, columns = [table.header[j] for j in keep], [table.columns[j] for j in keep]
     return replace(table, header=header, columns=columns), times
@@ -63,9 +68,12 @@ def _stamp_columns(table: Table) -> dict[int, tuple[bool, bool]]:
     for j, (name, cells) in enumerate(zip(table.header, table.columns, strict=True)):
         examples = sample(cells)
         plain = all(re.fullmatch(r"[-+]?\d*[.,]?\d*", cell) for cell in examples)
-        if not examples or (plain and not has(_TIME, name) and (name or j > 1)):
+        if not examples or (plain and not has(_TIME, name) and (names_meters(name) or j > 1)):
             continue
-        stamps = parse_stamps(split_range(pa.array(examples, TEXT))[0])
+        if table.parsed is not None and table.parsed[0] is cells:
+            stamps = table.parsed[1]
+        else:
+            stamps = parse_stamps(split_range(pa.array(examples, TEXT))[0])
         if (stamps.dated | stamps.timed).mean() >= 0.6:
             found[j] = (bool(stamps.dated.any()), bool(stamps.seconds.any()))
     lasting = {j for j in found if has(_CLERICAL + "|duration|length|offset", table.header[j])}
@@ -85,7 +93,7 @@ def _points(
         cells = table.columns[j]
         if not found[j][1]:  # a date may be written on the first row of its day alone
             cells = pc.fill_null_forward(pc.if_else(pc.equal(cells, ""), None, cells)).fill_null("")
-        stamps = parse_stamps(split_range(cells)[0])
+        stamps = table.stamps(split_range(cells)[0])
         days = stamps.days(order, log, table.source)
         wrong = (days == NO_DAY) | ~stamps.dated
         if not (dates and wrong.any()):
@@ -105,13 +113,24 @@ def _points(
         name = table.header[j] if beside == j else f"{table.header[beside]} {table.header[j]}"
         parts = split_range(table.columns[j])
         for part, side in zip(parts, ("start", "end"), strict=False):
-            stamps = parse_stamps(part)
+            stamps = table.stamps(part)
             _refuse(table, j, ~(stamps.timed | stamps.dated), "is not a time")
             label = side if len(parts) == 2 else _label(table.header[j]) or _label(name)
-            if label is None and (stamps.seconds == DAY).any() and stamps.seconds.all():
+            clock = _closing_midnights(dates[beside], stamps.seconds)
+            if label is None and (clock == DAY).any() and clock.all():
                 label = "end"
-            points.append(Times(dates[beside] * DAY + stamps.seconds, stamps.offset, name, label))
-    return points, max(dates.values(), key=lambda days: len(np.unique(days))), used
+            points.append(Times(dates[beside] * DAY + clock, stamps.offset, name, label))
+    return points, None if points else max(dates.values(), key=np.ptp), used
+
+
+def _closing_midnights(days: Ints, clock: Ints) -> Ints:
+    """Read 00:00 as 24:00 where it always comes after the last time of its own date."""
+    change = np.diff(days * DAY + clock)
+    order = slice(None, None, -1 if np.sign(change).sum() < 0 else 1)
+    day, time = days[order], clock[order]
+    firsts = np.flatnonzero((time == 0) & (np.diff(day * DAY + time, prepend=-1) != 0))
+    closing = (firsts > 0) & (day[firsts - 1] == day[firsts]) & (time[firsts - 1] >= DAY - 3600)
+    return np.where(clock == 0, DAY, clock) if closing.all() else clock
 
 
 def _label(name: str) -> str | None:
@@ -176,7 +195,9 @@ def _numbered(table: Table, days: Ints | None, used: set[int]) -> list[Times]:
     (j, count), name = first, table.header[first[0]]
     midnight, unknown = days * DAY, np.full(len(days), np.nan)
     minute = _column(table, "minutes?|min|mi", used)
-    _refuse(table, j, (count < 0) | (count > (25 if hour and count.max() < 100 else 2400)), "is no time")
+    _refuse(
+        table, j, (count < 0) | (count > (25 if hour and count.max() < 100 else 2400)), "is no time"
+    )
     if minute:
         clock = count * 3600 + minute[1] * 60
     elif count.max() > 300 or (hour and count.max() >= 100):
@@ -248,7 +269,7 @@ def stray_time(seconds: Ints) -> int | None:
         return int(absurd.argmax())
     if np.ptp(seconds) < 180 * DAY:
         return None
-    ordered = np.sort(seconds)
+    ordered = np.sort(seconds, kind="stable")
     cut = int(np.diff(ordered).argmax()) + 1
     gap, fewer = ordered[cut] - ordered[cut - 1], min(cut, len(ordered) - cut)
     if gap > 3650 * DAY or (gap > 180 * DAY and fewer <= max(1, len(ordered) // 100)):
@@ -301,7 +322,9 @@ def _unfolded(table: Table, found: dict[int, tuple[bool, bool]]) -> Table | None
     columns = [table.columns[j].take(rows) for j in kept] + [pa.array(slots, TEXT).take(slot)]
     for rest, group in groups.items():
         if list(group.values()) == slots:
-            header.append(rest if unit_of(rest) or meaning(rest).channel else f"{rest} value".strip())
+            header.append(
+                rest if unit_of(rest) or meaning(rest).channel else f"{rest} value".strip()
+            )
             cells = pa.concat_arrays([table.columns[j] for j in group])
             columns.append(cells.take(slot * len(table.rows) + rows))
             if has("quality|status|flag", rest):

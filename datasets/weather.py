@@ -245,7 +245,9 @@ def _output_per_kw(weather: Weather, tilt: float, azimuth: float) -> Floats:
 def read_pvwatts(path: Path) -> YearlyPV:
     """Read the hourly results of NREL's PVWatts calculator."""
     rows = read_rows(path)
-    tops = [i for i, row in enumerate(rows) if list(map(words, row[:3])) == ["month", "day", "hour"]]
+    tops = [
+        i for i, row in enumerate(rows) if list(map(words, row[:3])) == ["month", "day", "hour"]
+    ]
     ac = [j for i in tops[:1] for j, name in enumerate(rows[i]) if words(name).startswith("ac ")]
     if not ac or not (unit := unit_of(rows[tops[0]][ac[0]])):
         raise ValueError(f"{path} has no AC System Output (W) by hour; download the hourly results")

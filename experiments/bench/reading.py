@@ -26,7 +26,9 @@ def run() -> list[Row]:
         what = f"read a year of {METERS} meters, {layout}"
         rows += [
             Row(what, small[0], "s", at_most=10, note="CSV on the local clock, to intervals"),
-            Row(f"ten times the meters, {layout}", large[0] / small[0], "times as long", at_most=12),
+            Row(
+                f"ten times the meters, {layout}", large[0] / small[0], "times as long", at_most=12
+            ),
             Row(f"peak memory at {10 * METERS} meters, {layout}", large[1], "GB"),
         ]
     return rows
