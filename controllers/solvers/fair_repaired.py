@@ -13,13 +13,13 @@ from gridmatch.controllers.solvers.reasons import why_infeasible
 from gridmatch.controllers.solvers.repair import repair
 
 
-def fair_repaired(problem: Problem, *, rounds: int = 60) -> Plan:
+def fair_repaired(problem: Problem, *, rounds: int = 24) -> Plan:
     """Round the LP as ``fair`` does, then search for a cheap plan that meets every constraint.
 
     Budgets, cap and storage limits always hold exactly. So do targets and floors unless the
     status is ``infeasible``, whose reason says if that is proven or the search just found nothing.
     The cost has no bound in advance; ``details["gap"]`` is its excess over the LP bound, as a
-    share of that bound. One LP, then ``rounds`` descents by single and paired strategy changes.
+    share of that bound. One LP, then work in proportion to ``rounds`` and to M N T.
     """
     if not isinstance(rounds, int | np.integer) or not 0 <= rounds <= 100_000:
         raise ValueError(f"rounds must be a whole number from 0 to 100,000, not {rounds!r}")

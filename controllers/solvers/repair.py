@@ -1,36 +1,75 @@
 """From a rounded LP solution to a plan that meets every limit, by local search."""
 
+from operator import attrgetter
+
 import numpy as np
 
 from gridmatch.controllers.arrays import Floats, Ints
-from gridmatch.controllers.kernels.repair import ABOVE, BELOW, HIGH, LEVEL, LOW, descend
+from gridmatch.controllers.kernels.repair import ABOVE, BELOW, HIGH, LEVEL, LOW, descend, reschedule
 from gridmatch.controllers.solvers.cost_model import Candidate, Model, Relaxation
 from gridmatch.controllers.solvers.cost_tables import picked, round_off
 
-_MOVES_PER_INTERVAL = 200
+_CELLS = 512  # per budget, in a node's table of schedules
+_MOVES_PER_GROUP = 160
+_RANK = attrgetter("rank")
 
 
 def repair(model: Model, relaxed: Relaxation, choice: Ints, rounds: int) -> Candidate:
-    """The best plan met in ``rounds`` descents from ``choice``; always within cap and budgets.
+    """The best plan found from ``choice`` with effort ``rounds``; always within cap and budgets.
 
-    Each descent minimises cost plus a penalty per kWh missed. Penalties start at the LP's prices,
-    rise on the limits that are missed, and ease once none is, so the search keeps crossing the
-    edge of the feasible plans, where the optimum lies.
+    Nodes first take turns to choose whole schedules. Descents by one or two changes then minimise
+    cost plus a penalty per kWh missed. Penalties rise on the limits that are missed and ease once
+    none is, so the search keeps crossing the edge of the feasible plans, where the optimum lies.
     """
-    search = _Search(model, relaxed, choice.copy())
-    best = model.measure(choice)
-    for _ in range(rounds):
-        found = search.step()
-        best = min(best, found, key=lambda candidate: candidate.rank)
-        if best.exact and best.cost <= relaxed.bound * (1 + 1e-4):
-            return best
-    if not best.exact:
-        best = min(best, search.force(), key=lambda candidate: candidate.rank)
-    return best
+    best, prices = model.measure(choice), relaxed.interval_price
+    if best.exact and best.cost <= relaxed.bound * (1 + 1e-9):
+        return best
+    if rounds:
+        choice, prices = negotiate(model, relaxed, choice, np.geomspace(0.5, 30, rounds), 0.003)
+    search = _Search(model, relaxed, choice.copy(), prices)
+    for done in range(2 * rounds):
+        best = min(best, search.step(), key=_RANK)
+        if best.exact and 2 * done >= rounds:
+            break
+    return best if best.exact else min(best, search.force(), key=_RANK)
+
+
+def negotiate(
+    model: Model, relaxed: Relaxation, choice: Ints, firmness: Floats, margin: float = 0.0
+) -> tuple[Ints, Floats]:
+    """Strategies within the budgets and near the targets, and the prices that bring them about.
+
+    Where a budget holds only a few steps, the LP says little about which. So each node picks its
+    best whole schedule at the intervals' prices, and the prices follow the shortfalls. There is
+    one sweep over the nodes per ``firmness``: the percent by which a price rises for each percent
+    of shortfall. It aims over each target by the share ``margin``.
+    """
+    amounts, costs = (np.ascontiguousarray(a.swapaxes(0, 1)) for a in (model.amounts, model.costs))
+    costs = costs + relaxed.cap_price * amounts
+    spans = np.minimum(model.budgets, 2 * amounts.max(axis=2).sum(axis=1))
+    unit = np.maximum(spans, 1e-12) / _CELLS
+    weights = np.minimum(np.ceil(amounts / unit[:, None, None]), _CELLS + 1).astype(np.int64)
+    low = np.where(model.floors > 0, np.minimum(model.floors / unit + 2, _CELLS), 0)
+    ranges = np.column_stack([low, np.full(len(low), _CELLS)]).astype(np.int64)
+    aims = (1 + margin) * (model.targets - relaxed.flow.sum(axis=1))
+    short = aims - picked(model.amounts, choice).sum(axis=1)
+    prices, schedules = relaxed.interval_price.copy(), choice.T.copy()
+    slope = max(prices.mean(), _typical_price(model, relaxed)) / (model.targets.mean() or 1.0)
+    for firm in firmness:
+        stiffness = np.full(len(prices), firm * slope)
+        reschedule(amounts, costs, weights, ranges, prices, stiffness, short, schedules)
+        prices = np.maximum(prices + 0.7 * stiffness * short, 0.0)
+    return schedules.T.copy(), prices
+
+
+def _typical_price(model: Model, relaxed: Relaxation) -> float:
+    """A positive cost per kWh of the problem's own scale."""
+    mean = relaxed.bound / max(relaxed.expected.sum() + relaxed.flow.sum(), 1e-9)
+    return float(max(mean, 1e-3 * (model.costs.max() or 1.0) / (model.amounts.max() or 1.0)))
 
 
 class _Search:
-    def __init__(self, model: Model, relaxed: Relaxation, choice: Ints) -> None:
+    def __init__(self, model: Model, relaxed: Relaxation, choice: Ints, prices: Floats) -> None:
         self.model, self.choice, self.stored = model, choice, relaxed.flow.sum(axis=1)
         intervals, nodes, _ = model.amounts.shape
         self.limits = limits = np.zeros((intervals + nodes + 1, 5))
@@ -38,66 +77,51 @@ class _Search:
         limits[:, HIGH] = np.concatenate([np.full(intervals, np.inf), model.budgets, [model.cap]])
         limits[:, LOW] -= round_off(limits[:, LOW]) / 2
         limits[:, HIGH] += round_off(limits[:, HIGH]) / 2
-        self.dearest = float(model.costs.max()) or 1.0
-        typical = relaxed.bound / max(relaxed.expected.sum() + self.stored.sum(), 1e-9)
-        self.nudge = 0.05 * (typical or self.dearest / (model.amounts.max() or 1.0))
-        self.prices = np.zeros((len(limits), 2))
-        if relaxed.feasible:
-            signed = np.concatenate(
-                [relaxed.interval_price, relaxed.node_price, [-relaxed.cap_price]]
-            )
-            self.prices = np.maximum(np.column_stack([signed, -signed]), 0.0)
-        self.extra = np.full_like(self.prices, self.nudge)
-        self.worth = relaxed.interval_price[:, None] + relaxed.node_price - relaxed.cap_price
-        self.moves, self.starts = self._moves()
+        self.typical = _typical_price(model, relaxed)
+        self.base = np.full((len(limits), 2), 20 * self.typical)
+        self.base[:intervals, 0] = relaxed.interval_price
+        self.extra = np.full_like(self.base, 0.1 * self.typical)
+        self.moves, self.starts = self._moves(prices[:, None] + relaxed.node_price)
 
-    def _moves(self) -> tuple[Ints, Ints]:
-        """The strategies of least reduced cost, listed by interval and again by node."""
+    def _moves(self, worth: Floats) -> tuple[Ints, Ints]:
+        """Each interval's strategies of least reduced cost, then each node's."""
         model = self.model
-        intervals, nodes, strategies = model.amounts.shape
-        reduced = model.costs - self.worth[..., None] * model.amounts
-        reduced[model.amounts > model.budgets[:, None] + round_off(model.budgets)[:, None]] = np.inf
-        reduced -= reduced.min(axis=2, keepdims=True)
-        repeated = (model.amounts == 0) & (model.costs >= model.costs[..., :1])
-        repeated[..., 0] = False
-        reduced[repeated] = np.inf
-        others = reduced[(reduced > 0) & (reduced < np.inf)]
-        count = _MOVES_PER_INTERVAL * intervals
-        edge = np.partition(others, count)[count] if len(others) > count else 1e300
-        near = reduced <= edge
-        near &= near.sum(axis=2, keepdims=True) > 1
-        np.put_along_axis(near, self.choice[..., None], near.any(axis=2, keepdims=True), axis=2)
-        by_interval = np.argwhere(near)
-        by_node = by_interval[by_interval[:, 1].argsort(kind="stable")]
-        counts = np.concatenate([[0], near.sum(axis=(1, 2)), near.sum(axis=(0, 2))])
-        return np.ascontiguousarray(np.vstack([by_interval, by_node])), counts.cumsum()
+        reduced = model.costs - worth[..., None] * model.amounts
+        pointless = (model.amounts == 0) & (model.costs >= model.costs[..., :1])
+        pointless[..., 0] = False
+        pointless |= model.amounts > (model.budgets + round_off(model.budgets))[:, None]
+        reduced -= picked(reduced, self.choice)[..., None]
+        reduced[pointless] = np.inf
+        lists, counts = [], [np.zeros(1, dtype=np.int64)]
+        for axes in ((0, 1, 2), (1, 0, 2)):
+            grouped = reduced.transpose(axes)
+            flat = grouped.reshape(len(grouped), -1)
+            # Each menu's present strategy ranks at 0, and takes a place only to be returned to.
+            rank = min(_MOVES_PER_GROUP + grouped.shape[1], flat.shape[1]) - 1
+            near = (flat < np.inf) & (flat <= np.partition(flat, rank, axis=1)[:, rank, None])
+            lists.append(np.argwhere(near.reshape(grouped.shape))[:, axes])
+            counts.append(near.sum(axis=1))
+        return np.ascontiguousarray(np.vstack(lists)), np.concatenate(counts).cumsum()
 
     def step(self) -> Candidate:
-        found = self._descend(self.prices + self.extra)
+        found = self._descend(self.base + self.extra)
         level = self.limits[:, LEVEL]
         missed = np.column_stack([level < self.limits[:, LOW], level > self.limits[:, HIGH]])
         if missed.any():
-            self.extra[missed] *= 2
+            self.extra[missed] = np.minimum(4 * self.extra[missed], 1e9 * self.typical)
         else:
-            self.extra = np.maximum(self.extra * 0.25, self.nudge)
+            self.extra = np.maximum(self.extra / 8, 0.1 * self.typical)
         return found
 
     def force(self) -> Candidate:
-        """Put the limits before any cost, and the hard ones before the rest."""
-        model = self.model
-        soft = 1e3 * self.dearest / (model.amounts.max() or 1.0)
-        self._descend(np.tile([soft, 4 * soft], (len(self.limits), 1)))
-        self._trim()
-        return self._descend(np.tile([soft, 1e12 * soft], (len(self.limits), 1)))
-
-    def _trim(self) -> None:
+        """Bring the plan within the hard limits, and then miss the others by little at any cost."""
         kwh = picked(self.model.amounts, self.choice)
-        intervals = len(kwh)
-        for node in np.flatnonzero(kwh.sum(axis=0) > self.limits[intervals:-1, HIGH]):
-            drop = kwh[:, node].cumsum() > self.limits[intervals + node, HIGH]
-            self.choice[drop, node], kwh[drop, node] = 0, 0.0
-        room = self.limits[-1, HIGH] - self.stored.sum()
-        self.choice[kwh.cumsum().reshape(kwh.shape) > room] = 0
+        drop = kwh.cumsum(axis=0) > self.limits[len(kwh) : -1, HIGH]
+        kwh[drop] = 0.0
+        drop |= kwh.cumsum().reshape(kwh.shape) > self.limits[-1, HIGH] - self.stored.sum()
+        self.choice[drop] = 0
+        soft = 1e4 * self.typical
+        return self._descend(np.tile([soft, 1e15 * soft], (len(self.limits), 1)))
 
     def _descend(self, penalties: Floats) -> Candidate:
         model, limits = self.model, self.limits
@@ -105,7 +129,10 @@ class _Search:
         achieved = kwh.sum(axis=1) + self.stored
         limits[:, LEVEL] = np.concatenate([achieved, kwh.sum(axis=0), [achieved.sum()]])
         limits[:, BELOW], limits[:, ABOVE] = penalties.T
-        least = 1e-12 * (self.dearest + float(penalties[:, 0] @ limits[:, LOW].clip(0)))
+        # A gain must stand clear of round-off, or two moves could undo each other for ever.
+        least = 1e-12 * float(
+            model.costs.max() + penalties[:, 0].max() * (1 + limits[:, LOW].max())
+        )
         scratch = np.empty((2, len(self.moves)))
         descend(
             model.amounts, model.costs, self.choice, limits, self.moves, self.starts, scratch, least
