@@ -29,9 +29,7 @@ def noless_ilp(problem: Problem, *, time_limit: float = 10.0, gap: float = 0.0) 
     """
     deadline = Deadline.within(time_limit)
     rules, target = noless_rules(problem), float(problem.targets.sum())
-    epsilon = coarser(0.2, partial(tables_fit, rules, target), below=1)
-    search = Search(rules, target, epsilon or 1.0)
-    choice = search.best(overrun=False) if epsilon else rules.least
+    search, choice = _plan_to_beat(rules, target)
     bound, ceiling = max(target, search.total(rules.least)), float(ceilings(rules).sum())
     impossible = search.impossible
     settled = search.reaches(choice) and search.total(choice) - bound <= gap * bound + PROVEN_KWH
@@ -51,6 +49,16 @@ def noless_ilp(problem: Problem, *, time_limit: float = 10.0, gap: float = 0.0) 
     if any(faults):
         return Plan(rules.restore(choice), "infeasible", reason="; ".join(filter(None, faults)))
     return proven(rules.restore(choice), total, bound)
+
+
+def _plan_to_beat(rules: Rules, target: float) -> tuple[Search, Ints]:
+    """Two quick runs of ``noless``: one comes close to the target, one suits tight limits."""
+    search, plans = Search(rules, target, 1.0), [rules.least]
+    for wanted, rough in ((0.02, True), (0.2, False)):
+        epsilon = coarser(wanted, partial(tables_fit, rules, target), below=1)
+        if epsilon and not search.reaches(plans[-1]):
+            plans.append(Search(rules, target, epsilon, rough).best(overrun=False))
+    return search, max(plans, key=search.total)
 
 
 def _optimise(

@@ -95,30 +95,42 @@ def _select(
     amounts: Floats, costs: Floats, target: float, seconds: float, gap: float
 ) -> tuple[Ints, float]:
     """One interval's best plan found, and a lower bound on its error."""
-    picked = _descend(amounts, climb(amounts, costs, target)[0], target)
-    error = abs(total(amounts, picked) - target)
+
+    def error(picked: Ints) -> float:
+        return abs(total(amounts, picked) - target)
+
+    plans = [climb(amounts, costs, target)[0]]
     bound = max(target - float(amounts.max(axis=1).sum()), 0.0)
-    if error - bound <= max(gap * target, PROVEN_KWH / 10) or seconds < _LEAST_SECONDS:
-        return picked, bound
-    useful = (amounts > 0) & (amounts <= target + error)
-    useful[:, 0] = True
-    upper = useful.ravel().astype(np.float64)
-    found, reached = least_error(
-        (amounts * useful)[None], np.array([target]), upper, [], seconds, gap
-    )
-    if found is not None and abs(total(amounts, found[0]) - target) < error:
-        picked = found[0]
-    return picked, max(bound, reached)
+    if error(plans[0]) - bound <= gap * target:
+        return plans[0], bound
+    if seconds >= _LEAST_SECONDS:
+        useful = (amounts > 0) & (amounts <= target + error(plans[0]))
+        useful[:, 0] = True
+        upper = useful.ravel().astype(np.float64)
+        found, reached = least_error(
+            (amounts * useful)[None], np.array([target]), upper, [], seconds, gap
+        )
+        bound = max(bound, reached)
+        plans += [] if found is None else [found[0]]
+    return min((_polish(amounts, picked, target) for picked in plans), key=error), bound
 
 
-def _descend(amounts: Floats, picked: Ints, target: float) -> Ints:
-    """Change one node at a time while that comes nearer: the plan to have when time runs out."""
-    rows = np.arange(len(amounts))
+def _polish(amounts: Floats, picked: Ints, target: float) -> Ints:
+    """Change two nodes at a time while that comes nearer, for when HiGHS is cut short."""
+    nodes, strategies = amounts.shape
     while True:
-        held = amounts[rows, picked]
+        held = amounts[np.arange(nodes), picked]
         excess = held.sum() - target
-        errors = np.abs(amounts - held[:, None] + excess)
-        if errors.min() >= abs(excess) - 1e-12 * target:
+        changes = (amounts - held[:, None]).ravel()
+        order = np.argsort(changes, kind="stable")
+        beside = np.searchsorted(changes[order], -excess - changes)[:, None] + np.arange(-2, 2)
+        partners = order.take(beside, mode="clip")
+        errors = np.abs(excess + changes[:, None] + changes[partners])
+        errors[partners // strategies == np.arange(changes.size)[:, None] // strategies] = np.inf
+        first, side = divmod(int(errors.argmin()), errors.shape[1])
+        moves = np.array([first, partners[first, side]])
+        if (single := np.abs(excess + changes)).min() <= errors.min():
+            moves = single.argmin(keepdims=True)
+        if abs(excess + changes[moves].sum()) >= abs(excess) - 1e-12 * target:
             return picked
-        node, strategy = divmod(int(errors.argmin()), amounts.shape[1])
-        picked[node] = strategy
+        picked[moves // strategies] = moves % strategies

@@ -52,7 +52,7 @@ def traditional(setup: Setup) -> list[Item]:
         for target in TDR_TARGETS:
             errors = {
                 "optimum_error_kwh": _errors(table, target, "sdr-exact", whole_event=True),
-                "highs_error_kwh": _errors(table, target, "tdr-ilp", time_limit=seconds),
+                "timed_ilp_error_kwh": _errors(table, target, "tdr-ilp", time_limit=seconds),
                 "heuristic_error_kwh": _errors(table, target, "change-making", whole_event=True),
             }
             totals = {name: _in_total(each) for name, each in errors.items()}
@@ -84,13 +84,16 @@ def _by_event(runs: pd.DataFrame, columns: dict[str, str]) -> Figure:
 
 def _ilp_item(runs: pd.DataFrame, cuts: str) -> Item:
     worst = runs.optimum_error_kwh.max()
-    shown = {"optimum_error_kwh": "The ILP's optimum", "highs_error_kwh": "HiGHS at its time limit"}
+    shown = {
+        "optimum_error_kwh": "The ILP's optimum",
+        "timed_ilp_error_kwh": "tdr-ilp at its time limit",
+    }
     return Item(
         "fig-4.1",
         "Error of the TDR ILP in ten events",
         "The ILP's error is at most about 0.0002 kWh.",
-        f"The optimum (by sdr-exact) errs by at most {worst:.3g} kWh; HiGHS at its time limit, "
-        f"by at most {runs.highs_error_kwh.max():.3g} kWh.",
+        f"The optimum (by sdr-exact) errs by at most {worst:.3g} kWh; tdr-ilp at its time limit, "
+        f"by at most {runs.timed_ilp_error_kwh.max():.3g} kWh.",
         "The optimum's largest error is under 0.001 kWh, the resolution of our tables.",
         "reproduced" if worst < 0.001 else "differs",
         runs.drop(columns="heuristic_error_kwh"),
@@ -107,7 +110,7 @@ def _heuristic_item(runs: pd.DataFrame) -> Item:
         "fig-4.2",
         "Error of change-making in ten events",
         "The heuristic's largest error is about 8 kWh.",
-        f"Its largest error is {worst:.3g} kWh, its median {runs.heuristic_error_kwh.median():.2g}.",
+        f"Its largest error is {worst:.3g} kWh.",
         "The largest error is within a factor 3 of 8 kWh.",
         "reproduced" if holds else "differs",
         runs[["event", "target_kwh", "heuristic_error_kwh"]],
@@ -119,11 +122,13 @@ def _heuristic_item(runs: pd.DataFrame) -> Item:
 def _ratio_item(number: int, event: str, runs: pd.DataFrame, cuts: str) -> Item:
     runs = runs.assign(
         ratio_to_optimum=_ratio(runs.heuristic_error_kwh, runs.optimum_error_kwh),
-        ratio_to_highs=_ratio(runs.heuristic_error_kwh, runs.highs_error_kwh),
+        ratio_to_timed_ilp=_ratio(runs.heuristic_error_kwh, runs.timed_ilp_error_kwh),
     )
     figure, (axis,) = panels()
     axis.semilogy(runs.target_kwh, runs.ratio_to_optimum, "o-", label="To the ILP's optimum")
-    axis.semilogy(runs.target_kwh, runs.ratio_to_highs, "s:", label="To HiGHS at its time limit")
+    axis.semilogy(
+        runs.target_kwh, runs.ratio_to_timed_ilp, "s:", label="To tdr-ilp at its time limit"
+    )
     axis.axhline(100, color=GREY, ls="--", label="Two orders of magnitude")
     axis.set(title=event, xlabel=_TARGET, ylabel="Ratio of change-making's error")
     figure.legend(loc="outside lower center", ncols=3, frameon=False)

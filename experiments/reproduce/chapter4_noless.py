@@ -50,12 +50,13 @@ def _run(problem: Problem, solver: str, **options: Any) -> tuple[float, float]:
     return float(check(problem, plan).achieved.sum()), seconds
 
 
-def _optimum(problem: Problem, seconds: float) -> tuple[float, float]:
-    """What the ILP proves the optimum to lie between."""
+def _optimum(problem: Problem, seconds: float, others: list[float]) -> tuple[float, float]:
+    """The ILP's bound, and the least total that reaches it among its plan's and ``others``."""
     plan = solve(problem, "noless-ilp", time_limit=seconds)
     if plan.lower_bound is None:
         raise ValueError(f"the synthetic table cannot reach its target: {plan.reason}")
-    return plan.lower_bound, float(check(problem, plan).achieved.sum())
+    enough = [total for total in others if total >= plan.lower_bound - 1e-9]
+    return plan.lower_bound, min([float(check(problem, plan).achieved.sum()), *enough])
 
 
 def _error(total: float, optimum: tuple[float, float]) -> float:
@@ -71,11 +72,11 @@ def accuracy(setup: Setup) -> list[Item]:
     near, compared = [], []
     for side, table, target in cases:
         problem = switching_problem(table, target)
-        optimum = _optimum(problem, seconds)
+        totals = [_run(problem, "noless", epsilon=epsilon)[0] for epsilon in EPSILONS]
+        optimum = _optimum(problem, seconds, totals)
         case = {"side": side, "target_kwh": target}
         case |= {"optimum_from_kwh": optimum[0], "optimum_to_kwh": optimum[1]}
-        for epsilon in EPSILONS:
-            total, _ = _run(problem, "noless", epsilon=epsilon)
+        for epsilon, total in zip(EPSILONS, totals, strict=True):
             near.append(case | {"epsilon": epsilon, "error_percent": _error(total, optimum)})
         if side == "load":
             compared += _compare(problem, optimum)
@@ -136,10 +137,13 @@ def _table_item(runs: pd.DataFrame, cuts: str) -> Item:
     within = worst.between(table.thesis_from_percent, table.thesis_to_percent)
     figure, (axis,) = panels()
     at = np.arange(len(table))
-    axis.barh(at - 0.2, table.thesis_to_percent, 0.4, color=GREY, label="Thesis")
-    axis.barh(at + 0.2, worst, 0.4, color=BLUE, label="Here")
-    axis.set(xscale="log", xlabel="Largest error (%)", yticks=at, yticklabels=table.technique)
-    axis.invert_yaxis()
+    ends = table.thesis_from_percent, table.thesis_to_percent
+    axis.hlines(at, *ends, color=GREY, lw=10, alpha=0.6, label="The thesis's range")
+    axis.plot(worst, at, "o", color=BLUE, label="Largest error here")
+    axis.set_xscale("symlog", linthresh=0.01)
+    axis.set(xlabel="Error (%)", xlim=(0, 120), ylim=(len(at) - 0.5, -0.5))
+    axis.set_yticks(at, table.technique)
+    axis.xaxis.set_major_formatter("{x:g}")
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
     reason = (
         f"Outside the thesis's range: {', '.join(table.technique[~within])}. The thesis gives "
@@ -189,7 +193,9 @@ def _times(runs: pd.DataFrame, x: str, series: str, label: str) -> Figure:
     ticks = runs[x].unique()
     axis.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     axis.xaxis.set_minor_locator(NullLocator())
-    axis.set(xlabel=x.capitalize(), ylabel="CPU time (s)")
+    span = runs.cpu_seconds.clip(lower=1e-6)
+    axis.set(xlabel=x.capitalize(), ylabel="CPU time (s)", ylim=(span.min() / 4, span.max() * 4))
+    axis.yaxis.set_major_formatter("{x:g}")
     figure.legend(loc="outside right center", frameon=False)
     return figure
 

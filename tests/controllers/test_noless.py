@@ -92,3 +92,21 @@ def test_a_campus_gets_its_target_and_little_more(solver, options, target):
     most = max(1.05 * target, amounts[amounts > 0].min())
     assert target * (1 - 1e-9) <= gm.check(problem, plan).achieved.sum() <= most
     assert not dr_cases.hard_violations(problem, plan)
+
+
+@pytest.mark.parametrize("epsilon", [0.5, 0.02])
+def test_many_nodes_with_few_totals_between_them(epsilon, seeds=range(25)):
+    """Past eight nodes rough tables go first, and these targets often send it on to the fine."""
+    for seed in seeds:
+        rng = np.random.default_rng(seed)
+        amounts = np.zeros((2, 12, 2))
+        amounts[..., 1] = rng.choice([1, 100], 12) + rng.random((2, 12))
+        totals = dr_cases.all_sums(
+            [[0, menu[1, 1], menu[:, 1].sum()] for menu in amounts.swapaxes(0, 1)]
+        )
+        target = totals.max() * rng.choice([0.002, 0.05, 0.1, 0.999])
+        problem = gm.Problem(amounts, targets=target / 2, switch_limit=1, initial=0)
+        plan = gm.solve(problem, "noless", epsilon=epsilon)
+        total = gm.check(problem, plan).achieved.sum()
+        assert (1 - epsilon) * target <= total <= (1 + epsilon) * totals[totals >= target].min()
+        assert not dr_cases.hard_violations(problem, plan)
