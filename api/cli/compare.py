@@ -1,0 +1,127 @@
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from gridmatch.cli.data_options import takes_scenario
+from gridmatch.cli.terminal import print_table, progress_bars
+
+if TYPE_CHECKING:
+    from gridmatch.experiments.scenario.schema import Scenario
+
+# The exit status when the results are written but some runs failed. Bad input is 2.
+RUNS_FAILED = 1
+INTERRUPTED = 130
+
+
+@takes_scenario
+def compare(
+    scenario: "Scenario",
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Folder for the results; a study in it is resumed.")
+    ] = Path("out/compare"),
+    policy: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="A,B",
+            help="Names, name[option=value] or file.py:Class. Default: none, greedy and the "
+            "scenario's own.",
+        ),
+    ] = None,
+    forecast: Annotated[
+        list[str] | None,
+        typer.Option(metavar="A,B", help="Forecasters, likewise. Default: the scenario's."),
+    ] = None,
+    noise: Annotated[
+        list[str] | None,
+        typer.Option(metavar="S,T", help="Levels of added forecast error, as 0,0.1."),
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=V1,V2", help="Values of any scenario key; may be repeated."),
+    ] = None,
+    replications: Annotated[
+        int, typer.Option(metavar="N", help="Draws of the noise and the faults.")
+    ] = 10,
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="From which the replications' seeds derive.")
+    ] = None,
+    baseline: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Show differences from this policy, not the cheapest."),
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Local processes. Default: one a core, up to 8.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on Dask (extra: cluster).")
+    ] = None,
+) -> None:
+    """Compare policies under the same luck, with intervals."""
+    from gridmatch.experiments.specs import split_list
+
+    def listed(texts: list[str] | None) -> list[str] | None:
+        return [item for text in texts for item in split_list(text)] if texts else None
+
+    levels = listed(noise)
+    run_study(
+        out,
+        scenario=scenario,
+        policies=listed(policy),
+        forecasts=listed(forecast),
+        noise=None if levels is None else [_level(text) for text in levels],
+        vary=_varied(vary or []),
+        replications=replications,
+        seed=seed,
+        baseline=baseline,
+        workers=workers,
+        scheduler=scheduler,
+    )
+
+
+def _level(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise ValueError(f"--noise {text} is no number; write 0,0.1 for 0 and 10%") from None
+
+
+def _varied(items: list[str]) -> dict[str, list[Any]]:
+    from gridmatch.experiments.scenario.files import parse_value
+    from gridmatch.experiments.specs import split_list
+
+    varied: dict[str, list[Any]] = {}
+    for item in items:
+        key, equals, values = item.partition("=")
+        if not equals or not key.strip():
+            raise ValueError(f"--vary {item}: write it as KEY=V1,V2, such as faults.delivery=0.8,1")
+        varied.setdefault(key.strip(), []).extend(map(parse_value, split_list(values)))
+    return varied
+
+
+def run_study(out: Path, **arguments: Any) -> None:
+    """Run ``gm.compare`` with progress bars, and print its answer."""
+    from gridmatch.experiments.report import comparison_tables, comparison_text
+    from gridmatch.experiments.study.compare import compare
+
+    try:
+        with progress_bars() as progress:
+            study = compare(out=out, progress=progress, **arguments)
+    except KeyboardInterrupt:
+        print("Stopped. Finished runs are saved; repeat the command to go on.", file=sys.stderr)
+        raise typer.Exit(INTERRUPTED) from None
+    for note in study.record.notes:
+        print(note)
+    for warning in (*study.record.warnings, *comparison_text.cautions(study)):
+        print(f"warning: {warning}")
+    if study.reused:
+        print(f"Reused {study.reused:,} of {len(study.runs):,} runs from {out}.")
+    if len(study.failures) < len(study.runs):
+        print()
+        print_table(comparison_tables.headline(study, brief=True).shown())
+    print(f"\n{comparison_text.answer(study)}\n\nReport: {out / 'report.html'}")
+    for line in comparison_text.failures(study):
+        print(f"error: {line}", file=sys.stderr)
+    if len(study.failures):
+        raise typer.Exit(RUNS_FAILED)

@@ -1,0 +1,1 @@
+"""Studies: many runs of several policies under the same luck, and what they show."""

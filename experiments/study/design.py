@@ -1,0 +1,217 @@
+"""What a study consists of, checked before any work is done."""
+
+import inspect
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gridmatch.controllers.policies.registry import POLICIES
+from gridmatch.controllers.registry import unknown
+from gridmatch.experiments.inputs import prepare
+from gridmatch.experiments.policies import as_policy, describe, label
+from gridmatch.experiments.scenario.schema import Scenario
+from gridmatch.experiments.simulate import python_object
+from gridmatch.experiments.specs import parse_spec, split_list
+from gridmatch.experiments.study.parcel import Parcel, pack
+from gridmatch.forecasting.base import Forecaster
+from gridmatch.forecasting.registry import make_forecaster
+
+MAX_POLICIES = 30
+MAX_SETTINGS = 200
+MAX_RUNS = 100_000
+_OWN_OPTION = {
+    "policy": "--policy",
+    "seed": "--replications",
+    "forecast.name": "--forecast",
+    "noise.relative": "--noise",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A policy or a forecaster. ``spec`` is how a scenario names it.
+
+    ``own`` is the forecaster object, where the user gave one; ``parcel`` is the packed object.
+    """
+
+    label: str
+    spec: str
+    parcel: Parcel
+    own: Forecaster | None = None
+    oracle: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What every policy is run under. ``columns`` name it in tables; ``changes`` make it."""
+
+    forecast: Entry
+    columns: dict[str, Any]
+    changes: dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    scenario: Scenario
+    policies: list[Entry]
+    settings: list[Setting]
+    seeds: list[int]
+    baseline: str | None
+
+
+def design_study(
+    scenario: Scenario,
+    policies: Any,
+    forecasts: Any,
+    noise: Any,
+    vary: Mapping[str, Any] | None,
+    replications: int,
+    baseline: str | None,
+) -> Design:
+    """The design from the arguments of ``compare``."""
+    if policies is None:
+        policies = list(dict.fromkeys(["none", "greedy", scenario.policy]))
+    named = _labelled("policies", policies)
+    sources = _labelled("forecasts", scenario.forecast.name if forecasts is None else forecasts)
+    levels = _levels("noise", scenario.noise.relative if noise is None else noise)
+    varied = _varied({} if vary is None else vary)
+    settings = len(sources) * len(levels) * math.prod(map(len, varied.values()))
+    _check_size(len(named), settings, replications)
+    if baseline is not None:
+        baseline = baseline if baseline in named else label(baseline)
+        if baseline not in named:
+            raise unknown("baseline", baseline, named)
+    if scenario.batteries is None and any(key.startswith("batteries.") for key in varied):
+        scenario = scenario.replace({"batteries": prepare(scenario).scenario.tables()["batteries"]})
+    forecasters = [_forecaster(name, given) for name, given in sources.items()]
+    return Design(
+        scenario,
+        [_policy(name, given) for name, given in named.items()],
+        [
+            _setting(scenario, forecaster, level, dict(zip(varied, values, strict=True)))
+            for *values, forecaster, level in itertools.product(
+                *varied.values(), forecasters, levels
+            )
+        ],
+        [replication_seed(scenario.seed, number + 1) for number in range(replications)],
+        baseline,
+    )
+
+
+def replication_seed(seed: int, replication: int) -> int:
+    """Unrelated for nearby studies, and of 48 bits, so that a spreadsheet keeps every digit."""
+    sequence = np.random.SeedSequence(seed, spawn_key=(replication,))
+    return int(sequence.generate_state(1, np.uint64)[0]) >> 16
+
+
+def _check_size(policies: int, settings: int, replications: int) -> None:
+    if isinstance(replications, bool) or not isinstance(replications, Integral) or replications < 1:
+        raise ValueError(f"replications must be a whole number from 1 up, not {replications!r}")
+    for count, limit, what in (
+        (policies, MAX_POLICIES, "policies"),
+        (settings, MAX_SETTINGS, "settings (forecasters x noise levels x varied values)"),
+        (policies * settings * replications, MAX_RUNS, "runs (policies x settings x replications)"),
+    ):
+        if count > limit:
+            raise ValueError(f"the study has {count:,} {what}; the limit is {limit:,}")
+
+
+def _listed(what: str, given: Any) -> list[Any]:
+    many = isinstance(given, Iterable) and not isinstance(given, str | Mapping | Scenario)
+    items = list(itertools.islice(given, MAX_RUNS)) if many else [given]
+    if not items:
+        raise ValueError(f"{what}: give at least one")
+    return items
+
+
+def _labelled(what: str, given: Any) -> dict[str, Any]:
+    """By label. One that is listed again gets a number, as in ``greedy (2)``."""
+    if isinstance(given, Mapping) and given:
+        if not all(isinstance(name, str) and name.strip() for name in given):
+            raise ValueError(f"{what}: every label must be text that is not empty")
+        return dict(given)
+    items = split_list(given) if isinstance(given, str) else given or []
+    named: dict[str, Any] = {}
+    for item in _listed(what, items)[: MAX_SETTINGS + 1]:
+        item = str(item) if isinstance(item, Path) else item
+        names = (label(item) + f" ({count})" * (count > 1) for count in itertools.count(1))
+        named[next(name for name in names if name not in named)] = item
+    return named
+
+
+def _levels(key: str, given: Any) -> list[Any]:
+    values = [v.item() if isinstance(v, np.generic) else v for v in _listed(key, given)]
+    for place, value in enumerate(values[:MAX_SETTINGS]):
+        if value in values[:place]:
+            raise ValueError(f"{key}: {value} is listed twice")
+    return values
+
+
+def _varied(vary: Mapping[str, Any]) -> dict[str, list[Any]]:
+    if not isinstance(vary, Mapping) or not all(isinstance(key, str) for key in vary):
+        raise ValueError('vary must map scenario keys to lists, as {"faults.delivery": [0.8, 1]}')
+    for key in vary:
+        if key in _OWN_OPTION:
+            raise ValueError(f"{key} cannot be varied this way; use {_OWN_OPTION[key]}")
+        if key in ("forecast", "noise", "name", "format_version"):
+            raise ValueError(f"{key} cannot be varied; name a key such as noise.bias")
+    return {key: _levels(key, values) for key, values in vary.items()}
+
+
+def _policy(name: str, given: Any) -> Entry:
+    spec = given if isinstance(given, str) else python_object(given)
+    if inspect.isclass(given):
+        given = _instance(given)
+    policy = as_policy(given)
+    # A built-in policy travels as its name, and is made where it runs.
+    built_in = isinstance(given, str) and parse_spec(given)[0] in POLICIES
+    return Entry(name, spec, pack(given if built_in else policy, f"policy {name}"))
+
+
+def _forecaster(name: str, given: Any) -> Entry:
+    if isinstance(given, str):
+        kind, options = parse_spec(given)
+        blank = make_forecaster(kind, future=np.zeros((1, 1)), **options)
+        return Entry(name, given, pack(blank, f"forecaster {name}"), None, _is_oracle(blank))
+    own = _instance(given) if inspect.isclass(given) else given
+    if not isinstance(own, Forecaster):
+        raise ValueError(
+            f"{name} is not a forecaster: it needs fit(history), update(reading) and "
+            "predict(horizon)"
+        )
+    parcel = pack(own, f"forecaster {name}")
+    return Entry(name, python_object(given), parcel, own, _is_oracle(own))
+
+
+def _is_oracle(forecaster: Forecaster) -> bool:
+    return bool(getattr(forecaster, "is_oracle", False))
+
+
+def _instance(kind: type) -> Any:
+    try:
+        return kind()
+    except Exception as error:
+        raise ValueError(f"cannot create {label(kind)}: {describe(error)}") from error
+
+
+def _setting(scenario: Scenario, forecast: Entry, noise: Any, values: dict[str, Any]) -> Setting:
+    changes = {**values, "forecast.name": forecast.spec, "noise.relative": noise}
+    if noise == 0 and not values.get("noise.additive_kw", scenario.noise.additive_kw):
+        changes["noise.tail_degrees"] = None  # there is no error left for it to shape
+    checked = scenario.replace(changes)
+    columns = {"forecast": forecast.label, "noise": float(checked.noise.relative)}
+    return Setting(forecast, columns | {k: _plain(v) for k, v in values.items()}, changes)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return value
+    return (
+        "default" if value is None else str(value).lower() if value in (True, False) else str(value)
+    )

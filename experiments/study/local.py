@@ -1,0 +1,78 @@
+"""Jobs on the processes of this machine."""
+
+import math
+import os
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import suppress
+from numbers import Integral
+from pathlib import Path
+
+from gridmatch.experiments.study.job import Job, Outcome
+from gridmatch.experiments.study.parcel import Parcel
+from gridmatch.experiments.study.worker import Worker
+
+# Each worker holds a few hundred MB, so a large machine is not filled unasked.
+DEFAULT_WORKERS = 8
+# A policy's first run compiles its kernels into numba's cache. For up to this many seconds, other
+# workers leave that policy alone, so that they load the kernels and do not compile them again.
+HEAD_START = 15.0
+
+
+def cores() -> int:
+    """The cores that this process may use, within any container's quota."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with suppress(OSError, ValueError):
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        return min(count or 1, math.ceil(int(quota) / int(period)))
+    return count or 1
+
+
+class LocalExecutor:
+    def __init__(self, workers: int | None) -> None:
+        limit = max(2 * cores(), DEFAULT_WORKERS)
+        if workers is None:
+            workers = min(cores(), DEFAULT_WORKERS)
+        if not isinstance(workers, Integral) or not 1 <= workers <= limit:
+            raise ValueError(
+                f"workers must be a whole number from 1 to {limit} on this machine, not {workers!r}"
+            )
+        self._size = int(workers)
+        self._workers: list[Worker] = []
+        self._threads = ThreadPoolExecutor(self._size)
+
+    def start(self, jobs: int) -> None:
+        for _ in range(min(self._size, jobs)):
+            self._workers.append(Worker())
+
+    def run(
+        self, jobs: Sequence[Job], parcels: Mapping[str, Parcel]
+    ) -> Iterator[tuple[Job, Outcome]]:
+        waiting, idle = list(jobs), list(self._workers)
+        running: dict[Future[Outcome], tuple[Job, Worker]] = {}
+        held: dict[str, float] = {}
+        while waiting or running:
+            while idle and (job := _take(waiting, held)):
+                worker = idle.pop()
+                running[self._threads.submit(worker.perform, job, parcels)] = job, worker
+            for future in wait(running, 1.0, FIRST_COMPLETED).done:
+                job, worker = running.pop(future)
+                held[job.policy] = 0.0
+                idle.append(worker)
+                yield job, future.result()
+
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.close()
+        self._threads.shutdown()
+
+
+def _take(waiting: list[Job], held: dict[str, float]) -> Job | None:
+    """The first job whose policy is not held back; ``held`` says until when each one is."""
+    now = time.monotonic()
+    for place, job in enumerate(waiting):
+        if held.get(job.policy, 0.0) <= now:
+            held.setdefault(job.policy, now + HEAD_START)
+            return waiting.pop(place)
+    return None

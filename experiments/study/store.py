@@ -1,0 +1,76 @@
+"""Finished runs on disk, each under a key that hashes all that it depends on."""
+
+import functools
+import hashlib
+import importlib
+import json
+import os
+import sys
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from gridmatch.experiments.output import MANIFEST, result_folder
+from gridmatch.experiments.study.job import Outcome
+
+FOLDER = "finished-runs"
+_PACKAGES = ("controllers", "datasets", "experiments", "forecasting", "sim")
+_NOT_IN_A_RUN = ("bench", "report", "reproduce")
+_LIBRARIES = ("gridmatch", "numba", "numpy", "pandas", "pvlib", "scipy", "simpy", "statsmodels")
+
+
+@functools.cache
+def software() -> dict[str, str]:
+    """The versions that results depend on. The source is hashed, since a clone can be edited."""
+    source = hashlib.sha256()
+    for package in _PACKAGES:
+        root = Path(importlib.import_module(f"gridmatch.{package}").__path__[0])
+        for path in sorted(root.rglob("[!.]*.py"), key=Path.as_posix):
+            if path.relative_to(root).parts[0] not in _NOT_IN_A_RUN:
+                source.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    found = {name: version(name) for name in _LIBRARIES}
+    python = "{}.{}".format(*sys.version_info)
+    return found | {"python": python, "gridmatch source": source.hexdigest()[:16]}
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:32]
+
+
+def written(folder: Path) -> tuple[str, ...]:
+    """The entries of a result folder that gridmatch made."""
+    manifest = folder / MANIFEST
+    return tuple(manifest.read_text("utf-8").splitlines()) if manifest.is_file() else ()
+
+
+class Store:
+    """The finished runs of a result folder; with no folder, nothing is kept."""
+
+    def __init__(self, out: Path | None) -> None:
+        self._out = out
+        if out and (out / FOLDER).exists() and FOLDER not in written(out):
+            raise ValueError(f"{out / FOLDER} was not written by gridmatch; move it away")
+
+    def get(self, key: str) -> Outcome | None:
+        """The saved outcome, unless there is none or its file is damaged."""
+        if self._out is None:
+            return None
+        try:
+            check, fields = json.loads((self._out / FOLDER / f"{key}.json").read_bytes())
+            return Outcome(**fields) if check == digest(key, fields) else None
+        except (OSError, ValueError, TypeError):
+            return None
+
+    def put(self, key: str, outcome: Outcome) -> None:
+        """Save a run, and leave earlier results as they are. A failure is tried again next time."""
+        if self._out is None or outcome.failure:
+            return
+        folder = self._out / FOLDER
+        if not folder.is_dir():
+            with result_folder(self._out, keep=written(self._out)) as new:
+                (new / FOLDER).mkdir()
+        fields = asdict(outcome)
+        partial = folder / f"{key}.{os.getpid()}.part"
+        partial.write_text(json.dumps([digest(key, fields), fields]), encoding="utf-8")
+        partial.replace(folder / f"{key}.json")

@@ -1,0 +1,112 @@
+"""A process that performs jobs one at a time, so that a crash is laid to the run that caused it.
+
+It is a new interpreter on two pipes. Unlike ``multiprocessing`` it never imports the caller's
+script, and unlike a pool of ``concurrent.futures`` or loky, its death spoils no other run.
+"""
+
+import json
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import IO, Any
+
+from gridmatch.experiments.study.job import Job, Outcome, perform
+from gridmatch.experiments.study.parcel import Parcel
+
+# A process may be killed from outside, so one death does not yet condemn a run.
+ATTEMPTS = 2
+_THREADS = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM", "NUMBA_NUM")
+_ENVIRONMENT = {f"{name}_THREADS": "1" for name in _THREADS} | {"PYTHONHASHSEED": "0"}
+# The pipes are moved aside first: what users' code prints must go to standard error.
+_START = """
+import json, os, signal, sys
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+os.dup2(2, 1)
+sys.path[:] = json.loads(sys.argv[1])
+from gridmatch.experiments.study.worker import serve
+serve(requests, replies)
+"""
+
+
+class Worker:
+    """One thread uses it at a time; any thread may close it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._closed = False
+        self._spawn()
+
+    def _spawn(self) -> None:
+        self._sent: set[str] = set()
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-u", "-c", _START, json.dumps(list(map(str, sys.path)))],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | _ENVIRONMENT,
+        )
+
+    def perform(self, job: Job, parcels: Mapping[str, Parcel]) -> Outcome:
+        """The job's outcome. Each parcel is sent to the process once."""
+        for _ in range(ATTEMPTS):
+            with suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
+                return self._exchange(job, parcels)
+            with self._lock:
+                status = self._stop()
+                if self._closed:
+                    break
+                self._spawn()
+        cause = f"signal {-status}" if status < 0 else f"exit status {status}"
+        return Outcome(failure=f"its worker process died twice ({cause})")
+
+    def _exchange(self, job: Job, parcels: Mapping[str, Parcel]) -> Outcome:
+        process: Any = self._process
+        new = {name: parcels[name] for name in job.parts if name not in self._sent}
+        self._sent.update(new)
+        pickle.dump((job, new), process.stdin)
+        process.stdin.flush()
+        outcome: Outcome = pickle.load(process.stdout)
+        return outcome
+
+    def _stop(self) -> int:
+        process: Any = self._process
+        process.kill()
+        status: int = process.wait()
+        for pipe in (process.stdin, process.stdout):
+            with suppress(OSError):
+                pipe.close()
+        return status
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            self._stop()
+
+
+def serve(requests: IO[bytes], replies: IO[bytes]) -> None:
+    """The worker's main loop. It ends, even within a run, as soon as its parent is gone."""
+    inbox: queue.SimpleQueue[tuple[Job, dict[str, Parcel]]] = queue.SimpleQueue()
+
+    def listen() -> None:
+        try:
+            while True:
+                inbox.put(pickle.load(requests))
+        finally:
+            os._exit(1)
+
+    threading.Thread(target=listen, daemon=True).start()
+    parcels: dict[str, Parcel] = {}
+    try:
+        while True:
+            job, new = inbox.get()
+            parcels |= new
+            pickle.dump(perform(job, parcels), replies)
+            replies.flush()
+    finally:
+        os._exit(1)
