@@ -6,7 +6,7 @@ from numba import njit
 from gridmatch.controllers.arrays import Floats
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@njit(cache=True, nogil=True)
 def cost_to_go(
     levels: Floats, later: Floats, value: Floats, moves: Floats, costs: Floats, weights: Floats
 ) -> Floats:

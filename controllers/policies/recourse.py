@@ -39,7 +39,7 @@ class RecoursePolicy:
     """
 
     def __init__(
-        self, solver: str, *, free_nodes: int = 10, scenarios: int | None = None, **options: Any
+        self, solver: str, *, free_nodes: int = 5, scenarios: int | None = None, **options: Any
     ) -> None:
         self.name = solver
         self._solver = find_solver(solver)

@@ -115,11 +115,16 @@ def _shared(flow: float, batteries: list[Storage], reserves: Floats) -> Floats:
 
 
 def _safe_flows(batteries: list[Storage], reserves: Floats, intervals: int) -> Floats:
-    """The most each may discharge and still reach its own reserve, which the pool cannot see."""
+    """The most each may discharge and still reach its own reserve, which the pool cannot see.
+
+    Commands arrive late, so an interval of charging and a tenth of one of discharging are kept
+    in hand.
+    """
     flows = []
     for battery, reserve in zip(batteries, reserves, strict=True):
-        refill = (intervals - 1) * battery.charge_rate * battery.charge_efficiency
-        spare = battery.initial + refill - reserve
+        refill = max(intervals - 2, 0) * battery.charge_rate * battery.charge_efficiency
+        aim = min(reserve + 0.1 * battery.discharge_rate, battery.capacity) if reserve else 0.0
+        spare = battery.initial + refill - aim
         gain = battery.discharge_efficiency if spare > 0 else 1 / battery.charge_efficiency
         flows.append(max(spare * gain, -battery.charge_rate))
     return np.array(flows)

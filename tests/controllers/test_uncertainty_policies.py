@@ -44,7 +44,7 @@ def test_on_any_site_it_leaves_no_more_unmatched_than_doing_nothing(policy, site
 def test_unlike_batteries_each_end_the_day_at_their_reserve(policy):
     batteries = [battery(initial_kwh=0, charge_kw=20), battery(initial_kwh=200, charge_kw=150)]
     settings = {"batteries": batteries, "utility.import_limit_kw": np.inf, "forecast.horizon": 3}
-    result = run(policy, settings, noise=0.1)
+    result = run(policy, settings | {"faults.delay_minutes": 2}, noise=0.1)
     assert (result.stored_kwh.iloc[-1] >= 100 - 1e-6).all()
     assert not result.strategies.to_numpy().any()
 
@@ -71,7 +71,9 @@ def test_a_finite_risk_cost_lets_the_reserve_go():
     assert result.stored_kwh.iloc[-1, 0] < 100
 
 
-@pytest.mark.parametrize("policy", ["recourse-latent[epsilon=0.001]", "recourse-ilp"])
+@pytest.mark.parametrize(
+    "policy", ["recourse-latent[epsilon=0.001,free_nodes=6]", "recourse-ilp[free_nodes=6]"]
+)
 def test_on_true_forecasts_recourse_curtails_as_cheaply_as_the_ilp(policy):
     ours, best = (run(name, {"batteries": []}).intervals for name in (policy, "min-cost-ilp"))
     assert best["curtailment_cost"].sum() > 0
