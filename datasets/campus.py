@@ -64,7 +64,7 @@ class Buildings:
         """Load from schedule and weather alone, shape (times, buildings)."""
         local = times.tz_convert(weather.TIMEZONE)
         hour = (local.hour + local.minute / 60).to_numpy()
-        weekend = local.dayofweek >= 5
+        weekend = local.day_of_week >= 5
         heat = np.maximum(weather.temperature(times, self.seed) - 18, 0)
         shapes = []
         for kind in KINDS:
@@ -104,6 +104,10 @@ class Strings:
     def names(self) -> list[str]:
         return [f"pv-{number + 1:03d}" for number in range(len(self.modules))]
 
+    @property
+    def rating_kw(self) -> Floats:
+        return self.modules.astype(np.float64) * self.module_kw
+
     def write_kw(self, times: pd.DatetimeIndex, out: Floats, ghi: Floats | None = None) -> None:
         """Fill ``out`` with AC power. All share one sky, and neighbours its passing clouds."""
         if ghi is None:
@@ -120,7 +124,7 @@ class Strings:
             own = weather.wander(days, (self.seed, 23), 48, len(number))
             shade = patchiness[rows, None] * (0.8 * zones[:, number % _CLOUD_ZONES] + 0.6 * own)
             share = np.minimum(per_kw[rows][:, roof] * np.exp(shade), 1.0)
-            out[rows] = share * (self.modules * self.module_kw)
+            out[rows] = share * self.rating_kw
 
 
 def _rise(hours: Floats) -> Floats:
@@ -147,4 +151,4 @@ def _yield_by_roof(times: pd.DatetimeIndex, ghi: Floats, celsius: Floats) -> Flo
         )["poa_global"]
         cell = temperature.faiman(plane, celsius)
         columns.append(0.86 * pvsystem.pvwatts_dc(plane, cell, 1.0, -0.004))
-    return np.maximum(np.column_stack(columns), 0.0)
+    return np.column_stack(columns).clip(min=0.0)

@@ -10,9 +10,12 @@ import pyarrow.compute as pc
 from gridmatch.datasets.series import Floats, Ints, Mask
 from gridmatch.datasets.text import number_pattern
 
-MISSING = frozenset(
-    ["", "-", "--", "---", "–", "—", "?", ".", "*", "x", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "#nv", "n/e", "nan", "-nan", "<na>", "null", "\\n", "none", "nil", "nd", "n/d", "missing", "no data", "nodata", "no reading", "not available", "unavailable", "unknown", "undefined", "bad", "err", "error", "offline", "#value!", "#div/0!", "#ref!", "#num!"]
+_NO_VALUE = (
+    "|-|--|---|\u2013|\u2014|?|.|*|x|na|n/a|n.a.|n.a|#n/a|#na|#nv|n/e|nan|-nan|<na>|null|\\n|none"
+    "|nil|nd|n/d|missing|no data|nodata|no reading|not available|unavailable|unknown|undefined"
+    "|bad|err|error|offline|#value!|#div/0!|#ref!|#num!"
 )
+MISSING = frozenset(_NO_VALUE.split("|"))
 _SUFFIX = r"(?i)\s*([km]?wh?)$"
 _NUMBER = re.compile(f"(?:{number_pattern('.')}|{number_pattern(',')})(?i: ?[km]?wh?)?")
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"

@@ -202,7 +202,7 @@ def _second_pass(wall: Ints, values: Floats) -> Mask:
 def _count_from_midnight(
     instants: Ints, skipped: Mask, times: Times, midnight: Ints, zone: tzinfo, values: Floats
 ) -> None:
-    """Where a day of 23 or 25 hours has that many numbered hours, they count time, not the clock."""
+    """A day of 23 or 25 hours with that many numbered hours counts time, not the clock."""
     days, day = np.unique(midnight, return_inverse=True)
     begin, end = (_localise(days + shift, zone, np.zeros(len(days)))[0] for shift in (0, DAY))
     since = times.wall - midnight

@@ -100,8 +100,10 @@ def find_groups(table: Table, times: Times, text: list[int], log: Log) -> Iterat
         if (
             has(_REMARK, name)
             or len(values) > MAX_SERIES
-            or (not meaning(name).meter
-            and any(re.match(r"-?[$\u20ac\u00a3]", value) for value in values[:5]))
+            or (
+                not meaning(name).meter
+                and any(re.match(r"-?[$\u20ac\u00a3]", value) for value in values[:5])
+            )
         ):
             continue
         is_unit = bool(re.fullmatch(_UNIT, words(name))) or all(map(_is_unit, filter(None, values)))

@@ -36,18 +36,20 @@ _OTHER = (
     "latitude|longitude|lat|lon|capacity|limit|setpoint|forecast|tou|period|epoch|timestamp|time"
 )
 _NEVER = re.compile(
-    r"\b(reactive|apparent|blind\w*|schein\w*|reactief|[km]?va(r|rh|h)?|voltage|spannung|"
+    r"\b(reactive|apparent|blind\w*|schein\w*|reactief|[km]va(r|rh|h)?|va(r|rh|h)?$|voltage|spannung|"
     r"temperature|temperatur|humidity|irradiance|irradiation|insolation|frequency|kwp|therms?|"
     r"power factor|state of charge|natural gas|per [km]wh|gas (usage|consumption|use))\b"
 )
 _OTHER_UNIT = re.compile(
-    r"(?i)[$\u20ac\u00a3\u00a2%\u00b0]|/\s*[km]wh|wh?\s*/\s*m(?!in)|\bm[3\u00b3]|"
+    r"(?i)(^|[\s_(\[])([$\u20ac\u00a3\u00a2%]($|[\s/)\]])|\u00b0)|\w[$%]$|/\s*[km]wh|"
+    r"wh?\s*/\s*m(?!in)|\bm[3\u00b3]|"
     r"^i\w? ?\(a\)|[(\[]\s*(k?v|hz|deg ?[cf]|kg|m/s|p|eur|usd|gbp|s|min)\s*[)\]]"
 )
 _QUALIFIER = re.compile(r"\d+|[a-z]|l[123n]|phase|avg|average|mean|max|min|total|ac|dc|rms")
-_PLACE = r".*\b(hall|lab|labs|building|bldg|center|centre|office|plant|school|shop|line|dock)( \w)?"
+_PLACE = r".*\b(hall|labs?|building|bldg|center|centre|office|plant|school|shop|line|dock)( \w)?"
 _CHANNELS: tuple[tuple[Channel | None, str], ...] = (
-    (None, r"self|eigenverbrauch|direct\w*|from (pv|solar)|battery|batterie|powerwall|bess|(dis)?charged?|net"),
+    (None, r"self|eigenverbrauch|direct\w*|from (pv|solar)|battery|batterie|powerwall|bess|"
+           r"(dis)?charged?|net"),
     ("export", r"export\w*|inject\w*|feed ?in|fed|to grid|\w*einspeis\w*|terug\w*|sold|2 8 \d"),
     ("import", r"import(ed|s)?|offtake|afname|from grid|\w*bezug|purchased?|bought|1 8 \d"),
     ("pv", r"pv|solar|photovoltaic|produc(ed|tion|tie)|generat(ed|ion)|gen|yield|inverter|"
@@ -118,6 +120,11 @@ def without_unit(name: str) -> str:
     return " ".join(short.split()) or name
 
 
+def names_another_quantity(name: str) -> bool:
+    """Whether a name speaks outright of something that is not real power, such as voltage."""
+    return _NEVER.search(words(name)) is not None and not meaning(name).meter
+
+
 def names_meters(name: str) -> bool:
     """Whether a column of this name says which meter a row belongs to."""
     return _IDENTITY.fullmatch(words(name)) is not None
@@ -149,6 +156,10 @@ def whole_of(name: str) -> str | None:
 
 def _is_meter(name: str, unit: str | None) -> bool:
     text = words(name)
+    if re.fullmatch(_PLACE, words(without_unit(name))) and not re.search(
+        r"[(\[_]", without_unit(name)
+    ):
+        return True
     if _NEVER.search(text) or _OTHER_UNIT.search(name) or text in ("v", "index"):
         return False
     nouns = [word for word in text.split() if not _QUALIFIER.fullmatch(word)]

@@ -36,7 +36,9 @@ def load_shares(savings: Floats, strategies: int = 6) -> Floats:
 
 def varied_savings(buildings: int, rng: np.random.Generator) -> Floats:
     """Synthetic savings, within 40% of the typical ones."""
-    return np.array(TYPICAL_SAVINGS) * rng.uniform(0.6, 1.4, (buildings, len(MEASURES)))
+    savings = rng.uniform(0.6, 1.4, (buildings, len(MEASURES)))
+    savings *= TYPICAL_SAVINGS
+    return savings
 
 
 def pv_shares(modules: NDArray[np.int64]) -> Floats:

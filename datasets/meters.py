@@ -11,7 +11,15 @@ from gridmatch.datasets import columns as split
 from gridmatch.datasets.cells import parse_numbers
 from gridmatch.datasets.clock import ZONE_NEEDED, place
 from gridmatch.datasets.greenbutton import is_xml, read_green_button
-from gridmatch.datasets.headers import has, meaning, quantity_of, unit_of, without_unit, words
+from gridmatch.datasets.headers import (
+    has,
+    meaning,
+    names_another_quantity,
+    quantity_of,
+    unit_of,
+    without_unit,
+    words,
+)
 from gridmatch.datasets.kinds import kind_of
 from gridmatch.datasets.layout import NoTable, Table, find_tables
 from gridmatch.datasets.nem12 import nem12_tables
@@ -131,7 +139,7 @@ def _from_table(table: Table, hints: Hints, asked: list[str], file: MeterFile) -
 def _is_electric(group: split.Group) -> bool:
     if group.unit and not unit_of(f"({group.unit})"):
         return False
-    return all(meaning(text).meter for text in (group.about, f"{group.name} meter"))
+    return meaning(group.about).meter and not names_another_quantity(group.name)
 
 
 def _meter_columns(

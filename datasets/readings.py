@@ -82,7 +82,10 @@ def spans(column: Column, rows: Ints) -> tuple[Ints, Ints]:
             raise ValueError(f"{where}: this interval overlaps the next; remove one of them")
         return instants, seconds
     if line.step == 0:
-        raise ValueError(f"{column.where(0)}: one time alone does not tell the length of a reading")
+        raise ValueError(
+            f"{column.where(0)}: {column.name!r} has one time alone, which does not tell the "
+            "length of a reading"
+        )
     if line.step > HOUR:
         raise ValueError(
             f"{column.where(0)}: rows are {line.step / HOUR:g} hours apart; download readings of "
@@ -137,9 +140,9 @@ def _settle_repeats(
         at = int(differs.argmax())
         other = column.where(int(rows[at - 1])).rpartition(", ")[2]
         raise ValueError(
-            f"{column.where(int(rows[at]))}: the same time as {other}, but {amounts[at]:g} in place "
-            f"of {amounts[at - 1]:g}. If the clocks went back then, pass the right --timezone; "
-            "otherwise remove one, or pass --duplicates first, last or sum"
+            f"{column.where(int(rows[at]))}: the same time as {other}, but {amounts[at]:g} in "
+            f"place of {amounts[at - 1]:g}. If the clocks went back then, pass the right "
+            "--timezone; otherwise remove one, or pass --duplicates first, last or sum"
         )
     return amounts[firsts + counts - 1 if hints.duplicates == "last" else firsts]
 

@@ -59,7 +59,10 @@ _REWRITES = (
     (r"^(\w{3} \w{3} +\d\d?) (\d\d?:[\d:]+(?: [A-Z]{3,4})?) (\d{4})$", r"\1 \3 \2"),
     (r"^(\d\d?:[\d:]+(?: ?[AaPp][Mm])?),? (\d+[-/.]\w+[-/.]\d+)$", r"\2 \1"),
 )
-_RANGE = r"^(?P<start>.*?\d:\d\d.*?)(?:[\s\x{a0}]+(?:to|bis|-)[\s\x{a0}]+|\s*[\x{2013}~/]\s*|DASH)(?P<end>\d.*:\d\d.*)$"
+_RANGE = (
+    r"^(?P<start>.*?\d:\d\d.*?)(?:[\s\x{a0}]+(?:to|bis|-)[\s\x{a0}]+|\s*[\x{2013}~/]\s*|DASH)"
+    r"(?P<end>\d.*:\d\d.*)$"
+)
 _KNOWN, _YEAR_LAST, _SHORT, _DOTTED = range(1, 5)  # how much of a date's order is evident
 
 

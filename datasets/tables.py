@@ -12,7 +12,7 @@ _AMOUNT = "(?:(?:curtail\\w*|reduction|shed|saving) )?"
 _STRATEGY_COLUMNS = {
     "node": _NODE,
     "strategy": "strategy( (name|id))?",
-    "share": f"{_AMOUNT}(share|fraction|percent|pct)( of (load|demand))?( (percent|pct))?",
+    "share": f"{_AMOUNT}(share|fraction|percent|pct)( of (load|demand)| percent| pct)?|curtailment",
     "kw": f"{_AMOUNT}(power )?kw",
     "kwh": f"{_AMOUNT}(energy )?kwh( (per )?15 ?min(utes)?)?",
     "cost": "(cost|price)( (usd|eur|gbp))?( per)? kwh",
@@ -76,11 +76,14 @@ def read_feeders(path: str | Path) -> list[Feeder]:
     records, others = read_records(path, _FEEDER_COLUMNS, ["node", "feeder"], "node,feeder")
     known = "distributor_limit_kw or feeder_limit_kw"
     _refuse_near_misses(path, others, "limit|capacity|rating|kw|kva|mw|distributor", known)
+    spellings: dict[str, str] = {}
     homes: dict[str, str] = {}
     nodes: dict[str, list[str]] = {}
     limits: dict[tuple[str, str], float] = {}
     for record in records:
         node, feeder = record.text("node"), record.text("feeder")
+        if spellings.setdefault(feeder.casefold(), feeder) != feeder:
+            raise record.error(f"{feeder!r} is {spellings[feeder.casefold()]!r} above; use one")
         if node not in homes:
             nodes.setdefault(feeder, []).append(node)
         if homes.setdefault(node, feeder) != feeder:
@@ -104,6 +107,8 @@ def _fraction(record: Record, share: float) -> float:
     header = record.header["share"]
     if "%" in record.cells["share"] + header or has("percent|pct", header):
         share /= 100
+    elif not has("share|fraction", header):
+        raise record.error(f"{header!r} has no unit; name it share, kw or kwh_per_15min")
     if share > 1:
         raise record.error(f"a share of {record.cells['share']} is over 1; write 0.1 or 10%")
     return share

@@ -5,6 +5,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
 _GROUPING = "[ '\u00a0\u202f\u2009\u2019]"
 
@@ -57,14 +59,17 @@ def decode(data: bytes, source: str) -> str:
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+        # Byte by byte, since joined or edited files can be partly UTF-8.
+        text = data.decode("utf-8", "surrogateescape")
+        text = re.sub("[\udc80-\udcff]", lambda byte: _WINDOWS[ord(byte[0])], text)
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         raise ValueError(f"{source} is not text, or is damaged; save it again as UTF-8")
     if "\r" in text:
         text = re.sub(r"\r+\n", "\n", text) if "\r\r" in text[:9999] else text.replace("\r\n", "\n")
         text = text.replace("\r", "\n")
-    return text.replace("\ufeff", "")  # joined files have marks in the middle
+    text = text.replace("\ufeff", "")  # joined files have marks in the middle
+    return unicodedata.normalize("NFC", text)
 
 
 def _encoding(data: bytes) -> str:

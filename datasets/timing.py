@@ -22,8 +22,9 @@ _END = r"end|ending|ends|until|to|he|bis|ende|tot|eind\w*|fin|stop|\w*end(time|d
 _START = r"start\w*|begin\w*|from|hb|von|van|debut|\w*starttime\w*"
 _END_TITLE = r"(interval|period|hour) ending|end of (each |the )?(interval|period|hour)"
 _CLERICAL = "created|updated|modified|revision|inserted|exported|downloaded|billing|bill"
-_HOUR = r"((opr|trading|delivery|local) )?(hour|hr|he|hb|stunde|uur|heure|hora)( (end|beg|start|of)\w*( day)?)?"
-_PERIOD = r"((opr|settlement|trading|time|delivery) )?(period|interval|slot|half hour|time)( (no|number|id|index))?"
+_MARKET = "((opr|settlement|trading|delivery|local|time) )?"
+_HOUR = _MARKET + r"(hour|hr|he|hb|stunde|uur|heure|hora)( (end|beg|start|of)\w*( day)?)?"
+_PERIOD = _MARKET + "(period|interval|slot|half hour|time)( (no|number|id|index))?"
 _SLOT = re.compile(r"(h|he|hr|hour|ending|interval|int|period|p|v|value|reading|usage|[km]?wh?| )*")
 
 
@@ -263,7 +264,7 @@ def _start_and_end(table: Table, points: list[Times]) -> Times:
 
 
 def stray_time(seconds: Ints) -> int | None:
-    """The position of a time with a mistyped year: absurd, or nearly alone and far from the rest."""
+    """The position of a mistyped year: one that is absurd, or rare and far from the rest."""
     years = 1970 + seconds / (365.2425 * DAY)
     if (absurd := (years < FIRST_YEAR) | (years > LAST_YEAR)).any():
         return int(absurd.argmax())

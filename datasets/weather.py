@@ -21,8 +21,6 @@ from gridmatch.datasets.text import parse_number, read_rows
 HOUR = 3600
 DC_AC_RATIO, LOSSES, TEMPERATURE_COEFFICIENT = 1.2, 0.14, -0.0037
 _IRRADIANCE = ["ghi", "dni", "dhi"]
-_FIRST_LINE = {"EPW": "location", "NSRDB": "source"}
-_HEADER_ROWS = {"EPW": 8, "NSRDB": 3, "TMY3": 2}
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +142,7 @@ def read_weather(path: str | Path) -> Weather:
         data, site = _through_pvlib(text, kind)
         latitude, longitude, altitude, offset = map(float, site)
     except (ValueError, KeyError, IndexError, TypeError, AttributeError, OverflowError) as error:
-        reason = str(error).splitlines()[0][:120]
+        reason = str(error).splitlines()[0].split(", at position")[0][:120]
         raise ValueError(f"{path} cannot be read as {kind} ({reason}); download it again") from None
     if len(data) < 2 or "ghi" not in data or not (abs(latitude) <= 90 and abs(offset) <= 14):
         raise ValueError(f"{path} lacks GHI readings or a sound location; download it again")
@@ -165,20 +163,24 @@ def read_weather(path: str | Path) -> Weather:
 def _tidied(path: Path, kind: str) -> tuple[list[int], str]:
     """The row numbers of the data, and the file as the plain CSV that pvlib expects."""
     rows = [(i, row) for i, row in enumerate(read_rows(path), 1) if any(row)]
-    if kind == "TMY3":
-        firsts = [k - 1 for k, (_, row) in enumerate(rows) if row[0].lower().startswith("date (")]
+
+    def find(start: str) -> int:
+        return next((k for k, (_, row) in enumerate(rows) if row[0].lower().startswith(start)), 0)
+
+    last = find({"EPW": "data periods", "NSRDB": "year", "TMY3": "date ("}[kind])
+    if kind == "EPW":
+        top, width = [rows[find("location")][1], *[["unused"]] * 7], 35
     else:
-        firsts = [k for k, (_, row) in enumerate(rows) if row[0].lower() == _FIRST_LINE[kind]]
-    rows = rows[max(firsts[0], 0) if firsts else 0 :]
+        site = [row for _, row in rows[:last] if sum(map(bool, row)) >= 6][-2:]
+        width = max(j for j, name in enumerate(rows[last][1], 1) if name)
+        top = [*(site if kind == "NSRDB" else site[-1:]), rows[last][1][:width]]
+    body = [(i, row) for i, row in rows[last + 1 :] if row[0][:1].isdigit()]
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    for k, (_, row) in enumerate(rows):
-        while not row[-1] and (k < _HEADER_ROWS[kind] or kind == "EPW"):
-            row.pop()
-        if kind != "EPW" and k >= _HEADER_ROWS[kind]:  # columns added by hand have no name
-            row = row[: len(rows[_HEADER_ROWS[kind] - 1][1])]
-        writer.writerow(cell.replace(",", ".") for cell in row)
-    return [i for i, _ in rows[_HEADER_ROWS[kind] :]], text.getvalue()
+    csv.writer(text, lineterminator="\n").writerows(
+        [cell.replace(",", ".").removesuffix(".0") for cell in row]
+        for row in top + [(row + [""] * width)[:width] for _, row in body]
+    )
+    return [i for i, _ in body], text.getvalue()
 
 
 def _through_pvlib(text: str, kind: str) -> tuple[pd.DataFrame, list[float]]:
@@ -232,10 +234,10 @@ def _output_per_kw(weather: Weather, tilt: float, azimuth: float) -> Floats:
     sun = solarposition.get_solarposition(middle, weather.latitude, weather.longitude)
     if data[_IRRADIANCE].isna().any(axis=None):
         data[["dni", "dhi"]] = irradiance.erbs(data["ghi"], sun["zenith"], middle)[["dni", "dhi"]]
-    plane = irradiance.get_total_irradiance(
-        tilt, azimuth, sun["apparent_zenith"], sun["azimuth"], data["dni"], data["ghi"], data["dhi"],
-        dni_extra=irradiance.get_extra_radiation(middle), albedo=0.2, model="haydavies",
-    )["poa_global"]  # fmt: skip
+    angles = (tilt, azimuth, sun["apparent_zenith"], sun["azimuth"])
+    light = (data["dni"], data["ghi"], data["dhi"], irradiance.get_extra_radiation(middle))
+    plane = irradiance.get_total_irradiance(*angles, *light, albedo=0.2, model="haydavies")
+    plane = plane["poa_global"]
     rack = temperature.TEMPERATURE_MODEL_PARAMETERS["sapm"]["open_rack_glass_polymer"]
     cell = temperature.sapm_cell(plane, data["temp_air"], data["wind_speed"], **rack)
     dc = pvsystem.pvwatts_dc(plane, cell, 1.0, TEMPERATURE_COEFFICIENT) * (1 - LOSSES)

@@ -16,6 +16,7 @@ COMMANDS = (
     "backtest",
     "solve",
     "policies",
+    "check",
     "init",
     "bench",
     "lab",

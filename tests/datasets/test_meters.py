@@ -218,7 +218,7 @@ def test_roles(tmp_path):
     assert names("Hall,Gym,Site total", "load") == ["Site total"]
     assert names("DC Power,AC Power,Module Temperature", "pv") == ["meter"]
     assert names("Hall,Gym,Hot water", "load", ["hot water"]) == ["Hot water"]
-    with pytest.raises(ValueError, match="looks like pv.*--column"):
+    with pytest.raises(ValueError, match=r"looks like pv.*--column"):
         names("Import,Consumed,Battery", "pv")
     with pytest.raises(ValueError, match="did you mean 'Hall'"):
         names("Hall,Gym,Lab", "load", ["Hal"])
@@ -240,7 +240,8 @@ def feed(*streams, head=""):
         entries.append(
             f'<entry><link rel="self" href="Type/{i}"/><content><ReadingType><uom>{uom}</uom>'
             f"<flowDirection>{flow}</flowDirection><powerOfTenMultiplier>1</powerOfTenMultiplier>"
-            f'</ReadingType></content></entry><entry><link rel="self" href="Point/1/MeterReading/{i}"/>'
+            f"</ReadingType></content></entry><entry>"
+            f'<link rel="self" href="Point/1/MeterReading/{i}"/>'
             f'<link rel="related" href="Type/{i}"/><content><MeterReading/></content></entry>'
         )
     for i, (_, _, series) in enumerate(streams):

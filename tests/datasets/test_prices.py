@@ -63,11 +63,20 @@ def test_a_missing_unit_or_hour_is_named(tmp_path):
     "lines",
     [
         ["hours,days,months,price_per_kwh", "16-21,Mon-Fri,Jun-Sep,0.5", ",,,0.2"],
-        ["Period;Time;Day type;Months;Rate (c/kWh)", "Base;all;all;all;20", "Peak;4-9 PM;Weekdays;6,7,8,9;50,0"],
-        ["start,end,days,months,$/kWh", "16:00,20:59,weekday,6-9,$0.50", "21:00,16:00,,,$0.20",
-         "4pm,9pm,weekend,,$0.20", "16,21,,Oct-May,$0.20"],
+        [
+            "Period;Time;Day type;Months;Rate (c/kWh)",
+            "Base;all;all;all;20",
+            "Peak;4-9 PM;Weekdays;6,7,8,9;50,0",
+        ],
+        [
+            "start,end,days,months,$/kWh",
+            "16:00,20:59,weekday,6-9,$0.50",
+            "21:00,16:00,,,$0.20",
+            "4pm,9pm,weekend,,$0.20",
+            "16,21,,Oct-May,$0.20",
+        ],
     ],
-)  # fmt: skip
+)
 def test_time_of_use(tmp_path, lines):
     local = pd.date_range("2024-05-20", "2024-06-10", freq="30min", tz=LA)
     peak = (local.month == 6) & (local.dayofweek < 5) & (local.hour >= 16) & (local.hour < 21)

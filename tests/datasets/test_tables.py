@@ -42,6 +42,7 @@ def test_feeders(tmp_path):
         (read_strategies, ["node,strategy,kw,cost_per_mwh", "a,GTR,1,2"], "'cost_per_mwh' is not"),
         (read_strategies, ["a,GTR,1"], "no header row"),
         (read_feeders, ["node,feeder", "a,N", "a,S"], "row 3.*already on feeder 'N'"),
+        (read_feeders, ["node,feeder", "a,N", "b,n"], "row 3: 'n' is 'N' above"),
         (read_feeders, ["node,feeder", "a,"], "row 2: 'feeder' is empty"),
         (read_feeders, ["node,feeder,feeder_kw", "a,N,1", "b,N,2"], "row 3.*one value"),
         (read_feeders, ["node,feeder,limit_kva", "a,N,1"], "'limit_kva' is not understood"),

@@ -46,5 +46,5 @@ def test_numbers(cell, mark, value):
 
 @pytest.mark.parametrize("cell", ["1,234", "", "nan", "1e999", "1_000", "1,2,3", "12 kW"])
 def test_doubtful_numbers_are_refused(cell):
-    with pytest.raises(ValueError, match="number|comma"):
+    with pytest.raises(ValueError, match=r"number|comma"):
         parse_number(cell)

@@ -1,5 +1,6 @@
 """Synthetic readings, and ways to write them as files."""
 
+from itertools import pairwise
 from types import SimpleNamespace
 
 import numpy as np
@@ -17,7 +18,7 @@ def readings(first="2024-06-13", days=2, minutes=15, zone=LA, seed=0):
     a, b = np.random.default_rng(seed).integers(1, 900, (2, len(edges) - 1)) / 100
     return [
         SimpleNamespace(i=i, start=start, end=end, a=a[i], b=b[i], sum=a[: i + 1].sum().round(2))
-        for i, (start, end) in enumerate(zip(edges, edges[1:], strict=False))
+        for i, (start, end) in enumerate(pairwise(edges))
     ]
 
 

@@ -1,0 +1,105 @@
+"""Worlds built by hand from a few numbers, so that tests can work out the right answer."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+
+from gridmatch.forecasting.base import Forecast
+from gridmatch.sim import frames
+from gridmatch.sim.assets import Site
+from gridmatch.sim.policy import Command
+from gridmatch.sim.timeline import Faults, Timeline
+from gridmatch.sim.world import World
+
+SHARES = np.array([0.0, 0.25, 0.5, 1.0])
+
+
+class Recorder:
+    """Forecasts given values, and keeps the readings it is shown."""
+
+    def __init__(self, values):
+        self.values, self.readings = values, []
+
+    def update(self, reading):
+        self.readings.append(reading.copy())
+
+    def predict(self, horizon):
+        return Forecast(self.values[len(self.readings) :][:horizon].copy())
+
+
+def toy(
+    load,
+    pv=None,
+    *,
+    step=15,
+    feeder=None,
+    faults=None,
+    forecast=None,
+    seed=0,
+    events=(),
+    imports=np.inf,
+    exports=np.inf,
+    **site,
+):
+    """``load`` and ``pv`` are kWh by interval, or by interval and node; limits are kWh an interval."""
+    load = np.array(load, dtype=float).reshape(len(load), -1)
+    pv = (
+        np.zeros((len(load), 0)) if pv is None else np.array(pv, dtype=float).reshape(len(load), -1)
+    )
+    output = np.hstack([load, pv])
+    count = output.shape[1]
+    built = Site(
+        names=tuple(f"node-{number}" for number in range(count)),
+        kinds=("toy",) * count,
+        is_supply=np.arange(count) >= load.shape[1],
+        feeder=np.zeros(count, dtype=np.int64) if feeder is None else np.array(feeder),
+        strategy_names=(("normal", "quarter", "half", "all"),) * count,
+        allowed=np.ones((count, 4), dtype=bool),
+        share=np.tile(SHARES, (count, 1)),
+        fixed_kwh=np.zeros((count, 4)),
+        linear_cost=np.ones((count, 4)),
+        quadratic_cost=np.full(count, 2.0),
+        step_minutes=step,
+        **site,
+    )
+    timeline = Timeline(
+        pd.date_range("2020-01-06", periods=len(load), freq=f"{step}min", tz="UTC"),
+        output,
+        np.full(len(load), 0.2),
+        np.full(len(load), 0.1),
+        imports * 60 / step,
+        exports * 60 / step,
+        events=tuple(events),
+    )
+    forecaster = Recorder(output if forecast is None else np.array(forecast, dtype=float))
+    world = World(built, timeline, forecaster, faults or Faults(), seed)
+    world.readings = forecaster.readings
+    return world
+
+
+def play(world, commands=()):
+    """Run to the end on a list of commands, idle after it, or on a function of the observation."""
+    seen = []
+    while (observation := world.observation) is not None:
+        seen.append(observation)
+        if callable(commands):
+            world.send(commands(observation))
+        else:
+            now = observation.interval
+            world.send(commands[now] if now < len(commands) else Command())
+        world.advance()
+    table = frames.interval_frame(world)
+    return SimpleNamespace(
+        table=table,
+        seen=seen,
+        log=frames.event_frame(world),
+        **{c: table[c].to_numpy() for c in table},
+    )
+
+
+def imbalance(table):
+    """The two sides of the energy balance, subtracted."""
+    used = table.eval("demand_kwh - load_curtailed_kwh - unserved_kwh + charge_kwh + export_kwh")
+    made = table.eval("pv_kwh - pv_curtailed_kwh - spilled_kwh + discharge_kwh + import_kwh")
+    return (used - made).abs().max()
