@@ -1,0 +1,65 @@
+"""Lesson 3: what forecast error costs, and the margin that is worth keeping against it."""
+
+import math
+
+import marimo as mo
+import numpy as np
+
+from gridmatch.experiments.report.style import BLACK, BLUE, ORANGE, RED
+from gridmatch.experiments.result import Result
+from gridmatch.experiments.scenario.schema import Scenario
+from gridmatch.lab import views
+from gridmatch.lab.runs import outcome
+
+SITE = Scenario(
+    time={"days": 5, "step_minutes": 60, "history_days": 14},
+    campus={"buildings": 12, "pv_strings": 6, "feeders": 1},
+    utility={"import_limit_kw": 1170, "export_limit_kw": math.inf},
+    forecast={"name": "oracle", "horizon": 1},
+    batteries=[],
+)
+MARGINS = (0, 2, 4, 6, 8, 10)
+
+
+def week(scenario: Scenario, noise: float, margin: float) -> Result:
+    """The greedy policy's run; noise and margin are in percent."""
+    noisy = scenario.replace({"noise.relative": noise / 100})
+    return outcome(noisy, f"greedy[margin={margin / 100}]")
+
+
+def cost(scenario: Scenario, noise: float, margin: float) -> float:
+    return week(scenario, noise, margin).metrics["cost"]
+
+
+def best_margin(scenario: Scenario, noise: float) -> int:
+    return min(MARGINS, key=lambda margin: cost(scenario, noise, margin))
+
+
+def view(scenario: Scenario, noise: float, margin: float) -> mo.Html:
+    chosen, perfect = week(scenario, noise, margin), week(scenario, 0, 0)
+    bars = views.chart(f"Cost by margin, at {noise:g}% error", "margin, % of demand", "cost")
+    runs = [week(scenario, noise, each).metrics for each in MARGINS]
+    cut, fines = ([run[key] for run in runs] for key in ("curtailment_cost", "penalty_cost"))
+    edges = [BLACK if each == margin else "none" for each in MARGINS]
+    bars.bar(MARGINS, cut, 1.4, color=BLUE, label="curtailment")
+    bars.bar(MARGINS, fines, 1.4, bottom=cut, color=RED, label="penalties")
+    bars.bar(MARGINS, np.add(cut, fines), 1.4, fill=False, edgecolor=edges, lw=2)
+    least = perfect.metrics["curtailment_cost"] + perfect.metrics["penalty_cost"]
+    bars.axhline(least, color=ORANGE, ls="--", label="perfect forecast")
+    bars.use_sticky_edges = False
+    bars.set_ylim(bottom=0)
+
+    hours = views.chart("Each hour in need, or curtailed", "true need, kWh", "curtailed, kWh")
+    need, given = chosen.intervals["need_kwh"], chosen.intervals["delivered_kwh"]
+    short = chosen.intervals["unserved_kwh"] > 1e-6
+    enough = ~short & ((need > 0) | (given > 0))
+    hours.axline((0, 0), slope=1, color=BLACK, lw=1, label="exact")
+    hours.plot(need[enough], given[enough], "o", color=BLUE, alpha=0.7, label="enough")
+    hours.plot(need[short], given[short], "v", color=RED, label="too little")
+
+    columns = {"cost": "total cost", "load_curtailed_kwh": "curtailed kWh"}
+    table = views.scores([perfect, chosen], columns | {"unserved_kwh": "unserved kWh"})
+    table["policy"] = ["perfect forecast", f"{noise:g}% error, {margin:g}% margin"]
+    return mo.vstack(
+        [views.figures(bars, hours), views.table(table.rename(columns={"policy": "run"}))]
+    )

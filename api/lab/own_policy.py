@@ -1,0 +1,110 @@
+"""Lesson 7: the student's own policy, checked and then run beside the built-in ones."""
+
+import io
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from types import FrameType
+from typing import Any
+
+import marimo as mo
+import numpy as np
+
+from gridmatch.experiments.conformance import check_policy
+from gridmatch.experiments.policies import PolicyError, as_policy, describe
+from gridmatch.experiments.report.style import BLACK, BLUE, GREEN, GREY, RED
+from gridmatch.experiments.result import Result
+from gridmatch.experiments.scenario.schema import Scenario
+from gridmatch.experiments.simulate import run
+from gridmatch.lab import shift, views
+from gridmatch.lab.exercises import verdict
+from gridmatch.lab.runs import outcome, prepared
+
+SITE = shift.SITE.replace({"time.days": 3})
+_FILE = "your code"
+_PRINTED = 2_000
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """``result`` is None unless the code ran and conformed; ``report`` then says what is wrong."""
+
+    scenario: Scenario
+    report: str
+    printed: str = ""
+    result: Result | None = None
+
+    def view(self, rivals: Sequence[str] = shift.RIVALS) -> mo.Html:
+        parts = [views.note(self.report, GREEN if self.result else RED)]
+        if self.printed:
+            parts.append(views.note(f"Your code printed:\n{self.printed}", GREY))
+        if self.result is not None:
+            results = [self.result, *(outcome(self.scenario, name) for name in rivals)]
+            results.sort(key=lambda result: result.metrics["cost"])
+            rows = self.result.intervals
+            edges = np.arange(len(rows) + 1) * self.scenario.time.step_minutes / 60
+            axes = views.chart("Need and your response", "hour", "kWh; negative is PV")
+            axes.stairs(rows["delivered_kwh"], edges, fill=True, color=BLUE, label="curtailed")
+            axes.stairs(rows["need_kwh"], edges, color=BLACK, label="true need")
+            columns = {"cost": "cost", "unserved_kwh": "unserved kWh", "spilled_kwh": "spilled kWh"}
+            parts.append(views.figures(axes, views.cost_bars(results)))
+            parts.append(views.table(views.scores(results, columns)))
+        return mo.vstack(parts)
+
+    def beats(self, rival: str, metric: str, factor: float, *, hint: str, why: str) -> mo.Html:
+        """Feedback on whether a metric is at most ``factor`` times a built-in policy's."""
+        if self.result is None:
+            return verdict(False, "Not yet: your policy must first run and conform.", why)
+        mine = self.result.metrics[metric]
+        most = factor * outcome(self.scenario, rival).metrics[metric]
+        figures = f"yours is {mine:,.0f}, and the goal {most:,.0f} or less"
+        return verdict(mine <= most, f"Not yet: {figures}. {hint}", why)
+
+
+def attempt(scenario: Scenario, code: str, seconds: float = 15.0) -> Attempt:
+    """Run code that defines ``Mine``, in this process and with all its rights: no sandbox."""
+    printed = io.StringIO()
+    # Dataclasses look their module up by name, so it has to be one that exists.
+    names: dict[str, Any] = {"__name__": "builtins", "print": partial(print, file=printed)}
+    ready, result = prepared(scenario), None
+    try:
+        with _time_limit(seconds):
+            exec(compile(code, _FILE, "exec"), names)
+            if "Mine" not in names:
+                return Attempt(scenario, "Define a class named Mine.")
+            conformance = check_policy(names["Mine"])
+            report = str(conformance)
+            if conformance:
+                printed.seek(0)
+                printed.truncate()
+                result = run(*ready, as_policy(names["Mine"]), "yours")
+    except PolicyError as error:
+        report = str(error)
+    except SystemExit:
+        report = "Your code called exit()."
+    except Exception as error:
+        report = describe(error)
+    return Attempt(scenario, report, printed.getvalue()[:_PRINTED].rstrip(), result)
+
+
+@contextmanager
+def _time_limit(seconds: float) -> Iterator[None]:
+    """Stop an endless loop. Lessons run in threads, which no signal can interrupt."""
+    deadline = time.thread_time() + seconds
+
+    def trace(frame: FrameType, event: str, argument: object) -> Any:
+        if frame.f_code.co_filename != _FILE:
+            return None
+        if time.thread_time() > deadline:
+            raise TimeoutError(f"stopped after {seconds:g} seconds; is there an endless loop?")
+        return trace
+
+    before = sys.gettrace()
+    sys.settrace(trace)
+    try:
+        yield
+    finally:
+        sys.settrace(before)

@@ -1,0 +1,86 @@
+"""Serving a folder of lessons on loopback."""
+
+import os
+import secrets
+import socket
+import sys
+import webbrowser
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from threading import Thread
+from typing import NoReturn
+
+import jinja2
+import marimo
+import uvicorn
+from starlette.applications import Starlette
+from starlette.responses import HTMLResponse
+from starlette.routing import Mount, Route
+from starlette.types import ASGIApp
+
+from gridmatch.experiments.progress import Progress
+from gridmatch.lab.folder import Lesson
+from gridmatch.lab.guard import Guard
+
+HOST, PORT = "127.0.0.1", 2718
+_HERE = Path(__file__).parent
+
+
+def listen(port: int | None) -> socket.socket:
+    """A socket on loopback. By default it is on the usual port, or on any if that is taken."""
+    try:
+        return socket.create_server((HOST, PORT if port is None else port))
+    except OSError as error:
+        if port is None:
+            return socket.create_server((HOST, 0))
+        cause = os.strerror(error.errno or 0)
+        raise ValueError(f"cannot listen on port {port}: {cause}; choose another --port") from None
+
+
+def application(lessons: Sequence[Lesson], port: int, token: str) -> ASGIApp:
+    """The index and every lesson, behind the guard."""
+    style = f"<style>{(_HERE / 'lesson.css').read_text(encoding='utf-8')}</style>"
+    notebooks = marimo.create_asgi_app(quiet=True, show_tracebacks=True, html_head=style)
+    for number, lesson in enumerate(lessons, start=1):
+        notebooks = notebooks.with_app(path=f"/{number}", root=str(lesson.path))
+    template = jinja2.Template((_HERE / "index.html").read_text(encoding="utf-8"), autoescape=True)
+    index = HTMLResponse(template.render(lessons=lessons))
+    return Guard(Starlette(routes=[Route("/", index), Mount("", notebooks.build())]), port, token)
+
+
+def warm_up(progress: Progress) -> None:
+    """Compile the solvers and fit the forecasts. Lessons run in this process, and share both."""
+    from gridmatch.experiments.conformance import check_policy
+    from gridmatch.lab import discrete, fairness, feeders, runs, shift
+
+    steps: tuple[Callable[[], object], ...] = (
+        lambda: [runs.outcome(shift.SITE, name) for name in shift.RIVALS],
+        lambda: discrete.Peak(discrete.SITE).view(40, 0.05),
+        lambda: fairness.view(fairness.SITE, 1.5),
+        lambda: [feeders.day(feeders.SITE, 15, name) for name in feeders.POLICIES],
+        lambda: check_policy("none"),
+    )
+    for done, step in enumerate(steps):
+        progress("Preparing the lessons", done, len(steps))
+        step()
+
+
+def serve(lessons: Sequence[Lesson], listener: socket.socket, browser: bool) -> None:
+    """Serve until interrupted."""
+    port, token = listener.getsockname()[1], secrets.token_urlsafe(24)
+    app = application(lessons, port, token)
+    address = f"http://{HOST}:{port}/?token={token}"
+    print(f"The lab is at {address}\nStop it with Ctrl+C.", flush=True)
+    if browser:
+        # A text browser would block until it is closed, with no server yet to answer it.
+        Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+    config = uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=2)
+    uvicorn.Server(config).run([listener])
+
+
+def edit(folder: Path, port: int | None, browser: bool) -> NoReturn:
+    """Become marimo's editor on the folder. It has a token of its own."""
+    command = [sys.executable, "-m", "marimo", "edit", str(folder.resolve()), "--host", HOST]
+    command += ["--token", "--skip-update-check", "--no-sandbox"]
+    command += ["--headless"] * (not browser) + ([] if port is None else ["--port", str(port)])
+    os.execv(sys.executable, command)
