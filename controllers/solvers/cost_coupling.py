@@ -53,7 +53,8 @@ def fullest(amounts: Floats, costs: Floats, targets: Floats, cap: float, epsilon
     """Strategies within the cap exactly that leave little of the targets unmet, and then cheap."""
     ceiling = cap + float(round_off(cap)) / 2
     if not ((amounts > 0) & (amounts <= ceiling)).any():
-        return np.where(amounts > 0, np.inf, costs).argmin(axis=2)
+        idle: Ints = np.where(amounts > 0, np.inf, costs).argmin(axis=2)
+        return idle
     cheapest = cover(amounts, costs, targets, epsilon / 2 * targets)
     tops = np.minimum(cap, np.maximum(picked(amounts, cheapest).sum(axis=1), targets))
     # Cost only breaks ties: all of it together weighs less than a sliver of the cap.

@@ -74,7 +74,7 @@ class _Program:
         useful = (model.amounts > 0) | (model.costs < model.costs[..., :1])
         useful &= model.amounts <= limit + round_off(limit)
         useful[..., 0] = True
-        self.upper = np.append(useful, np.tile(model.bank.rate, intervals))
+        self.upper: Floats = np.append(1.0 * useful, np.tile(model.bank.rate, intervals))
         cost = np.append(np.where(useful, model.costs, 0.0), np.tile(model.bank.cost, intervals))
         # HiGHS also stops at an absolute gap of 1e-6, which must be small beside any plan's cost.
         self.scale = 1e5 / (float(cost.max()) or 1.0)

@@ -172,4 +172,5 @@ def nearest(model: Model, expected: Floats) -> Ints:
     """Algorithm 7, lines 4 to 12: the strategy nearest each expected curtailment, ties upward."""
     distance = np.abs(model.amounts - (expected * (1 + 1e-12))[..., None])
     close = distance == distance.min(axis=2, keepdims=True)
-    return np.where(close, model.costs, np.inf).argmin(axis=2)
+    choice: Ints = np.where(close, model.costs, np.inf).argmin(axis=2)
+    return choice

@@ -25,7 +25,7 @@ def within_memory(solve: Callable[[float], T], epsilon: float) -> T:
         return solve(epsilon)
     except TableTooLargeError:
         advice = "no epsilon fits, so split the problem"
-    for wider in (digit / 10**power for power in range(7, 0, -1) for digit in (1, 2, 5)):
+    for wider in (digit / 10**power for power in range(4, 0, -1) for digit in (1, 2, 5)):
         if wider > epsilon:
             try:
                 solve(wider)
@@ -137,7 +137,8 @@ def _band(
         raise TableTooLargeError
     choice = np.zeros((len(totals), len(amounts)), dtype=np.int64)
     trace_exact(weight, costs, table, totals, choice)
-    return Entries(totals * unit, picked(amounts, choice).sum(axis=1), table[-1, totals], choice)
+    credit = totals.astype(np.float64) * unit
+    return Entries(credit, picked(amounts, choice).sum(axis=1), table[-1, totals], choice)
 
 
 def efficient(weights: Floats, values: Floats, resolution: float = 0.0) -> tuple[Ints, Floats]:

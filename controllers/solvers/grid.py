@@ -68,4 +68,12 @@ def _from_core(
         return None
     room = top - needs.high if needs.high < np.inf else 0.0
     found = Tables(smaller, rest, rest.high + room, error, epsilon).coarse(everything=True)
-    return found and replace(found, choice=numbers[np.arange(len(numbers)), found.choice])
+    if found is None:
+        return None
+    nodes = np.arange(len(numbers))
+    choice = numbers[nodes, found.choice]
+    # Curtailing much of both sides can always fine-tune the balance, but is not worth a sliver.
+    pv, load = problem.by_feeder(problem.curtailment[nodes, choice])
+    opposed = min(pv[needs.required == 0].sum(), load.sum())
+    sensible = opposed <= (3 if found.missed > error else 20) * needs.scale
+    return replace(found, choice=choice) if sensible else None

@@ -30,11 +30,11 @@ def core(problem: NetworkProblem, needs: Needs, top: float) -> tuple[NetworkProb
     kept = (kept | (reduced <= 1e-9 * costs.max(axis=1, keepdims=True))) & (reduced < np.inf)
     kept[np.arange(len(kept)), reduced.argmin(axis=1)] = True
     numbers = np.lexsort((costs, np.where(kept, amounts, np.inf)))
-    amounts, costs, kept = (np.take_along_axis(a, numbers, axis=1) for a in (amounts, costs, kept))
-    costs = np.where(kept, costs, np.inf)
+    amounts = np.take_along_axis(amounts, numbers, axis=1)
+    costs = np.take_along_axis(np.where(kept, costs, np.inf), numbers, axis=1)
     smaller = problem.replace(
         output=np.maximum(problem.output - amounts[:, 0], 0.0),
-        curtailment=np.where(kept, amounts - amounts[:, :1], 0.0),
+        curtailment=np.where(costs < np.inf, amounts - amounts[:, :1], 0.0),
         cost=costs - picked(costs, costs.argmin(axis=1))[:, None],
         allowed=None,
     )

@@ -85,7 +85,7 @@ class Tables:
     def thorough(self, depth: float) -> Balance | None:
         """A pass to ``depth`` kWh of each kind, in which thinning moves no total by ``error``."""
         amounts = self.problem.curtailment
-        able = ((amounts > 0) & (amounts <= depth)).any(axis=1)
+        able = np.where(amounts > 0, amounts, np.inf).min(axis=1) <= depth
         self.members = [
             ([n for n in suppliers if able[n]], [n for n in loads if able[n]])
             for suppliers, loads in self.members
@@ -97,7 +97,8 @@ class Tables:
 
     def _widths(self, pv: Floats, load: Floats, stored: float) -> Floats:
         batteries = np.minimum(self.take, stored) + np.minimum(self.give, stored)
-        return np.maximum(pv + load + batteries, self.needs.noise)
+        widths: Floats = np.maximum(pv + load + batteries, self.needs.noise)
+        return widths
 
     def _run(
         self, tables: list[_Table], whole: _Table, pv: Floats, load: Floats, stored: float

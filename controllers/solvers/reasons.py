@@ -15,7 +15,9 @@ def why_infeasible(problem: Problem, budget: Floats | None = None) -> str:
     if budget is None:
         return "the strategies' steps are too coarse to meet the targets within max_total"
     cap = "" if problem.max_total is None else " and max_total"
-    return f"no choice of strategies meets the targets within the budgets{cap}"
+    floors = " and alpha" if problem.alpha.any() else ""
+    advice = "; alpha may be too high" if floors else ""
+    return f"no choice of strategies meets the targets{floors} within the budgets{cap}{advice}"
 
 
 def simple_cause(problem: Problem, budget: Floats | None = None) -> str:
@@ -23,12 +25,14 @@ def simple_cause(problem: Problem, budget: Floats | None = None) -> str:
     targets, most = problem.targets, largest(problem.curtailment)
     cap = np.inf if problem.max_total is None else problem.max_total
     if budget is not None:
-        floors, able = problem.floors, most.sum(axis=0)
+        floors = problem.floors
+        within = problem.curtailment <= (budget + round_off(budget))[:, None]
+        able = largest(problem.curtailment * within).sum(axis=0)
         if (beyond := np.flatnonzero(floors > able + round_off(floors))).size:
             node = beyond[0]
             return (
                 f"alpha is too high: node {node} must curtail {floors[node]:.4g} kWh "
-                f"but can give only {able[node]:.4g}"
+                f"but its strategies within its budget give only {able[node]:.4g}"
             )
         if floors.sum() > cap + round_off(cap):
             return (
