@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test browser-test lint types bench
+.PHONY: demo test browser-test slow-test lint types bench docs
 
 demo: .venv/core
 	$(BIN)/gridmatch demo --out out/demo
@@ -12,6 +12,9 @@ test: .venv/all
 browser-test: .venv/all
 	@command -v chromium >/dev/null || { apt-get update -qq && apt-get install -y -qq chromium; }
 	$(BIN)/pytest -q -m browser
+
+slow-test: .venv/all
+	$(BIN)/pytest -q -m slow
 
 lint: .venv/all
 	$(BIN)/ruff check .
@@ -27,6 +30,9 @@ types: .venv/all
 
 bench: .venv/all
 	$(BIN)/gridmatch bench --out out/bench
+
+docs: .venv/core
+	$(BIN)/python -m gridmatch.experiments.scenario.reference > docs/scenario.md
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

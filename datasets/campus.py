@@ -143,7 +143,7 @@ def _yield_by_roof(times: pd.DatetimeIndex, ghi: Floats, celsius: Floats) -> Flo
 
     sun = weather.sun(times)
     zenith, azimuth = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
-    parts = irradiance.erbs(ghi, zenith, times.dayofyear.to_numpy())
+    parts = irradiance.erbs(ghi, zenith, times.day_of_year.to_numpy())
     columns = []
     for tilt, facing in _ROOFS:
         plane = irradiance.get_total_irradiance(

@@ -37,7 +37,7 @@ def sample(cells: pa.Array, size: int = 24) -> list[str]:
         if len(rows) > size:  # golden-ratio steps fall in line with no daily pattern
             rows = rows[(np.arange(size) * 0.6180339887 % 1 * len(rows)).astype(int)]
         cells = cells.take(rows)
-    return [cell for cell in cells.to_pylist() if cell]
+    return [cell[:200] for cell in cells.to_pylist() if cell]
 
 
 def distinct(cells: pa.Array) -> tuple[list[str], Ints]:

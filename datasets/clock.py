@@ -100,7 +100,7 @@ def place(times: Times, zones: list[tzinfo], hints: Hints, values: Floats, log: 
     for zone in zones:
         for shift in (0, step) if label == "end" else (0,):
             instants, skipped = _localise(wall - shift, zone, values)
-            if times.midnight is not None and times.seconds is not None:
+            if times.midnight is not None:
                 _count_from_midnight(instants, skipped, times, times.midnight, zone, values)
             instants = np.where(known, stated, instants + shift)
             options.append(Timeline(instants, skipped & ~known, label, step))
@@ -207,7 +207,11 @@ def _count_from_midnight(
     begin, end = (_localise(days + shift, zone, np.zeros(len(days)))[0] for shift in (0, DAY))
     since = times.wall - midnight
     last = np.zeros(len(days), np.int64)
-    np.maximum.at(last, day, np.where(np.isnan(values), 0, since + times.seconds))
+    np.maximum.at(
+        last,
+        day,
+        np.where(np.isnan(values), 0, since + (times.seconds if times.seconds is not None else 0)),
+    )
     counted = ((last == end - begin) & (last != DAY))[day]
     instants[counted] = (begin[day] + since)[counted]
     skipped[counted] = False

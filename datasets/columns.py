@@ -83,63 +83,62 @@ def _is_identifier(table: Table, j: int, times: Times) -> bool:
 
 
 def find_groups(table: Table, times: Times, text: list[int], log: Log) -> Iterator[Group]:
-    """Split rows by the columns that tell simultaneous rows apart, or that change the meaning."""
-    size = len(times.wall)
-    group = np.zeros(size, np.int64)
-    if not text:
-        yield Group(np.arange(size), "", "", "")
-        return
-    moment = pd.factorize(times.wall - np.nan_to_num(times.offset).astype(np.int64))[0]
-    apart = int(moment.max()) + 1
-    keys, describing, units = [], [], []
-    for j in sorted(
-        text, key=lambda j: (not has("name", table.header[j]), not names_meters(table.header[j]))
-    ):
-        name = table.header[j]
-        values, code = cells.distinct(table.columns[j])
-        if (
-            has(_REMARK, name)
-            or len(values) > MAX_SERIES
-            or (
-                not meaning(name).meter
-                and any(re.match(r"-?[$\u20ac\u00a3]", value) for value in values[:5])
-            )
-        ):
-            continue
-        is_unit = bool(re.fullmatch(_UNIT, words(name))) or all(map(_is_unit, filter(None, values)))
-        is_unit = is_unit and any(unit_of(value) or not meaning(value).meter for value in values)
-        describes = is_unit or has(_QUANTITY, name) or not name
-        senses = {(m.unit, m.channel, m.meter) for m in map(meaning, filter(None, values))}
-        (units if is_unit else describing if describes else []).append(j)
-        if len(values) == 1:
-            continue
-        finer = pd.factorize(group * len(values) + code)[0]
-        if finer.max() == group.max():
-            continue
-        gain = len(pd.unique(finer * size + moment)) - apart if apart < size else 0
-        enough = min(2, size / 100) if names_meters(name) else size / 20
-        if (gain and gain >= enough) or (
-            describes and len(senses) > 1 and (all(values) or not is_unit) and _flows(senses)
-        ):
-            group, apart = finer, apart + gain
-            keys.append(j)
-        elif names_meters(name):
-            log.warn(f"{name!r} changes ({listed(values, 3)}) with no overlap; read as one meter")
+    """The rows of each meter, with what the text columns say about them."""
+    text = [j for j in text if not _is_remark(table, j)]
+    units = [j for j in text if _holds_units(table, j)]
+    about = [j for j in text if j not in units and has(_QUANTITY, table.header[j] or "type")]
+    group, keys = _split_rows(table, times, text, units + about, log)
     if group.max() >= MAX_SERIES:
         raise ValueError(f"{table.source} holds more than {MAX_SERIES:,} series; split it")
     order = np.argsort(group, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
-        first = {j: table.columns[j][int(rows[0])].as_py() for j in text}
-        for j in units:
-            first[j] = first[j] or next(iter(cells.sample(table.columns[j].take(rows))), "")
-        name = " ".join(first[j] for j in sorted(keys) if j not in units and first[j])
-        about = " ".join(first[j] for j in describing if j in keys or _says_what(first[j]))
-        yield Group(rows, name, about, next((first[j] for j in units), ""))
+        first = {j: "".join(cells.sample(table.columns[j].take(rows), 1)) for j in text}
+        yield Group(
+            rows,
+            name=" ".join(first[j] for j in sorted(keys) if j not in units and first[j]),
+            about=" ".join(first[j] for j in about if j in keys or _says_what(first[j])),
+            unit=first[units[0]] if units else "",
+        )
 
 
-def _flows(senses: set[tuple[str | None, str | None, bool]]) -> bool:
-    """Whether cells name different quantities, not just different tariff periods."""
-    return len({(unit, channel) for unit, channel, _ in senses}) > 1
+def _split_rows(
+    table: Table, times: Times, text: list[int], describing: list[int], log: Log
+) -> tuple[Ints, list[int]]:
+    """Each row's group, and the keys: columns that tell simultaneous rows apart, or that name
+    different quantities."""
+    size = len(times.wall)
+    group, keys = np.zeros(size, np.int64), list[int]()
+    if not text:
+        return group, keys
+    moment = pd.factorize(times.wall - np.nan_to_num(times.offset).astype(np.int64))[0]
+    apart = int(moment.max()) + 1
+    names = table.header
+    for j in sorted(text, key=lambda j: (not has("name", names[j]), not names_meters(names[j]))):
+        values, code = cells.distinct(table.columns[j])
+        finer = pd.factorize(group * len(values) + code)[0]
+        if finer.max() == group.max() or len(values) > MAX_SERIES:
+            continue
+        gain = len(pd.unique(finer * size + moment)) - apart if apart < size else 0
+        enough = min(2, size / 100) if names_meters(names[j]) else size / 20
+        senses = {(unit_of(value), meaning(value).channel) for value in values if value}
+        if gain >= enough or (j in describing and len(senses) > 1):
+            group, apart = finer, apart + gain
+            keys.append(j)
+        elif names_meters(names[j]):
+            log.warn(f"{names[j]!r} changes ({listed(values, 3)}) with no overlap; read as one")
+    return group, keys
+
+
+def _is_remark(table: Table, j: int) -> bool:
+    money = any(re.match(r"-?[$\u20ac\u00a3]", cell) for cell in cells.sample(table.columns[j]))
+    return money or has(_REMARK, table.header[j])
+
+
+def _holds_units(table: Table, j: int) -> bool:
+    examples = cells.sample(table.columns[j])
+    if re.fullmatch(_UNIT, words(table.header[j])):  # which may also number flats or generators
+        return any(unit_of(cell) or not meaning(cell).meter for cell in examples)
+    return any(map(unit_of, examples)) and all(map(_is_unit, examples))
 
 
 def _says_what(cell: str) -> bool:
@@ -165,13 +164,13 @@ def title_unit(table: Table) -> str | None:
 
 def decimal_mark(table: Table, numeric: list[int], hints: Hints, log: Log) -> str:
     """The table's decimal mark, from its numbers, the option or its separator, in that order."""
-    if not table.separator and cells.decimal_mark([table.columns[j] for j in numeric]) != ",":
-        return "."
-    mark = cells.decimal_mark([table.columns[j] for j in numeric])
-    if mark not in (".", ",") and hints.decimal:
+    shown = cells.decimal_mark([table.columns[j] for j in numeric])
+    if shown in (".", ","):
+        mark = str(shown)
+    elif hints.decimal and (table.separator or shown):
         mark = "." if hints.decimal == "point" else ","
-    elif mark != "." and mark != ",":
-        mark = _undecided_mark(table, numeric, mark == "?", log)
+    else:
+        mark = _undecided_mark(table, numeric, shown == "?", log)
     if mark == ",":
         log.note("numbers have a decimal comma")
     return mark

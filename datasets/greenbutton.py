@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.etree.ElementTree import Element, ParseError
 
@@ -57,11 +58,9 @@ def read_green_button(data: bytes, source: str, log: Log) -> tuple[list[Stream],
     entries = _entries(data, source)
     types = [entry for entry in entries if "ReadingType" in entry.kinds]
     grouped: dict[tuple[str, int], list[tuple[int, int, float]]] = {}
-    for entry in entries:
-        if entry.readings:
-            point = re.split("/MeterReading", entry.address)[0]
-            kind = _reading_type(entry, entries, types, source)
-            grouped.setdefault((point, kind), []).extend(entry.readings)
+    for block, kind in _typed_blocks(entries, types, source):
+        point = block.address.partition("/MeterReading")[0]
+        grouped.setdefault((point, kind), []).extend(block.readings)
     if not grouped:
         raise ValueError(f"{source} has no Green Button interval readings; download interval data")
     points = list(dict.fromkeys(point for point, _ in grouped))
@@ -69,7 +68,7 @@ def read_green_button(data: bytes, source: str, log: Log) -> tuple[list[Stream],
     for (point, kind), readings in grouped.items():
         about = types[kind].fields if types else {}
         flow = _FLOWS.get(about.get("flowDirection", "1"))
-        name = flow or ("net" if about.get("flowDirection") == "4" else "energy")
+        name: str = flow or ("net" if about.get("flowDirection") == "4" else "energy")
         if len(points) > 1:
             name = f"{point.rpartition('/')[2]} {name}"
         electric = about.get("commodity", "1") in ("0", "1", "2")
@@ -135,24 +134,28 @@ def _add_reading(entry: _Entry, element: Element, source: str) -> None:
     entry.readings.append((start, seconds, value))
 
 
-def _reading_type(block: _Entry, entries: list[_Entry], types: list[_Entry], source: str) -> int:
-    """Which reading type a block has: by the feed's links, or else the last one before it."""
-    if len(types) <= 1:
-        return 0
-    owner = re.split("/IntervalBlock", block.address)[0]
-    for entry in entries:
+def _typed_blocks(
+    entries: list[_Entry], types: list[_Entry], source: str
+) -> Iterator[tuple[_Entry, int]]:
+    """Each block with its reading type: by the feed's links, or else the last one before it."""
+    numbers = {kind.address: i for i, kind in enumerate(types) if kind.address}
+    linked: dict[str, int] = {}
+    for entry in (entry for entry in entries if "MeterReading" in entry.kinds):
         related = entry.links.get("related", [])
-        linked = set(related) & set(block.links.get("up", []))
-        if "MeterReading" in entry.kinds and (linked or (owner and entry.address == owner)):
-            for i, kind in enumerate(types):
-                if kind.address in related:
-                    return i
-    place = {id(entry): i for i, entry in enumerate(entries)}
-    before = [i for i, kind in enumerate(types) if place[id(kind)] <= place[id(block)]]
-    first_block = next(i for i, entry in enumerate(entries) if entry.readings)
-    if not before or place[id(types[-1])] < first_block:
-        raise ValueError(f"{source} does not link its readings to their units; download it as CSV")
-    return before[-1]
+        for number in (numbers[link] for link in related if link in numbers):
+            linked |= dict.fromkeys(filter(None, [entry.address, *related]), number)
+    latest, unread = -1, 0
+    for entry in entries:
+        if "ReadingType" in entry.kinds:
+            latest, unread = latest + 1, unread + 1
+        if not entry.readings:
+            continue
+        owners = [entry.address.partition("/IntervalBlock")[0], *entry.links.get("up", [])]
+        kind = next((linked[owner] for owner in owners if owner in linked), None)
+        if kind is None and len(types) > 1 and (latest < 0 or unread > 1):
+            raise ValueError(f"{source} does not link readings to their units; download it as CSV")
+        unread = 0
+        yield entry, max(latest, 0) if kind is None else kind
 
 
 def _column(name: str, readings: list[tuple[int, int, float]], power: str, source: str) -> Column:

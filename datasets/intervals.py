@@ -16,7 +16,7 @@ def to_intervals(meter: Meter, index: pd.DatetimeIndex, step_minutes: float) -> 
     """
     kwh = meter.kwh.to_numpy(dtype=float)
     amount, covered = spread(meter.starts, meter.seconds, kwh, index, step_minutes)
-    return np.divide(amount, covered, out=np.full(len(index), np.nan), where=covered >= 0.5)
+    return amount / np.where(covered >= 0.5, covered, np.nan)
 
 
 def spread(

@@ -15,7 +15,7 @@ from gridmatch.datasets.sheets import TEXT, Sheet
 from gridmatch.datasets.stamps import Stamps, parse_stamps, split_range
 
 HEAD_ROWS, HEAD_COLUMNS = 400, 40  # the corner of a sheet in which a table has to begin
-MAX_STRAY_CELLS = 5_000_000
+MAX_STRAY_CELLS = 2_000_000
 _SUMMARY = (
     r"(sub|grand )?totals?|sums?|average|avg|mean|min(imum)?|max(imum)?|peak|count|summe|gesamt|"
     r"totaal"
@@ -98,10 +98,10 @@ def _tables(sheet: Sheet, log: Log) -> list[Table]:
         for i in between:
             _check_skipped(sheet, i, stray[i], anchor, numeric, position == len(rows), log)
         blocks.append((position, tuple(header), _block_title(lines) or blocks[-1][2]))
-    return [
-        replace(table, parsed=stamps and (table.columns[anchor], stamps.take(table.rows - 1)))
-        for table in _gather(sheet, rows, blocks, titles)
-    ]
+    tables = _gather(sheet, rows, blocks, titles)
+    if stamps is None:
+        return tables
+    return [replace(t, parsed=(t.columns[anchor], stamps.take(t.rows - 1))) for t in tables]
 
 
 def _gather(

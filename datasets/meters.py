@@ -83,7 +83,7 @@ def _from_xml(data: bytes, source: str, hints: Hints, file: MeterFile) -> Iterat
     streams, file.timezone = read_green_button(data, source, file)
     for stream in streams:
         if not (unit := _choose_unit(stream.unit, stream.column.name, hints, file)):
-            raise ValueError(f"{source} does not state its unit; pass {_UNIT_NEEDED}")
+            raise _unstated(source, unit=True, zone=False)
         # Some utilities declare every series cumulative, so there the numbers decide.
         told = hints if stream.cumulative else replace(hints, readings="interval")
         if readings := to_energy(stream.column, unit, told, file):
@@ -105,35 +105,33 @@ def _from_table(table: Table, hints: Hints, asked: list[str], file: MeterFile) -
         if not _is_electric(group) and group.name not in asked:
             file.note(f"left out {group.name or group.about or group.unit!r}: not real power")
             continue
-        names, values, units = {}, {}, {}
+        values, units = {}, {}
         for j in wanted:
-            names[j] = split.series_name(group, table.header[j], len(wanted) == 1)
-            if not table.header[j] and len(wanted) > 1:
-                names[j] = f"{group.name} series {wanted.index(j) + 1}".strip()
             values[j], own = split.values_of(table, j, numbers[j], group.rows)
-            said = (own, unit_of(table.header[j]), unit_of(f"({group.unit})"), unit_of(group.about))
-            stated = next(filter(None, (*said, unit_of(group.name), title_unit)), None)
-            units[j] = _choose_unit(stated, table.header[j], hints, file)
-        needed = {"unit": _UNIT_NEEDED} if None in units.values() else {}
-        if zones is None or needed:
-            needed |= {"time zone": ZONE_NEEDED} if zones is None else {}
-            raise ValueError(
-                f"{table.source} does not state its {' or '.join(needed)}; "
-                f"pass {' and '.join(needed.values())}"
-            )
+            texts = (table.header[j], f"({group.unit})", group.about, group.name)
+            said = next(filter(None, (own, *map(unit_of, texts), title_unit)), None)
+            units[j] = _choose_unit(said, table.header[j], hints, file)
+        if zones is None or None in units.values():
+            raise _unstated(table.source, unit=None in units.values(), zone=zones is None)
         mine = times.take(group.rows)
         line = place(mine, zones, hints, _row_sums(list(values.values())), file)
-        for j in wanted:
-            label = " ".join(
-                dict.fromkeys(filter(None, (group.name, group.about, table.header[j])))
-            )
+        for count, j in enumerate(wanted, 1):
+            header = table.header[j] or f"series {count}" * (len(wanted) > 1)
+            label = " ".join(dict.fromkeys(filter(None, (group.name, group.about, header))))
             where = table.places(group.rows)
-            column = Column(label or names[j] or "the series", values[j], line, mine.seconds, where)
+            column = Column(label or "the series", values[j], line, mine.seconds, where)
             if readings := to_energy(column, str(units[j]), hints, file):
-                channel = meaning(f"{group.about} {table.header[j]} {group.name}").channel
-                yield Found(names[j], label, channel, readings)
+                channel = meaning(f"{group.about} {header} {group.name}").channel
+                name = split.series_name(group, header, len(wanted) == 1)
+                yield Found(name, label, channel, readings)
             else:
                 file.warn(f"{column.name!r} has no readings, and was left out")
+
+
+def _unstated(source: str, unit: bool, zone: bool) -> ValueError:
+    what = " or ".join(["unit"] * unit + ["time zone"] * zone)
+    options = " and ".join([_UNIT_NEEDED] * unit + [ZONE_NEEDED] * zone)
+    return ValueError(f"{source} does not state its {what}; pass {options}")
 
 
 def _is_electric(group: split.Group) -> bool:

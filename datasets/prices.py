@@ -73,7 +73,7 @@ class Tariff(Log):
         each = self.table[local.month - 1, local.dayofweek, local.hour * 60 + local.minute]
         each = each.reshape(minutes.shape)
         _check_covered(self.path, ~np.isnan(each).any(axis=1), index, zone)
-        return np.where(np.ptp(each, axis=1) == 0, each[:, 0], each.mean(axis=1))
+        return np.asarray(np.where(np.ptp(each, axis=1) == 0, each[:, 0], each.mean(axis=1)))
 
 
 Prices = PriceSeries | Tariff

@@ -89,7 +89,7 @@ def _join(group: list[Found], log: Log) -> list[Found]:
         kept = str(whole_of(name)).split()
         name = " ".join(word for word in name.split() if words(word) in kept) or " ".join(kept)
         log.note(f"summed {listed(names)}")
-    kwh = np.bincount(at, np.concatenate([one.readings.kwh for one in group]))
+    kwh = np.bincount(at, np.concatenate([one.readings.kwh for one in group])).astype(float)
     readings = Readings(moments, seconds[first], kwh, group[0].readings.kind)
     return [
         replace(
@@ -114,7 +114,7 @@ def for_role(file: MeterFile, role: str, columns: list[str] | None = None) -> li
     if left := [meter.name for meter in file.series if meter not in chosen]:
         file.note(f"as {role}: took {listed([m.name for m in chosen])}; left out {listed(left)}")
     if role == "pv":
-        chosen = [_upright(meter, file) for meter in chosen]
+        chosen = [_with_nights(_upright(meter, file), file) for meter in chosen]
     channels = {meter.channel for meter in chosen}
     if role == "pv" and "export" in channels:
         file.warn("export stands in for PV; it lacks what was used on site")
@@ -129,6 +129,21 @@ def _upright(meter: Meter, file: MeterFile) -> Meter:
         return meter
     file.warn(f"{meter.name} is negative nearly throughout, so its sign was reversed for use as PV")
     return replace(meter, kwh=-meter.kwh)
+
+
+def _with_nights(meter: Meter, file: MeterFile) -> Meter:
+    """Many inverters log nothing in the dark. Those hours are zeros, not gaps to be filled."""
+    kw = meter.kwh.to_numpy() * 3600 / meter.seconds
+    ends = (meter.starts + meter.seconds)[:-1]
+    length = meter.starts[1:] - ends
+    dim = np.maximum(kw[:-1], kw[1:]) < 0.3 * kw.max()
+    nights = np.flatnonzero(dim & (length >= 4 * 3600) & (length <= 20 * 3600))
+    if len(nights) < max(1, (meter.end - meter.start).days / 3):
+        return meter
+    file.note(f"{meter.name} has no readings at night; those hours were taken as zero")
+    starts = np.insert(meter.starts, nights + 1, ends[nights])
+    kwh = pd.Series(np.insert(meter.kwh.to_numpy(), nights + 1, 0), utc_index(starts))
+    return replace(meter, kwh=kwh, seconds=np.insert(meter.seconds, nights + 1, length[nights]))
 
 
 def _named(file: MeterFile, columns: list[str]) -> list[Meter]:
@@ -153,6 +168,9 @@ def _playing(file: MeterFile, role: str) -> list[Meter]:
     plain = [m for m in file.series if m.channel is None and not meaning(m.column).derived]
     second = [meter for meter in file.series if meter.channel == stand_in]
     if role == "load":
+        imports = {meaning(meter.name).subject for meter in second}
+        peaks = [m for m in direct if has("demand", m.name) and meaning(m.name).subject in imports]
+        direct = [meter for meter in direct if meter not in peaks]  # beside an import, its peak
         chosen = direct + plain or second
         if plain and not direct and len(second) > len(plain):
             chosen = second

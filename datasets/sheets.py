@@ -126,7 +126,8 @@ def _delimited(text: str, source: str) -> Sheet:
 
 
 def _from_rows(rows: Iterator[list[str]], source: str, separator: str) -> Sheet:
-    chunks, lengths = [pa.array([], TEXT)], []
+    chunks = [pa.array([], TEXT)]
+    lengths: list[int] = []
     while batch := list(islice(rows, 500)):
         lengths += map(len, batch)
         chunks.append(pa.array([cell for row in batch for cell in row], TEXT))

@@ -139,7 +139,8 @@ def read_weather(path: str | Path) -> Weather:
         raise ValueError(f"{path} is not an NSRDB, TMY3 or EPW weather file")
     numbers, text = _tidied(path, kind)
     try:
-        data, site = _through_pvlib(text, kind)
+        with np.errstate(invalid="ignore"):
+            data, site = _through_pvlib(text, kind)
         latitude, longitude, altitude, offset = map(float, site)
     except (ValueError, KeyError, IndexError, TypeError, AttributeError, OverflowError) as error:
         reason = str(error).splitlines()[0].split(", at position")[0][:120]

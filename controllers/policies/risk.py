@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gridmatch.controllers.arrays import Floats
-from gridmatch.controllers.policies.storage import as_storage
+from gridmatch.controllers.policies.storage import as_storage, pooled
 from gridmatch.controllers.problems.battery import Storage
 from gridmatch.controllers.problems.storage import StorageProblem
 from gridmatch.controllers.registry import find_solver
@@ -52,7 +52,7 @@ class RiskPolicy:
             return Command()
         batteries = [as_storage(observation, number) for number in numbers]
         reserves = np.array([site.batteries[number].reserve_kwh for number in numbers])
-        problem = _pooled(observation, batteries, float(reserves.sum()))
+        problem = _problem(observation, batteries, float(reserves.sum()))
         options = {"step": problem.capacity / _LEVELS} | self._options
         plan = self._solver.function(problem, **options)
         shares = _shared(float(np.asarray(plan.discharge)[0]), batteries, reserves)
@@ -63,7 +63,7 @@ class RiskPolicy:
         return Command(discharge_kwh=flows, infeasible=plan.status == "infeasible")
 
 
-def _pooled(observation: Observation, batteries: list[Storage], reserve: float) -> StorageProblem:
+def _problem(observation: Observation, batteries: list[Storage], reserve: float) -> StorageProblem:
     """The thesis's one aggregate battery, behind the feeders that are connected."""
     site = observation.site
     count = min(observation.left_today, len(observation.net_kwh))
@@ -73,29 +73,26 @@ def _pooled(observation: Observation, batteries: list[Storage], reserve: float) 
     event = observation.event_kwh[:count]
     ceiling = np.minimum(observation.import_limit_kwh, observation.setpoint_kwh)[:count]
     ceiling = np.maximum(np.where(event > 0, np.minimum(ceiling, net - event), ceiling), 0.0)
-    sizes = np.array([battery.capacity for battery in batteries])
-    stores = float(np.average([b.charge_efficiency for b in batteries], weights=sizes))
-    gives = float(np.average([b.discharge_efficiency for b in batteries], weights=sizes))
-    charge_rate = sum(battery.charge_rate for battery in batteries)
+    pool = pooled(batteries)
     # Past the forecast, assume that its last interval's room for charging lasts until midnight.
-    room = min(max(ceiling[-1] - net[-1], 0.0), charge_rate)
-    later = (observation.left_today - count) * room * stores
+    room = min(max(ceiling[-1] - net[-1], 0.0), pool.charge_rate)
+    later = (observation.left_today - count) * room * pool.charge_efficiency
     return StorageProblem(
         net,
         observation.buy_price[:count],
         observation.sell_price[:count],
-        capacity=sum(battery.capacity for battery in batteries),
-        rate=sum(battery.discharge_rate for battery in batteries),
-        initial=sum(battery.initial for battery in batteries),
+        capacity=pool.capacity,
+        rate=pool.discharge_rate,
+        initial=pool.initial,
         reserve=max(reserve - later, 0.0),
         sigma=observation.forecast.net_std[:count],
         import_limit=ceiling,
         export_limit=observation.export_limit_kwh[:count],
         unserved_price=site.penalties.unserved_per_kwh,
         spill_price=site.penalties.spilled_per_kwh,
-        charge_rate=charge_rate,
-        charge_efficiency=stores,
-        discharge_efficiency=gives,
+        charge_rate=pool.charge_rate,
+        charge_efficiency=pool.charge_efficiency,
+        discharge_efficiency=pool.discharge_efficiency,
     )
 
 

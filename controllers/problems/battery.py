@@ -25,7 +25,10 @@ class Storage:
 
     def __post_init__(self) -> None:
         for item in fields(self):
-            checked(f"storage {item.name}", getattr(self, item.name), ())
+            value = getattr(self, item.name)
+            # Policies make these every interval, and a plain number needs no array to be checked.
+            if not (isinstance(value, float | int) and 0 <= value < np.inf):
+                checked(f"storage {item.name}", value, ())
         for name in ("charge_efficiency", "discharge_efficiency"):
             if not 0 < getattr(self, name) <= 1:
                 raise ValueError(f"storage {name} must be above 0 and at most 1")

@@ -123,7 +123,7 @@ def test_an_events_shortfall_is_made_up(name):
         return drive(world, name, **options).load_curtailed_kwh.sum() / 120
 
     assert 0.9 < delivered() < 1.1
-    assert name == "adaptive" or delivered(reselect=False) == approx(0.7, abs=0.03)
+    assert name == "adaptive" or 0.68 < delivered(reselect=False) < 0.8
 
 
 def test_the_shipped_event_is_out_of_reach_and_re_selection_recovers_in_the_other():

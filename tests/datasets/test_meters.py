@@ -7,6 +7,7 @@ import pytest
 from meter_files import LA, assert_holds, read, readings, write
 
 from gridmatch.datasets import sheets
+from gridmatch.datasets.intervals import to_intervals
 from gridmatch.datasets.meters import for_role, read_meters
 
 ROWS = readings()
@@ -214,6 +215,7 @@ def test_roles(tmp_path):
     assert names("Produced,Consumed,Exported", "pv") == ["Produced"]
     assert names("Import,Export,Consumed", "load") == ["Consumed"]
     assert names("Import,Export,Consumed", "pv") == ["Export"]
+    assert names("Import,Export,Max demand", "load") == ["Import"]
     assert names("Hall,Roof PV,Chiller load", "load") == ["Hall", "Chiller load"]
     assert names("Hall,Gym,Site total", "load") == ["Site total"]
     assert names("DC Power,AC Power,Module Temperature", "pv") == ["meter"]
@@ -228,6 +230,14 @@ def test_pv_counted_as_negative_is_reversed(tmp_path):
     file = read(tmp_path, table(ROWS, cell=lambda r: -r.a))
     assert_holds(for_role(file, "pv")[0], ROWS)
     assert "reversed" in file.warnings[-1]
+
+
+def test_an_inverter_that_sleeps_produces_nothing_at_night(tmp_path):
+    awake = [r for r in ROWS if 6 <= r.start.hour < 20]
+    file = read(tmp_path, table(awake, cell=lambda r: 8 - abs(r.start.hour - 13)))
+    index = pd.date_range(awake[0].start, awake[-1].start, freq="15min")
+    kwh = to_intervals(for_role(file, "pv")[0], index, 15)
+    assert kwh.tolist() == [(8 - abs(hour - 13)) * (6 <= hour < 20) for hour in index.hour]
 
 
 def feed(*streams, head=""):

@@ -1,0 +1,113 @@
+"""A step of the world beside Vessim, and whole runs as days and nodes grow."""
+
+import time
+
+import pandas as pd
+
+from gridmatch.experiments.bench.case import Row, isolated, timed
+from gridmatch.experiments.bench.runner import Scaling, skipped
+from gridmatch.experiments.extras import MissingExtra, require
+from gridmatch.experiments.inputs import Inputs, prepare
+from gridmatch.experiments.policies import make_policy
+from gridmatch.experiments.scenario.schema import Scenario
+from gridmatch.experiments.simulate import fit_forecaster, simulate
+from gridmatch.experiments.simulate import run as run_world
+
+_BATTERY = {"capacity_kwh": 4000, "charge_kw": 2000, "role": "buffer"}
+_LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1}
+
+
+def run() -> list[Row | Scaling]:
+    return [*_step(), *_growth()]
+
+
+def _step() -> list[Row]:
+    """300 nodes, one battery that takes every imbalance, an unlimited utility and no control."""
+    scenario = Scenario(
+        time={"days": 28},
+        batteries=[_BATTERY | _LOSSLESS],
+        utility={"import_limit_kw": float("inf"), "export_limit_kw": float("inf")},
+        forecast={"name": "persistence"},
+    )
+    inputs = prepare(scenario)
+    fitted, count = fit_forecaster(inputs), len(inputs.timeline.index)
+    seconds, result = timed(lambda: run_world(inputs, fitted, make_policy("none"), "none"), 5)
+    note = "300 nodes and a battery; forecast, recording and metrics included"
+    rows = [Row("a step of the world", 1e3 * seconds / count, "ms", note=note)]
+    try:
+        require("bench", "vessim")
+    except MissingExtra as error:
+        return [*rows, skipped("a step of Vessim", error)]
+    peer, imported = min(_vessim(inputs, traces) for traces in (True, False))
+    ours = result.metrics["import_kwh"]
+    return [
+        *rows,
+        Row(
+            "a step of Vessim",
+            1e3 * peer / count,
+            "ms",
+            note="the faster of Trace and list signals",
+        ),
+        Row("speed-up over Vessim", peer / seconds, "x", at_least=10),
+        Row("difference in imported energy", abs(imported / ours - 1), "relative", at_most=1e-6),
+    ]
+
+
+def _vessim(inputs: Inputs, traces: bool) -> tuple[float, float]:
+    """Seconds that Vessim takes for the same site, set-up apart, and the kWh it imports."""
+    import vessim
+
+    class Listed(vessim.Signal):  # type: ignore[misc]
+        def __init__(self, watts: list[float]) -> None:
+            self.watts = watts
+
+        def at(self, elapsed: int) -> float:
+            return self.watts[elapsed // 900]
+
+    site, output = inputs.site, inputs.timeline.output_kwh
+    offsets = pd.to_timedelta(range(0, 900 * len(output), 900), unit="s")
+    actors = []
+    for name, supply, kwh in zip(site.names, site.is_supply, output.T, strict=True):
+        watts = 4000 * kwh
+        signal = vessim.Trace(pd.Series(watts, offsets)) if traces else Listed(watts.tolist())
+        actors.append((vessim.Producer if supply else vessim.Consumer)(name, signal))
+    (battery,) = site.batteries
+    rate = battery.charge_kw / battery.capacity_kwh
+    storage = vessim.SimpleBattery("battery", 1000 * battery.capacity_kwh, c_rate=rate)
+    world = vessim.Environment("2019-10-07", step_size=900)
+    world.add_microgrid(actors, [storage, vessim.GridConnection()], name="site")
+    recorder = world.add_controller(vessim.Recorder())
+    seconds, _ = timed(lambda: world.run(until=900 * len(output)))
+    return seconds, float(recorder.metrics["microgrids"]["site"]["grid_import"]) / 1000
+
+
+def _growth() -> list[Row | Scaling]:
+    """Whole runs with ARIMA and `certified`, each in a new process, data and fitting included."""
+    _whole_run(1, 300)
+    by_days = {days: isolated(_whole_run, days, 300) for days in (7, 36, 365)}
+    by_nodes = {nodes: isolated(_whole_run, 7, nodes) for nodes in (1_000, 10_000)}
+    by_nodes = {300: by_days[7]} | by_nodes
+    rows: list[Row | Scaling] = [
+        Row("a year of the campus", by_days[365][0], "s", at_most=60, note="ARIMA and certified"),
+        Row("a year of the campus, memory", by_days[365][1], "GB", at_most=1),
+        Row("a week of 10,000 nodes", by_nodes[10_000][0], "s", at_most=120),
+        Row("a week of 10,000 nodes, memory", by_nodes[10_000][1], "GB"),
+    ]
+    for what, small, large in (
+        ("365 days over 36", by_days[36], by_days[365]),
+        ("10,000 nodes over 1,000", by_nodes[1_000], by_nodes[10_000]),
+    ):
+        rows.append(Row(f"{what}, time", large[0] / small[0], "x", at_most=12))
+        rows.append(Row(f"{what}, memory", large[1] / small[1], "x", at_most=12))
+    for axis, label, points in (("days", "300 nodes", by_days), ("nodes", "a week", by_nodes)):
+        line = {size: seconds for size, (seconds, _) in points.items()}
+        rows.append(Scaling(f"A whole run by {axis}", axis, "seconds", {label: line}))
+    return rows
+
+
+def _whole_run(days: int, nodes: int) -> float:
+    size = {"buildings": nodes // 2, "pv_strings": nodes // 2, "feeders": nodes // 30}
+    scenario = Scenario.load().replace({"time.days": days, "campus": size})
+    start = time.perf_counter()
+    simulate(scenario, "certified")
+    return time.perf_counter() - start
