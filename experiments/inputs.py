@@ -13,6 +13,7 @@ from gridmatch.experiments.progress import Progress, silent
 from gridmatch.experiments.scenario.files import anchored
 from gridmatch.experiments.scenario.schema import Scenario
 from gridmatch.experiments.site import build_site
+from gridmatch.experiments.sources.circuit import Circuit
 from gridmatch.experiments.sources.source import Source
 from gridmatch.forecasting.base import History
 from gridmatch.sim.assets import Floats, Site
@@ -34,6 +35,7 @@ class Inputs:
     notes: list[str]
     warnings: list[str]
     hashes: dict[str, str]
+    circuit: Circuit | None = None
 
 
 def as_scenario(scenario: Scenario | str | Path | None) -> Scenario:
@@ -87,6 +89,7 @@ def prepare(scenario: Scenario, progress: Progress = silent) -> Inputs:
         notes=[*source.notes, *_assumptions(scenario, resolved)],
         warnings=source.warnings,
         hashes={str(path.resolve()): _sha256(path) for path in source.files},
+        circuit=source.circuit,
     )
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from gridmatch.datasets.menus import LOAD_STRATEGIES, PV_STRATEGIES
 from gridmatch.experiments.scenario.data_tables import MAX_NODES
 from gridmatch.experiments.scenario.site_tables import Battery
+from gridmatch.experiments.sources.circuit import Circuit
 from gridmatch.sim.assets import Bools, Feeder, Floats, Ints
 
 MAX_VALUES = 120_000_000
@@ -68,6 +69,7 @@ class Source:
     import_limit_kw: float | None = None
     export_limit_kw: float = 0.0
     batteries: list[Battery] = field(default_factory=list)
+    circuit: Circuit | None = None
     files: list[Path] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

@@ -1,0 +1,140 @@
+"""The loads, generators and storage of a pandapower network, as plain tables."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridmatch.datasets.series import Log, listed
+
+_MODELLED = ("bus", "line", "trafo", "ext_grid", "load", "sgen", "gen", "storage", "shunt")
+# Words in a generator's type, else in its profile or name. SimBench's lv_RES stands for the
+# rooftop PV of a whole low-voltage grid.
+_KINDS = {
+    "pv": r"(?<![a-z])pv|solar|photovolt|lv_res",
+    "wind": r"wind|(?<![a-z])(?:wp|wt|wka)(?![a-z])",
+    "biomass": r"bio",
+    "hydro": r"hydro",
+    "generator": r"chp|diesel|gas|fuel|sync|batter",
+}
+
+
+def column(table: pd.DataFrame, name: str, default: float = np.nan) -> pd.Series:
+    """A column of numbers that may be absent or have gaps."""
+    if name not in table:
+        return pd.Series(default, table.index, dtype=float)
+    return pd.to_numeric(table[name], errors="coerce").astype(float).fillna(default)
+
+
+def in_service(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["in_service"].astype(bool)]
+
+
+def labels(net: Any, element: str) -> pd.Series:
+    """What each element is called: its own name if that is text and unique, else with its index."""
+    table = net[element]
+    names = [name.strip() if isinstance(name, str) else "" for name in table["name"]]
+    counts = Counter(names)
+    called = [
+        name if counts[name] == 1 and name[:1].isalpha() else f"{element} {index} {name}".strip()
+        for index, name in zip(table.index, names, strict=True)
+    ]
+    return pd.Series(called, table.index, dtype=object)
+
+
+def check_elements(net: Any, log: Log) -> None:
+    """Refuse what would carry power unseen, and say what is simplified."""
+    for name, table in net.items():
+        if name in _MODELLED or not isinstance(table, pd.DataFrame) or "in_service" not in table:
+            continue
+        if any("bus" in str(title) for title in table) and len(in_service(table)):
+            raise ValueError(
+                f"its {name} elements are not supported; replace them with lines, two-winding "
+                "transformers, loads or generators, or set them out of service"
+            )
+    tables = ("load", "sgen", "gen", "storage", "line", "trafo")
+    if idle := sum(len(net[name]) - len(in_service(net[name])) for name in tables):
+        log.note(f"Elements out of service, and left out: {idle:,}.")
+    if net.load.filter(like="const_").astype(float).fillna(0).to_numpy().any():
+        log.warn("Voltage-dependent loads are taken to draw constant power.")
+    trafo = in_service(net.trafo)
+    shifted = (column(trafo, "tap_pos") - column(trafo, "tap_neutral")).abs() > 0
+    if len(ignored := trafo.index[shifted & trafo["tap_changer_type"].isna()]):
+        log.warn(
+            f"pandapower ignores the tap position of {listed([*labels(net, 'trafo')[ignored]])}; "
+            'set tap_changer_type to "Ratio" for it to count.'
+        )
+
+
+def units(net: Any, log: Log) -> pd.DataFrame:
+    """Loads and generators in service. ``kw`` and ``kvar`` are ratings, positive when drawn."""
+    parts = []
+    for element, sign in (("load", 1000.0), ("sgen", -1000.0), ("gen", -1000.0)):
+        table = in_service(net[element])
+        scale = sign * column(table, "scaling", 1.0)
+        part = {
+            "element": element,
+            "number": table.index,
+            "name": labels(net, element)[table.index],
+            "bus": table["bus"].astype(np.int64),
+            "kind": "load" if element == "load" else _kinds(table, element, log),
+            "profile": _text(table, "profile"),
+            "kw": scale * column(table, "p_mw"),
+            "kvar": scale * column(table, "q_mvar", 0.0),
+        }
+        if len(table):
+            parts.append(pd.DataFrame(part))
+    if not parts:
+        raise ValueError("it has no load or generator in service")
+    found = pd.concat(parts, ignore_index=True)
+    if len(bad := found[~np.isfinite(found["kw"] + found["kvar"])]):
+        raise ValueError(f"p_mw or q_mvar is not a number for {listed([*bad['name']])}")
+    twins = found["name"].duplicated(keep=False)
+    found.loc[twins, "name"] += " (" + found.loc[twins, "element"] + ")"
+    return found
+
+
+def _text(table: pd.DataFrame, name: str) -> pd.Series:
+    values = table[name] if name in table else [""] * len(table)
+    return pd.Series([v if isinstance(v, str) else "" for v in values], table.index, dtype=object)
+
+
+def _kinds(table: pd.DataFrame, element: str, log: Log) -> pd.Series:
+    kinds = pd.Series("", table.index, dtype=object)
+    for source in ("type", "profile", "name"):
+        words = _text(table, source).str.lower()
+        for kind, pattern in _KINDS.items():
+            kinds[kinds.eq("") & words.str.contains(pattern)] = kind
+    if element == "sgen" and (untyped := int(kinds.eq("").sum())):
+        log.note(f"Assumed to be PV, since their type does not say: {untyped:,} static generators.")
+    return kinds.mask(kinds.eq(""), "pv" if element == "sgen" else "generator")
+
+
+def storage(net: Any, log: Log) -> pd.DataFrame:
+    """Storage units in service, with their usable capacity and their rate."""
+    table = in_service(net.storage)
+    floor, top = column(table, "min_e_mwh", 0.0), column(table, "max_e_mwh")
+    powers = pd.concat([column(table, name) for name in ("p_mw", "min_p_mw", "max_p_mw")], axis=1)
+    rating = column(table, "sn_mva")
+    # SimBench writes 0.95 in this column for 95%.
+    efficiency = column(table, "efficiency_percent", 0.95)
+    charge = column(table, "soc_percent", 0.0) / 100 * top
+    found = pd.DataFrame(
+        {
+            "name": labels(net, "storage")[table.index],
+            "bus": table["bus"].astype(np.int64),
+            "capacity_kwh": 1000 * (top - floor),
+            "kw": 1000 * rating.where(rating > 0, powers.abs().max(axis=1)),
+            "initial_kwh": 1000 * (charge - floor).clip(0, top - floor),
+            "efficiency": efficiency.where(efficiency <= 1, efficiency / 100),
+        }
+    )
+    sizes = found[["capacity_kwh", "kw", "efficiency"]]
+    usable = ((sizes > 0) & np.isfinite(sizes)).all(axis=1) & (found["efficiency"] <= 1)
+    if not usable.all():
+        log.warn(
+            "Storage left out, for want of a usable max_e_mwh, sn_mva or efficiency: "
+            f"{listed([*found.loc[~usable, 'name']])}."
+        )
+    return found[usable]
