@@ -95,7 +95,7 @@ def _prices(path: Path, hints: Hints, unit: str | None) -> Inspection:
         record = {"name": one.name, "mean_price_per_kwh": mean, "mean_price_per_mwh": 1000 * mean}
         if isinstance(one, prices.Tariff):
             year = pd.date_range("2001", "2002", freq="15min", inclusive="left")
-            each = one.table[year.month - 1, year.dayofweek, year.hour * 60 + year.minute]
+            each = one.table[year.month - 1, year.day_of_week, year.hour * 60 + year.minute]
             curve, found.dated = pd.Series(each, year), False
         else:
             curve = _curve(one.per_kwh, one.seconds, zone)

@@ -54,7 +54,7 @@ def fill_gaps(values: Floats, index: pd.DatetimeIndex, timezone: str) -> Floats:
         return filled
     local = index.tz_convert(timezone)
     minute = np.asarray(local.hour * 60 + local.minute)
-    like_day = minute + 1440 * np.asarray(local.dayofweek >= 5)
+    like_day = minute + 1440 * np.asarray(local.day_of_week >= 5)
     hold = max(1, int(pd.Timedelta(minutes=HOLD_MINUTES) / (index[1] - index[0])))
     read = pd.DataFrame(filled[:, gappy])
     best = read.ffill(limit=hold).to_numpy(copy=True)

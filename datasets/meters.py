@@ -33,6 +33,7 @@ from gridmatch.datasets.timing import find_times
 __all__ = ["Hints", "Meter", "MeterFile", "for_role", "read_meters"]
 
 _THE_READING = "((real|active) )?(power|energy)|usage|consumption|value|reading"
+_COLUMN = "--load-column or --pv-column"
 _UNIT_NEEDED = f"--unit (one of {', '.join(UNITS)})"
 
 
@@ -69,7 +70,7 @@ def read_meters(
             str(empty[0])
             if empty
             else f"{path} has no readings of real power or energy"
-            + f" ({why}; --column overrides)" * bool(why)
+            + f" ({why}; {_COLUMN} overrides)" * bool(why)
         )
     file.series = combine(found, asked, file)
     if len(file.series) == 1:
@@ -157,7 +158,7 @@ def _meter_columns(
     doubts = {j: _doubt(names[j], [names[k] for k in meters[:50]], hints.unit) for j in meters}
     for why in dict.fromkeys(filter(None, doubts.values())):
         if doubted := [names[j] for j in meters if doubts[j] == why and j not in chosen]:
-            file.warn(f"left out {listed(doubted)}: {why} (--column overrides)")
+            file.warn(f"left out {listed(doubted)}: {why} ({_COLUMN} overrides)")
     return [j for j in meters if not doubts[j] or j in chosen]
 
 

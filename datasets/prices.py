@@ -70,7 +70,7 @@ class Tariff(Log):
             np.ceil(step_minutes), dtype=np.int64
         )
         local = utc_index(minutes.ravel()).tz_convert(zone)
-        each = self.table[local.month - 1, local.dayofweek, local.hour * 60 + local.minute]
+        each = self.table[local.month - 1, local.day_of_week, local.hour * 60 + local.minute]
         each = each.reshape(minutes.shape)
         _check_covered(self.path, ~np.isnan(each).any(axis=1), index, zone)
         return np.asarray(np.where(np.ptp(each, axis=1) == 0, each[:, 0], each.mean(axis=1)))

@@ -110,7 +110,7 @@ def for_role(file: MeterFile, role: str, columns: list[str] | None = None) -> li
     """
     if role not in _PREFERENCE:
         raise ValueError(f"role is {role!r}; choose load or pv")
-    chosen = _named(file, columns) if columns else _without_totals(_playing(file, role), file)
+    chosen = _named(file, columns) if columns else _without_totals(_playing(file, role), file, role)
     if left := [meter.name for meter in file.series if meter not in chosen]:
         file.note(f"as {role}: took {listed([m.name for m in chosen])}; left out {listed(left)}")
     if role == "pv":
@@ -180,12 +180,12 @@ def _playing(file: MeterFile, role: str) -> list[Meter]:
     if not chosen:
         raise ValueError(
             f"{file.path}: none of {listed([meter.name for meter in file.series])} looks like "
-            f"{role}; name the series with --column"
+            f"{role}; name the series with --{role}-column"
         )
     return [meter for meter in file.series if meter in chosen]
 
 
-def _without_totals(meters: list[Meter], file: MeterFile) -> list[Meter]:
+def _without_totals(meters: list[Meter], file: MeterFile, role: str) -> list[Meter]:
     """Drop a series that is the sum of the others; keep a named total that holds more alone."""
     if len(meters) < 2:
         return meters
@@ -196,14 +196,15 @@ def _without_totals(meters: list[Meter], file: MeterFile) -> list[Meter]:
         if largest.total_kwh > 1.02 * sum(meter.total_kwh for meter in parts):
             file.warn(
                 f"{largest.name!r} is more than the other series together, so it was taken alone "
-                "(--column overrides)"
+                f"(--{role}-column overrides)"
             )
             return [largest]
         return parts
     names = {meter.column for meter in meters}
     if len(names) == len(meters) and not any(meaning(meter.name).subject for meter in meters):
         file.warn(
-            f"{listed(sorted(names))} seem to be one meter; took the first (--column overrides)"
+            f"{listed(sorted(names))} seem to be one meter, so the first was taken "
+            f"(--{role}-column overrides)"
         )
         return meters[:1]
     largest = max(meters, key=lambda meter: meter.total_kwh)

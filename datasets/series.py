@@ -125,7 +125,8 @@ class MeterFile(Log):
 
 def epoch_seconds(index: pd.DatetimeIndex) -> Ints:
     """Seconds since 1970, whatever the resolution of the index."""
-    return np.asarray(index.values.astype("datetime64[s]").astype(np.int64))
+    naive = index if index.tz is None else index.tz_convert(None)
+    return np.asarray(naive.to_numpy().astype("datetime64[s]").astype(np.int64))
 
 
 def utc_index(seconds: Ints) -> pd.DatetimeIndex:

@@ -200,7 +200,7 @@ def _through_pvlib(text: str, kind: str) -> tuple[pd.DataFrame, list[float]]:
         data, meta = iotools.read_tmy3(io.StringIO(text), coerce_year=2001)
         offset = meta["TZ"]
         # pvlib moves the last row to the next year even where the file is only part of one.
-        if (last := data.index[-1]).dayofyear > 1 or last.hour:
+        if (last := data.index[-1]).day_of_year > 1 or last.hour:
             data.index = data.index[:-1].append(pd.DatetimeIndex([last.replace(year=2001)]))
     return data, [meta["latitude"], meta["longitude"], meta["altitude"], offset]
 
@@ -345,5 +345,5 @@ def _by_calendar(
 def _in_leap_year(seconds: Ints) -> Ints:
     """Seconds since New Year, had the year been a leap year."""
     dates = utc_index(seconds)
-    day = dates.dayofyear - 1 + ((dates.month > 2) & ~dates.is_leap_year)
+    day = dates.day_of_year - 1 + ((dates.month > 2) & ~dates.is_leap_year)
     return np.asarray(day, np.int64) * DAY + seconds % DAY

@@ -22,7 +22,8 @@ def inspect(
     readings: Annotated[Text, Option(help="interval, or cumulative for a register.")] = None,
     duplicates: Annotated[Text, Option(help="first, last or sum of rows at one time.")] = None,
     column: Annotated[
-        list[str] | None, Option(help="Read this column although it was left out; repeatable.")
+        list[str] | None,
+        Option("--column", "--load-column", "--pv-column", help="Also read this column."),
     ] = None,
     price_unit: Annotated[Text, Option(help="Read prices, per kWh, MWh or in c/kWh.")] = None,
     pv_kw: Annotated[float | None, Option(help="DC size of PV under a weather file.")] = None,

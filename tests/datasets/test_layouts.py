@@ -173,7 +173,7 @@ def test_zip_of_days(tmp_path):
     assert_holds(meter, ROWS)
 
 
-@settings(max_examples=int(__import__("os").environ.get("N", 30)))
+@settings(max_examples=30)
 @given(
     when=st.sampled_from(
         [

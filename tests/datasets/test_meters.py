@@ -220,7 +220,7 @@ def test_roles(tmp_path):
     assert names("Hall,Gym,Site total", "load") == ["Site total"]
     assert names("DC Power,AC Power,Module Temperature", "pv") == ["meter"]
     assert names("Hall,Gym,Hot water", "load", ["hot water"]) == ["Hot water"]
-    with pytest.raises(ValueError, match=r"looks like pv.*--column"):
+    with pytest.raises(ValueError, match=r"looks like pv.*--pv-column"):
         names("Import,Consumed,Battery", "pv")
     with pytest.raises(ValueError, match="did you mean 'Hall'"):
         names("Hall,Gym,Lab", "load", ["Hal"])

@@ -79,7 +79,7 @@ def test_a_missing_unit_or_hour_is_named(tmp_path):
 )
 def test_time_of_use(tmp_path, lines):
     local = pd.date_range("2024-05-20", "2024-06-10", freq="30min", tz=LA)
-    peak = (local.month == 6) & (local.dayofweek < 5) & (local.hour >= 16) & (local.hour < 21)
+    peak = (local.month == 6) & (local.day_of_week < 5) & (local.hour >= 16) & (local.hour < 21)
     found = read_prices(write(tmp_path, lines), timezone=LA).on(local.tz_convert("UTC"), 30)
     np.testing.assert_allclose(found, np.where(peak, 0.5, 0.2))
 
