@@ -1,11 +1,14 @@
 """Problems in files: JSON with a problem class's arguments as keys, or a CSV table."""
 
+import json
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from inspect import signature
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from gridmatch.controllers.problems.battery import Storage
 from gridmatch.controllers.problems.curtailment import Problem
@@ -73,7 +76,7 @@ def _build(arguments: dict[str, Any], target: float | None, changes: dict[str, A
     if changes and kind is not Problem:
         raise ValueError(f"a {kind.__name__} has no {', '.join(changes)}; drop that option")
     _check_keys(kind, arguments)
-    arguments = arguments | changes
+    arguments = {key: _argument(key, value) for key, value in arguments.items()} | changes
     if kind is Problem and "targets" not in arguments:
         raise ValueError(
             "it has no targets; give --target (kWh in all) or --targets (per interval)"
@@ -103,18 +106,15 @@ def _json_arguments(text: str, path: Path) -> dict[str, Any]:
             f'{path} must hold one object, like {{"curtailment": ..., "targets": ...}}'
         )
     content.pop("description", None)
-    try:
-        return {
-            key: _argument(key, value)
-            for key, value in content.items()
-            if value is not None or key.endswith(("_capacity", "port_limit"))
-        }
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+    return {
+        key: value
+        for key, value in content.items()
+        if value is not None or key.endswith(("_capacity", "port_limit"))
+    }
 
 
 def _argument(key: str, value: Any) -> Any:
-    if key == "side":
+    if key == "side" or isinstance(value, np.ndarray):
         return value
     if key != "storage":
         return _numbers(key, value, key)
@@ -140,4 +140,4 @@ def _numbers(key: str, value: Any, where: str) -> Any:
         return value
     if (value is None and key in _UNBOUNDED) or str(value).lower() in INFINITE:
         return math.inf
-    raise ValueError(f"{where} must be a number, not {'null' if value is None else value!r:.40}")
+    raise ValueError(f"{where} must be a number, not {json.dumps(value)[:40]}")

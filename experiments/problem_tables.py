@@ -1,7 +1,10 @@
 """Curtailment tables in CSV: a row for each value, or a headerless row for each strategy."""
 
 import math
+import unicodedata
 from dataclasses import dataclass, field
+from difflib import get_close_matches
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -107,7 +110,8 @@ def _headerless(rows: list[Row], source: str, strategies: int | None) -> Content
     else:
         table = np.pad(table, ((0, 0), (0, 0), (1, 0)))
         note = f"each building's rows are strategies 1 to {strategies}; 0, the default, was added"
-    return Contents({"curtailment": table}, notes=[note])
+    size = f"read {table.shape[1]} buildings and {len(table)} intervals"
+    return Contents({"curtailment": table}, notes=[size, note])
 
 
 def _long(rows: list[Row], source: str) -> Contents:
@@ -120,6 +124,8 @@ def _long(rows: list[Row], source: str) -> Contents:
         "node": list(dict.fromkeys(labels["node"])),
         "strategy": _in_order(["0", *labels["strategy"]]),
     }
+    for key, distinct in names.items():
+        _refuse_lookalikes(distinct, f"{source}: the {key}")
     shape = tuple(map(len, names.values()))
     if math.prod(shape) > MAX_CELLS:
         raise ValueError(f"{source}: its table of shape {shape} is over {MAX_CELLS:,} cells")
@@ -151,26 +157,43 @@ def _long(rows: list[Row], source: str) -> Contents:
         arguments["targets"] = [targets[interval] for interval in range(shape[0])]
     gaps = np.count_nonzero(allowed.any(axis=0) & ~allowed)
     note = f"a node's strategy has no row in {gaps} of the intervals, and is not allowed there"
-    return Contents(arguments, names, [note] if gaps else [])
+    ignored = [
+        f"column {cell!r} is ignored" for cell in rows[0][1] if _heading(cell) not in _COLUMNS
+    ]
+    return Contents(arguments, names, ([note] if gaps else []) + ignored)
 
 
 def _records(rows: list[Row], source: str) -> list[tuple[int, dict[str, str]]]:
     """The rows under the header, each by our name for its columns."""
-    (number, header), where = rows[0], f"{source}, row {rows[0][0]}"
+    header, where = rows[0][1], f"{source}, row {rows[0][0]}"
     for cell in header:
-        if _heading(cell) not in _COLUMNS:
+        # Any other column is ignored, but a misspelt cost would give the wrong plan.
+        if _heading(cell) not in _COLUMNS and get_close_matches(cell, _COLUMNS, cutoff=0.75):
             raise ValueError(f"{where}: {unknown('column', cell, _COLUMNS)}")
-    keys = [_COLUMNS[_heading(cell)] for cell in header]
-    for key in ("node", "strategy", "curtailment", *keys):
+    keys = [_COLUMNS.get(_heading(cell)) for cell in header]
+    for key in ("node", "strategy", "curtailment", *filter(None, keys)):
         if keys.count(key) != 1:
             raise ValueError(f"{where}: the header needs exactly one {key} column")
-    _same_width(rows, source)
     if len(rows) == 1:
         raise ValueError(f"{source} has a header but no rows")
-    for number, cells in rows:
-        if "" in cells:
-            raise ValueError(f"{source}, row {number}: its {header[cells.index('')]} is empty")
-    return [(number, dict(zip(keys, cells, strict=True))) for number, cells in rows[1:]]
+    records = []
+    for number, cells in rows[1:]:
+        if len(cells) > len(header):
+            raise ValueError(f"{source}, row {number}: more cells than the header's {len(header)}")
+        record = {key: cell for key, cell in zip_longest(keys, cells, fillvalue="") if key}
+        if empty := [key for key, cell in record.items() if not cell]:
+            raise ValueError(f"{source}, row {number}: its {empty[0]} is empty")
+        records.append((number, record))
+    return records
+
+
+def _refuse_lookalikes(labels: list[str], what: str) -> None:
+    """One building typed in two ways would count as two, and curtail twice."""
+    seen: dict[str, str] = {}
+    for label in labels:
+        plain = " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
+        if (first := seen.setdefault(plain.lstrip("0"), label)) != label:
+            raise ValueError(f"{what} {first!r} is also written {label!r}; use one spelling")
 
 
 def _in_order(labels: list[str]) -> list[str]:

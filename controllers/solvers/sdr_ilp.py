@@ -101,6 +101,9 @@ def _select(
 
     plans = [climb(amounts, costs, target)[0]]
     bound = max(target - float(amounts.max(axis=1).sum()), 0.0)
+    # With no gap this is the thesis's program, the reference for sdr-exact, so HiGHS goes first.
+    if gap:
+        plans[0] = _polish(amounts, plans[0], target)
     if error(plans[0]) - bound <= gap * target:
         return plans[0], bound
     if seconds >= _LEAST_SECONDS:

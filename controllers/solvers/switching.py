@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gridmatch.controllers.arrays import Bools, Floats, Ints
 from gridmatch.controllers.kernels.paths import extend_paths
@@ -17,7 +18,7 @@ class Paths:
     """Some of one node's paths: the kWh of each, and the way back through the intervals."""
 
     kwh: Floats
-    layers: list[Ints]
+    layers: list[NDArray[np.int32]]
 
     def trace(self, row: int) -> Ints:
         path = np.empty(len(self.layers), dtype=np.int64)

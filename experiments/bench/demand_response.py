@@ -51,11 +51,14 @@ def _exact() -> list[Row]:
     fast, exact = timed(lambda: solve(problem, "sdr-exact"), repeat=5)
     slow, ilp = timed(lambda: solve(problem, "sdr-ilp"))
     note = f"sdr-ilp took {slow:.1f} s of its 10 and ended {ilp.status}"
+    brief, hurried = timed(lambda: solve(problem, "sdr-ilp", time_limit=0.01))
+    local = f"no time for HiGHS, so its local search alone, in {brief:.2g} s"
     excess = _error(problem, exact) - _error(problem, ilp)
     return [
         Row("sdr-exact, 27 buildings, 7 strategies, 16 intervals", fast, "s"),
         Row("sdr-exact: speed over sdr-ilp", slow / fast, "x", at_least=100, note=note),
         Row("sdr-exact: error beyond sdr-ilp's", excess, "kWh", at_most=0),
+        Row("sdr-ilp at a limit of 0.01 s: error", _error(problem, hurried), "kWh", note=local),
     ]
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import LogLocator, NullLocator
 
 from gridmatch.controllers.arrays import Floats
 from gridmatch.controllers.problems.curtailment import Problem
@@ -195,6 +195,8 @@ def _times(runs: pd.DataFrame, x: str, series: str, label: str) -> Figure:
     axis.xaxis.set_minor_locator(NullLocator())
     span = runs.cpu_seconds.clip(lower=1e-6)
     axis.set(xlabel=x.capitalize(), ylabel="CPU time (s)", ylim=(span.min() / 4, span.max() * 4))
+    axis.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.yaxis.set_minor_locator(NullLocator())
     axis.yaxis.set_major_formatter("{x:g}")
     figure.legend(loc="outside right center", frameon=False)
     return figure

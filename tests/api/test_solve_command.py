@@ -51,9 +51,12 @@ def test_null_and_inf_forbid(solve):
 
 
 def test_costs_and_targets_come_from_a_long_table(solve):
-    content = "node,strategy,curtailment,cost,target\na,1,5,9,4\nb,1,6,2,4\nc,1,4,inf,4\n"
+    content = (
+        "node,strategy,curtailment,cost,target,remarks\na,1,5,9,4,old\nb,1,6,2,4\nc,1,4,inf,4\n"
+    )
     result = json.loads(solve(content, "--solver greedy").out)
     assert (result["cost"], result["errors"]) == (2, [2])
+    assert result["notes"] == ["column 'remarks' is ignored"]
 
 
 def test_a_missing_row_is_noted(solve):
@@ -109,6 +112,9 @@ ONE = {"curtailment": [[[0, 1]]], "targets": 1}
         ("1,2\n", "--strategies 1 --targets 1,2,3", "targets must have shape (2,)"),
         (LONG, "", "no rows"),
         (LONG + "a,1,0,1\na,1,0,2\n", "", "row 3 repeats"),
+        (LONG + "gym,1,0,1\nGym.,2,0,1\n", "", "'gym' is also written 'Gym.'"),
+        (LONG + "a,1,0,1,5\n", "", "row 2: more cells"),
+        (ONE | {"remarks": "none"}, "", "unknown Problem key 'remarks'"),
         (LONG + "a,0,0,1\n", "", "row 2: strategy 0"),
         (LONG + "a,,0,1\n", "", "row 2: its strategy is empty"),
         ("node,strategy,curtailment,cots\n", "", "did you mean 'cost'"),
