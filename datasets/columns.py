@@ -21,7 +21,8 @@ _REMARK = (
     "timezone|tz|weekday|method"
 )
 _UNIT = r"units?|uom|unit of measure(ment)?|(\w+ )units?|einheit|eenheid|unite"
-_QUANTITY = "type|channel|register|direction|flow|variable|parameter|metric|measurement|quantity"
+_QUANTITY = "type|category|channel|register|direction|flow|variable|parameter|metric|measurement"
+_DIRECTIONS = dict.fromkeys(("D", "F", "I", "IN"), "import") | dict.fromkeys(("R", "OUT"), "export")
 
 
 @dataclass(frozen=True)
@@ -90,9 +91,15 @@ def find_groups(table: Table, times: Times, text: list[int], log: Log) -> Iterat
     group, keys = _split_rows(table, times, text, units + about, log)
     if group.max() >= MAX_SERIES:
         raise ValueError(f"{table.source} holds more than {MAX_SERIES:,} series; split it")
+    for j in set(keys) & set(about):
+        codes = cells.distinct(table.columns[j])[0]
+        if table.header[j] and not any(_says_what(c) or c.upper() in _DIRECTIONS for c in codes):
+            log.warn(f"{table.header[j]!r} has {listed(codes)}; each was read as a separate meter")
     order = np.argsort(group, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
         first = {j: "".join(cells.sample(table.columns[j].take(rows), 1)) for j in text}
+        for j in (j for j in about if has("direction|flow", table.header[j])):
+            first[j] = _DIRECTIONS.get(first[j].upper(), first[j])
         yield Group(
             rows,
             name=" ".join(first[j] for j in sorted(keys) if j not in units and first[j]),

@@ -9,6 +9,8 @@ from gridmatch.datasets.series import UNITS, Channel
 
 _UNIT_OF = {unit.lower(): unit for unit in UNITS}
 _SPELLED = (
+    (r"(?<!\w)(A\+|\+A)(?!\w)", " import "),  # metering's symbols for active energy
+    (r"(?<!\w)(A-|-A)(?!\w)", " export "),
     (r"(?i)kilo[- ]?watts?[- ]?(?:hours?|stunden?)|kw[/ ]h\b", " kwh "),
     (r"(?i)mega[- ]?watts?[- ]?hours?", " mwh "),
     (r"(?i)\bwatts?[- ]?hours?", " wh "),
@@ -21,7 +23,7 @@ _GENERIC = (
     "energy|power|real|active|actual|value|values|reading|readings|read|interval|meter|metered|"
     "usage|use|consumption|consumed|demand|load|electric|electricity|volume|quantity|amount|net|"
     "avg|average|mean|max|maximum|min|minimum|peak|total|cumulative|register|counter|lifetime|"
-    "start|end|previous|today|daily|ac|dc|output|array|system|in|of|produced|production|"
+    "analog|start|end|previous|today|daily|ac|dc|output|array|system|in|of|produced|production|"
     "yield|generation|generated|import|imported|export|exported|energie|leistung|verbrauch"
 )
 # Quantities that are not real power. They count as a name's last word, as in "Outdoor
@@ -46,17 +48,22 @@ _OTHER_UNIT = re.compile(
     r"^i\w? ?\(a\)|[(\[]\s*(k?v|hz|deg ?[cf]|kg|m/s|p|eur|usd|gbp|s|min)\s*[)\]]"
 )
 _QUALIFIER = re.compile(r"\d+|[a-z]|l[123n]|phase|avg|average|mean|max|min|total|ac|dc|rms")
-_PLACE = r".*\b(hall|labs?|building|bldg|center|centre|office|plant|school|shop|line|dock)( \w)?"
+_PLACE = (
+    r".*\b(hall|labs?|building|bldg|center|centre|office|plant|school|shop|line|dock|institute|"
+    r"hospital|sciences?|\w+ house)( \w)?"
+)
 _CHANNELS: tuple[tuple[Channel | None, str], ...] = (
-    (None, r"self|eigenverbrauch|direct\w*|from (pv|solar)|battery|batterie|powerwall|bess|"
-           r"(dis)?charged?|net"),
+    (None, r"self ?(use|consum\w+)|eigenverbrauch|direct (use|consum\w+)|direkt\w+|from (pv|solar)|"
+           r"battery|batterie|powerwall|bess|(dis)?charged?|net"),
     ("export", r"export\w*|inject\w*|feed ?in|fed|to grid|\w*einspeis\w*|terug\w*|sold|2 8 \d"),
     ("import", r"import(ed|s)?|offtake|afname|from grid|\w*bezug|purchased?|bought|1 8 \d"),
-    ("pv", r"pv|solar|photovoltaic|produc(ed|tion|tie)|generat(ed|ion)|gen|yield|inverter|"
+    ("pv", r"pv|solar|photovoltaic|produc(ed|tion|tie)|generat(ed|ion)|gen(?! [a-jl-v])|yield|inverter|"
            r"\w*erzeugung|\w*ertrag|produktion|opwek\w*|[ad]c (system |array )?output"),
-    ("export", r"received|reverse|returned|outflow"),
-    ("import", r"delivered|forward|levering|inflow|grid|mains"),
-    ("load", r"load|consum\w+|consommation|usage|used?|demand|\w*verbrauch|verbruik"),
+    ("export", r"received|reverse|returned|outflow|"
+               r"rec [km]?wh?|([km]?wh?|energy) (rec|out)"),
+    ("import", r"delivered|forward|levering|inflow|grid|mains|del [km]?wh?|[km]?wh? del"),
+    ("load", r"load|consum\w+|consommation|usage|used?|demand|\w*verbrauch|verbruik|"
+             r"^(home|house)( [km]?wh?)?$"),
 )  # fmt: skip
 _PART = re.compile(
     r"\b(day|night|dag|nacht|(on|off|mid) ?peak|peak|shoulder|ht|nt|(t|tariff|rate) ?\d|"

@@ -188,11 +188,15 @@ def _header(
         values = [names[j] for j in numeric]
         units = all(_FORMAT.fullmatch(name) for name in values if name)
         alike = len(set(values)) < len(values)
+        stacked = used > 1 and not upper[anchor]
         timely = not upper[anchor] or headers.has(r"date\w*|time\w*|datum|zeit\w*", upper[anchor])
         if not named(upper) or upper[0].endswith(":") or any(map(is_number, values[1:])):
             break
         if not (
-            alike or (units and (timely or not names[anchor])) or (timely and not names[anchor])
+            alike
+            or stacked
+            or (units and (timely or not names[anchor]))
+            or (timely and not names[anchor])
         ):
             break
         carried = ""

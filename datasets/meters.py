@@ -116,17 +116,33 @@ def _from_table(table: Table, hints: Hints, asked: list[str], file: MeterFile) -
             raise _unstated(table.source, unit=None in units.values(), zone=zones is None)
         mine = times.take(group.rows)
         line = place(mine, zones, hints, _row_sums(list(values.values())), file)
+        read: list[tuple[str, Column, str]] = []
         for count, j in enumerate(wanted, 1):
             header = table.header[j] or f"series {count}" * (len(wanted) > 1)
             label = " ".join(dict.fromkeys(filter(None, (group.name, group.about, header))))
             where = table.places(group.rows)
             column = Column(label or "the series", values[j], line, mine.seconds, where)
-            if readings := to_energy(column, str(units[j]), hints, file):
-                channel = meaning(f"{group.about} {header} {group.name}").channel
-                name = split.series_name(group, header, len(wanted) == 1)
-                yield Found(name, label, channel, readings)
-            else:
-                file.warn(f"{column.name!r} has no readings, and was left out")
+            read.append((header, column, str(units[j])))
+        yield from _from_columns(read, group, hints, file)
+
+
+def _from_columns(
+    read: list[tuple[str, Column, str]], group: split.Group, hints: Hints, file: MeterFile
+) -> Iterator[Found]:
+    """The series of one group of rows, from each column's header, numbers and unit."""
+    every = [to_energy(column, unit, hints, file) for _, column, unit in read]
+    registers = any(readings and readings.kind == "register" for readings in every)
+    for (header, column, unit), readings in zip(read, every, strict=True):
+        still = readings and readings.kind == "energy" and (np.diff(readings.kwh) >= 0).all()
+        # Beside registers, a column that never falls is an idle one, unless it is their rise.
+        if registers and still and not has("usage|interval|delta|difference", header):
+            readings = to_energy(column, unit, replace(hints, readings="cumulative"), file)
+        if readings:
+            channel = meaning(f"{group.about} {header} {group.name}").channel
+            name = split.series_name(group, header, len(read) == 1)
+            yield Found(name, column.name, channel, readings)
+        else:
+            file.warn(f"{column.name!r} has no readings, and was left out")
 
 
 def _unstated(source: str, unit: bool, zone: bool) -> ValueError:

@@ -1,5 +1,6 @@
 """Choosing a file's series so that no energy is counted twice."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
@@ -11,7 +12,8 @@ from gridmatch.datasets.headers import has, meaning, whole_of, without_unit, wor
 from gridmatch.datasets.readings import Readings
 from gridmatch.datasets.series import Channel, Log, Meter, MeterFile, listed, utc_index
 
-_TOTAL = r"(sub|grand )?totals?|sum|all|overall|aggregate|combined|whole|summe|gesamt\w*|totaal"
+_TOTAL = r"(sub|grand )?totals?|gesamt\w*|totaal"
+_WHOLE = re.compile(r"(sum|summe|all|overall|aggregate|combined|whole|site|facility|hourly| )*")
 _PREFERENCE: dict[str, tuple[Channel, Channel]] = {
     "load": ("load", "import"),
     "pv": ("pv", "export"),
@@ -171,9 +173,9 @@ def _playing(file: MeterFile, role: str) -> list[Meter]:
         imports = {meaning(meter.name).subject for meter in second}
         peaks = [m for m in direct if has("demand", m.name) and meaning(m.name).subject in imports]
         direct = [meter for meter in direct if meter not in peaks]  # beside an import, its peak
-        chosen = direct + plain or second
-        if plain and not direct and len(second) > len(plain):
-            chosen = second
+        chosen = direct + plain
+        if second and not direct:  # the others are circuits behind the import, unless far larger
+            chosen = plain if _energy(plain) > 2 * _energy(second) else second
     else:
         mixed = any(meter.channel in ("load", "import") for meter in file.series)
         chosen = direct or second or ([] if mixed else plain)
@@ -186,33 +188,46 @@ def _playing(file: MeterFile, role: str) -> list[Meter]:
 
 
 def _without_totals(meters: list[Meter], file: MeterFile, role: str) -> list[Meter]:
-    """Drop a series that is the sum of the others; keep a named total that holds more alone."""
+    """Keep either a total or its parts: the parts, unless they leave much of it out."""
     if len(meters) < 2:
         return meters
-    totals = [meter for meter in meters if has(_TOTAL, meter.name)]
+    mend = f"(--{role}-column overrides)"
+    # Beside named circuits, a column called just "Consumption" or "Site" is their total too.
+    general = [m for m in meters if words(m.name) and _WHOLE.fullmatch(meaning(m.name).subject)]
+    totals = [meter for meter in meters if meter in general or has(_TOTAL, meter.name)]
     parts = [meter for meter in meters if meter not in totals]
-    if totals and parts:
-        largest = max(totals, key=lambda meter: meter.total_kwh)
-        if largest.total_kwh > 1.02 * sum(meter.total_kwh for meter in parts):
-            file.warn(
-                f"{largest.name!r} is more than the other series together, so it was taken alone "
-                f"(--{role}-column overrides)"
-            )
-            return [largest]
+    if not totals:
+        return _without_sum(meters, file)
+    if not parts and (len(general) < len(meters) or len({m.column for m in meters}) < len(meters)):
+        return _without_sum(meters, file)
+    largest = max(totals, key=lambda meter: meter.total_kwh)
+    if parts and np.isclose(largest.total_kwh, _energy(parts), rtol=0.02):
         return parts
-    names = {meter.column for meter in meters}
-    if len(names) == len(meters) and not any(meaning(meter.name).subject for meter in meters):
+    if largest.total_kwh >= max((meter.total_kwh for meter in parts), default=0) and (
+        largest.total_kwh >= _energy(parts) or not has(_TOTAL, largest.name)
+    ):
+        file.warn(f"{largest.name!r} seems to include the other series, and was taken alone {mend}")
+        return [largest]
+    kept = [meter for meter in meters if not has(_TOTAL, meter.name)]
+    if len(kept) < len(meters):
         file.warn(
-            f"{listed(sorted(names))} seem to be one meter, so the first was taken "
-            f"(--{role}-column overrides)"
+            f"{listed([m.name for m in meters if m not in kept])}: left out as a subtotal {mend}"
         )
-        return meters[:1]
+    return kept or meters
+
+
+def _without_sum(meters: list[Meter], file: MeterFile) -> list[Meter]:
+    """Drop a series that, whatever its name, is the sum of the others at every time."""
     largest = max(meters, key=lambda meter: meter.total_kwh)
     rest = [meter for meter in meters if meter is not largest]
-    if len(rest) > 1 and np.isclose(largest.total_kwh, sum(m.total_kwh for m in rest), rtol=0.01):
+    if len(rest) > 1 and np.isclose(largest.total_kwh, _energy(rest), rtol=0.01):
         summed = pd.concat([meter.kwh for meter in rest], axis=1, sort=True).sum(axis=1)
         miss = largest.kwh.sub(summed, fill_value=0).abs().sum()
         if miss <= 0.005 * largest.kwh.abs().sum() and largest.kwh.nunique() > 1:
             file.warn(f"{largest.name!r} is the sum of the other series, and was left out")
             return rest
     return meters
+
+
+def _energy(meters: list[Meter]) -> float:
+    return sum(meter.total_kwh for meter in meters)

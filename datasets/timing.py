@@ -47,6 +47,7 @@ class Times:
 
 def find_times(table: Table, date_order: str | None, log: Log) -> tuple[Table, Times]:
     """The table with one row for each time and without its time columns, and the times."""
+    table = _with_half_days(table)
     found = _stamp_columns(table)
     if not any(timed for _, timed in found.values()) and (long := _unfolded(table, found)):
         log.note("each row holds one day")
@@ -61,6 +62,17 @@ def find_times(table: Table, date_order: str | None, log: Log) -> tuple[Table, T
     keep = [j for j in range(len(table.columns)) if j not in used]
     header, columns = [table.header[j] for j in keep], [table.columns[j] for j in keep]
     return replace(table, header=header, columns=columns), times
+
+
+def _with_half_days(table: Table) -> Table:
+    """A column of AM and PM belongs to the times on its left."""
+    header, columns = list(table.header), list(table.columns)
+    for j in range(min(len(columns), 8) - 1, 0, -1):
+        if columns[j][0].as_py().upper() in ("AM", "PM") and ":" in table.cell(j - 1, 0):
+            space = pa.scalar(" ", TEXT)
+            columns[j - 1] = pc.binary_join_element_wise(columns[j - 1], columns.pop(j), space)
+            del header[j]
+    return replace(table, header=header, columns=columns)
 
 
 def _stamp_columns(table: Table) -> dict[int, tuple[bool, bool]]:

@@ -357,6 +357,28 @@ LAYOUTS = {
         "a",
         {},
     ),
+    "AM and PM apart": (["Date,Time,AM/PM,kWh"], lambda r: f"{r.start:%F,%I:%M,%p},{r.a}", "a", {}),
+    "short directions": (["Start,kWh Del,kWh Rec"], lambda r: f"{iso(r)},{r.a},{r.b}", "a", {}),
+    "metering symbols": (["Start;A+ [kWh];A- [kWh]"], lambda r: f"{iso(r)};{r.a};{r.b}", "a", {}),
+    "direction codes": (
+        ["Start,Direction,kWh"],
+        lambda r: f"{iso(r)},D,{r.a}\n{iso(r)},R,{r.b}",
+        "a",
+        {},
+    ),
+    "circuits": (["Start,Usage (kWh),Oven (kWh)"], lambda r: f"{iso(r)},{r.a},{r.a / 4}", "a", {}),
+    "names like totals": (
+        ["Start,=SUM(A1),All Saints"],
+        lambda r: f"{iso(r)},{r.a},{r.b}",
+        "a b",
+        {"unit": "kWh"},
+    ),
+    "an idle register": (
+        ["Time,Import T1 kWh,Import T2 kWh,L1 max W", "2024-06-13 00:00,50,700,1"],
+        lambda r: f"{r.end:%F %R},{50 + r.sum:.2f},700,{r.b}",
+        "a",
+        {},
+    ),
     "a meter swapped": (
         ["Meter,Time,kWh"],
         lambda r: f"{'A1' if r.i < 50 else 'B2'},{iso(r)},{r.a}",
