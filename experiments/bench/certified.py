@@ -16,9 +16,9 @@ from gridmatch.experiments.bench.runner import Scaling, skipped
 from gridmatch.experiments.extras import MissingExtra, require
 
 GAP = 1e-4
-PEER_LIMIT = 15.0  # seconds for each model
+PEER_LIMIT = 10.0  # seconds for each model
 KNAPSACKS = ("uncorrelated", "weakly correlated", "strongly correlated")
-_SIZES = (150, 1_000, 10_000, 100_000)
+_SIZES = (150, 1_000, 10_000, 100_000, 1_000_000)
 
 
 def run() -> list[Row | Scaling]:
@@ -36,18 +36,15 @@ def run() -> list[Row | Scaling]:
     )
     rows += [_knapsack_row(kind) for kind in KNAPSACKS]
 
-    horizon = {nodes: isolated(_at_scale, nodes, 16) for nodes in _SIZES}
-    single = {nodes: isolated(_at_scale, nodes, 1) for nodes in (*_SIZES, 1_000_000)}
-    seconds, peak = horizon[100_000]
+    horizon = {nodes: _at_scale(nodes, 16) for nodes in _SIZES[:-2]}
+    horizon[100_000], peak = isolated(_at_scale, 100_000, 16)
+    single = {nodes: _at_scale(nodes, 1) for nodes in _SIZES}
     rows += [
-        Row("100,000 nodes, 16 intervals", seconds, "s", at_most=2),
-        Row("its peak memory", peak, "GB", at_most=1, note="whole process, making the data too"),
-        Row("1,000,000 nodes, 1 interval", single[1_000_000][0], "s", at_most=2),
+        Row("100,000 nodes, 16 intervals", horizon[100_000], "s", at_most=2),
+        Row("100,000 nodes, peak memory", peak, "GB", at_most=1, note="with the data"),
+        Row("1,000,000 nodes, 1 interval", single[1_000_000], "s", at_most=2),
     ]
-    lines = {
-        label: {nodes: seconds for nodes, (seconds, _) in measured.items()}
-        for label, measured in (("16 intervals", horizon), ("1 interval", single))
-    }
+    lines = {"16 intervals": horizon, "1 interval": single}
     return [
         *rows,
         Scaling("Solve time by nodes", "nodes, with 6 strategies each", "seconds", lines),
@@ -91,17 +88,17 @@ def against_peers(problem: Problem) -> list[Row]:
             what = f"{name}, {way}"
             try:
                 answers[what] = answer = _ask(peer, problem, whole)
-            except MissingExtra as error:
+            except (MissingExtra, peers.NoPlan) as error:
                 rows.append(skipped(what, error))
                 continue
             left = 1 - answer.bound / _cost(problem, answer)
-            note = f"stopped by its time limit at gap {left:.1e}" if left > 1.01 * GAP else ""
+            note = f"stopped by its time limit at gap {left:.2g}" if left > 1.01 * GAP else ""
             rows.append(Row(what, 1e3 * answer.seconds, "ms", note=note))
     wrong = [what for what, answer in answers.items() if not agree(problem, plan, answer)]
     rows.append(Row("peers that disagree", len(wrong), "", at_most=0, note="; ".join(wrong)))
     fastest = min(answers, key=lambda what: answers[what].seconds)
     ratio = answers[fastest].seconds / ours
-    if len(answers) < 4:
+    if not any(what.startswith("CP-SAT") for what in answers):
         return [*rows, Row("speed-up over HiGHS", ratio, "times", note="CP-SAT was not run")]
     return [
         *rows,

@@ -21,6 +21,10 @@ from gridmatch.experiments.bench.runner import usable_cores
 _Solve = Callable[[], tuple[Any, float]]
 
 
+class NoPlan(RuntimeError):
+    """A peer ended without any plan."""
+
+
 class Answer(NamedTuple):
     seconds: float
     choice: Ints
@@ -44,7 +48,7 @@ def highs(problem: Problem, gap: float, whole: bool, time_limit: float) -> Answe
                 cost.ravel(), constraints=rows, integrality=1, bounds=Bounds(0, 1), options=options
             )
             if found.x is None:
-                raise RuntimeError(f"HiGHS found no plan: {found.message}")
+                raise NoPlan(f"no plan: {found.message}")
             return found.x, found.mip_dual_bound
 
         return solve
@@ -76,7 +80,7 @@ def cp_sat(problem: Problem, gap: float, whole: bool, time_limit: float) -> Answ
 
         def solve() -> tuple[Any, float]:
             if solver.solve(model) not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-                raise RuntimeError("CP-SAT found no plan")
+                raise NoPlan(f"no plan in {time_limit:g} s")
             return solver.response_proto.solution, solver.best_objective_bound
 
         return solve

@@ -3,6 +3,7 @@ import pytest
 from certified_cases import amounts, awkward, costs, optimum
 
 import gridmatch as gm
+from gridmatch.controllers.kernels.certified_core import LINK, _collect, trace
 from gridmatch.controllers.solvers import certified, certified_cap, certified_cover
 
 
@@ -74,16 +75,14 @@ def test_bound_holds_when_memory_runs_out(monkeypatch):
     assert stopped > 10
 
 
-@pytest.mark.parametrize("cost_kind", ["quadratic", "random", "fee", "whole"])
+@pytest.mark.parametrize("cost_kind", ["quadratic", "random", "concave", "whole"])
 def test_agrees_with_the_ilp_under_a_binding_cap(cost_kind):
-    free = generated("decimal", cost_kind, (3, 9, 3), seed=1)
+    free = generated("decimal", cost_kind, (3, 7, 3), seed=1)
     loose = gm.check(free, proven(free, gap=0)[0]).achieved.sum()
-    problem = free.replace(max_total=(loose + 2 * free.targets.sum()) / 3)
+    problem = free.replace(max_total=loose - 0.01)
     theirs = gm.solve(problem, "min-cost-ilp", gap=0)
-    if theirs.status == "infeasible":
-        assert gm.solve(problem, "certified", gap=0).status == "infeasible"
-    else:
-        assert proven(problem, gap=0)[1] == pytest.approx(gm.check(problem, theirs).cost)
+    assert theirs.status == "optimal"
+    assert proven(problem, gap=0)[1] == pytest.approx(gm.check(problem, theirs).cost)
 
 
 def as_problem(profit, weight, capacity):
@@ -116,7 +115,7 @@ def test_published_knapsack_optima(real_data, name, published):
 
 @pytest.mark.parametrize(("items", "limits"), [(300, None), (300, (64, 2048)), (40, (8, 2048))])
 def test_strongly_correlated_knapsacks_match_the_textbook_table(monkeypatch, items, limits):
-    if limits:  # short enough that the tree of moves must be compacted
+    if limits:
         set_limits(monkeypatch, limits)
     for seed in range(3):
         weight = np.random.default_rng(seed).integers(1, 201, items)
@@ -135,6 +134,25 @@ def test_campus_sized_problems_are_solved_to_optimality(amount_kind, cost_kind):
     exact, cost = proven(problem, gap=0)
     assert exact.status == "optimal"
     assert proven(problem)[0].lower_bound <= cost
+
+
+def test_compacting_the_tree_keeps_every_plan_in_use():
+    rng = np.random.default_rng(0)
+    parents = [rng.integers(-1, link) for link in range(200)]
+    tree = np.c_[parents, 2 * np.arange(200) + 1].astype(np.int32)
+    states = np.zeros((12, 4))
+    states[:, LINK] = [-1, *rng.integers(0, 200, 11)]
+
+    def plans(tree):
+        choices = np.zeros((12, 200), np.int64)
+        for link, choice in zip(states[:, LINK], choices, strict=True):
+            trace(tree, int(link), 2, choice)
+        return choices
+
+    before = plans(tree)
+    used = _collect(tree, states[:8], states[8:])
+    assert used == before.any(axis=0).sum() < 200
+    assert np.array_equal(plans(tree[:used]), before)
 
 
 def test_linear_costs_on_metered_data_stop_at_the_next_watt_hour():
