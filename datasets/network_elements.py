@@ -8,6 +8,8 @@ import pandas as pd
 
 from gridmatch.datasets.series import Log, listed
 
+# Test cases that give no line ratings carry a placeholder such as 99999.
+UNRATED_KA = 100.0
 _MODELLED = ("bus", "line", "trafo", "ext_grid", "load", "sgen", "gen", "storage", "shunt")
 # Words in a generator's type, else in its profile or name. SimBench's lv_RES stands for the
 # rooftop PV of a whole low-voltage grid.
@@ -58,6 +60,8 @@ def check_elements(net: Any, log: Log) -> None:
         log.note(f"Elements out of service, and left out: {idle:,}.")
     if net.load.filter(like="const_").astype(float).fillna(0).to_numpy().any():
         log.warn("Voltage-dependent loads are taken to draw constant power.")
+    if unrated := int((column(in_service(net.line), "max_i_ka") >= UNRATED_KA).sum()):
+        log.warn(f"{unrated:,} lines have no real max_i_ka, so they never count as overloaded.")
     trafo = in_service(net.trafo)
     shifted = (column(trafo, "tap_pos") - column(trafo, "tap_neutral")).abs() > 0
     if len(ignored := trafo.index[shifted & trafo["tap_changer_type"].isna()]):

@@ -41,7 +41,7 @@ def read_simbench(code: str) -> Any:
         close = difflib.get_close_matches(code, usable, 1) or ["1-LV-rural1--2-sw"]
         raise ValueError(f"unknown SimBench code {code!r}; did you mean {close[0]}?")
     net = simbench.get_simbench_net(code)
-    # SimBench sets tap positions but no type of tap changer, without which pandapower 3 ignores them.
+    # SimBench sets tap positions but no type of changer, without which pandapower ignores them.
     net.trafo["tap_changer_type"] = "Ratio"
     return net
 

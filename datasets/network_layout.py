@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from gridmatch.datasets.network_elements import column, in_service, labels
+from gridmatch.datasets.network_elements import UNRATED_KA, column, in_service, labels
 from gridmatch.datasets.series import Log, listed
 
 BUSBAR = "busbar"
@@ -74,10 +73,11 @@ def layout(net: Any, buses: set[int], log: Log, allow_loops: bool = False) -> La
     if len(busbars) > 1:
         log.note(
             f"The substation has {len(busbars)} separate busbars. Their transformers' ratings are "
-            "added up; only the power flow sees one of them overloaded alone."
+            "added up, so one can be overloaded alone; the power flow shows it."
         )
     heads = _heads(parent, busbars, loops)
-    feeders, numbers = [], {}
+    feeders: list[Outlet] = []
+    numbers = {}
     for head in dict.fromkeys(heads[bus] for bus in parent if bus in used):
         numbers[head] = len(feeders)
         if head == busbars[0]:
@@ -89,7 +89,11 @@ def layout(net: Any, buses: set[int], log: Log, allow_loops: bool = False) -> La
         name = graph[parent[head]][head][0].name
         if name == BUSBAR or any(name == other.name for other in feeders):
             name += f" (to bus {head})"
-        feeders.append(Outlet(name, sum(map(_rating, links)), head))
+        kva, bar = sum(map(_rating, links)), parent[head]
+        if len(busbars) > 1 and len(children[bar]) == 1 and bar not in used:
+            # The busbar's transformer carries this feeder and nothing else.
+            kva = min(kva, _rating(graph[parent[bar]][bar]))
+        feeders.append(Outlet(name, kva, head))
     homes = {bus: numbers[heads[joined[bus]]] for bus in buses if joined.get(bus) in used}
     return Layout(supply_kva, transformers, feeders, homes)
 
@@ -129,8 +133,9 @@ def _graph(net: Any, joined: dict[int, int]) -> Graph:
     kv = line["from_bus"].map(net.bus["vn_kv"])
     per_km = np.hypot(column(line, "r_ohm_per_km"), column(line, "x_ohm_per_km"))
     mva = column(trafo, "sn_mva")
+    ka = column(line, "max_i_ka").mask(lambda given: given >= UNRATED_KA, math.inf)
     sizes = {
-        "line": (math.sqrt(3) * kv * column(line, "max_i_ka"), per_km * column(line, "length_km")),
+        "line": (math.sqrt(3) * kv * ka, per_km * column(line, "length_km")),
         "trafo": (mva, column(trafo, "vk_percent") / 100 * column(trafo, "vn_lv_kv") ** 2 / mva),
     }
     opened = net.switch[~net.switch["closed"].astype(bool)]
