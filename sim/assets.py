@@ -1,4 +1,4 @@
-"""What stays fixed through a run. Ratings are in kW; what changes is held in arrays by the world."""
+"""What stays fixed through a run. Ratings are in kW; the world holds what changes."""
 
 import math
 from dataclasses import dataclass
@@ -110,7 +110,7 @@ class Site:
         return np.where(self.is_supply, -1.0, 1.0)
 
     def menu(self, output: Floats, nodes: Ints | slice = slice(None)) -> tuple[Floats, Floats]:
-        """Curtailment and cost of every strategy, given the output of ``nodes`` on the last axis."""
+        """Curtailment and cost of every strategy, given the output of ``nodes`` (last axis)."""
         output = output[..., None]
         amount = np.minimum(self.share[nodes] * output + self.fixed_kwh[nodes], output)
         return amount, self.cost(amount, nodes)

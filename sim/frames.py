@@ -1,6 +1,7 @@
 """A finished world's ledger as pandas frames."""
 
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ _ROWS_AT_ONCE = 256
 def interval_frame(world: World) -> pd.DataFrame:
     """Flows, the error split and costs, one row an interval."""
     ledger, site = world.ledger, world.site
-    table = dict(zip(COLUMNS, ledger.flows.T, strict=True))
+    table: dict[str, Any] = dict(zip(COLUMNS, ledger.flows.T, strict=True))
     need, target = table["need_kwh"], ledger.target
 
     def responding(flow: Floats) -> Floats:

@@ -29,8 +29,14 @@ class Plant:
         self._owed = np.zeros((2, nodes))
         self._behind = np.zeros((4, len(site.feeders)))
         # Copies, since numba would compile apart for read-only and for writable arrays.
-        fixed = (site.is_supply, site.feeder, site.share, site.fixed_kwh, site.linear_cost)
-        self._nodes = tuple(array.copy() for array in (*fixed, site.quadratic_cost))
+        self._nodes = (
+            site.is_supply.copy(),
+            site.feeder.copy(),
+            site.share.copy(),
+            site.fixed_kwh.copy(),
+            site.linear_cost.copy(),
+            site.quadratic_cost.copy(),
+        )
         rows = [
             (
                 b.capacity_kwh,

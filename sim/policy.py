@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from gridmatch.forecasting.base import Forecast
-from gridmatch.forecasting.response import ResponseModel
 from gridmatch.sim.assets import Bools, Floats, Ints, Site
+from gridmatch.sim.delivery import DeliveryWatch
 
 
 @dataclass(eq=False)
@@ -61,11 +61,11 @@ class Observation:
     available: Bools
     stored_kwh: Floats
     meter_kwh: Floats
-    _response: ResponseModel
+    _delivery: DeliveryWatch
 
     @property
     def delivery_ratio(self) -> Floats:
-        return np.where(self.site.is_supply[:, None], 1.0, self._response.ratio)
+        return self._delivery.ratio
 
     @property
     def time(self) -> pd.Timestamp:
@@ -91,16 +91,18 @@ class Observation:
         surplus = net_kwh + self.export_limit_kwh
         return np.where(surplus < 0, surplus, shortage)
 
-    def menu(self, nodes: Ints | None = None, intervals: int = 1) -> tuple[Floats, Floats, Bools]:
-        """Forecast curtailment and cost, shape (intervals, nodes, strategies), and what is allowed.
+    @cached_property
+    def allowed(self) -> Bools:
+        """Shape (nodes, strategies). A building that has dropped out has only strategy 0."""
+        allowed = self.site.allowed & self.available[:, None]
+        allowed[:, 0] = True
+        return allowed
 
-        The mask has shape (nodes, strategies); a building that has dropped out has only strategy 0.
-        """
+    def menu(self, nodes: Ints | None = None, intervals: int = 1) -> tuple[Floats, Floats, Bools]:
+        """Forecast curtailment and cost, shape (intervals, nodes, strategies), and ``allowed``."""
         chosen = slice(None) if nodes is None else nodes
         amount, cost = self.site.menu(self.forecast.mean[:intervals, chosen], chosen)
-        allowed = self.site.allowed[chosen] & self.available[chosen, None]
-        allowed[:, 0] = True
-        return amount, cost, allowed
+        return amount, cost, self.allowed[chosen]
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,7 +30,7 @@ class Terms:
         step = self._site.step_minutes * 60
         first = max(event.start // step, 0)
         span = slice(first, min(-(-event.end // step), self._known.shape[1]))
-        edges = np.arange(span.start, span.stop + 1) * step
+        edges = np.arange(span.start, span.stop + 1, dtype=np.float64) * step
         covered = np.diff(np.clip(edges, event.start, event.end)) / step
         self._impose(event, self._known[:, span], covered)
 
@@ -79,7 +79,7 @@ class Terms:
 
     def _feeder_table(self) -> Floats:
         limits = [(f.distributor_limit_kw, f.feeder_limit_kw, math.inf) for f in self._site.feeders]
-        table = np.array(limits).T.copy() * self._hours
+        table: Floats = np.array(limits).T.copy() * self._hours
         for event in self.delivered:
             if event.feeder is not None:
                 table[[s.BACK, s.FORWARD], event.feeder] = 0.0

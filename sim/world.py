@@ -3,12 +3,12 @@
 import numpy as np
 import simpy
 
-from gridmatch.forecasting.base import Forecaster
-from gridmatch.forecasting.response import ResponseModel
+from gridmatch.forecasting.base import Forecast, Forecaster
 from gridmatch.sim import settlement as s
 from gridmatch.sim.assets import Floats, Ints, Site
 from gridmatch.sim.clock import At, Phase, Process
 from gridmatch.sim.commands import checked_command
+from gridmatch.sim.delivery import DeliveryWatch
 from gridmatch.sim.ledger import Ledger
 from gridmatch.sim.luck import Luck
 from gridmatch.sim.plant import Plant
@@ -38,7 +38,7 @@ class World:
         self._forecaster, self._faults, self._horizon = forecaster, faults, horizon
         self._plant = Plant(site, timeline, faults, self.ledger)
         self._luck = Luck(site, faults, seed)
-        self._response = ResponseModel(*site.allowed.shape)
+        self._delivery = DeliveryWatch(site)
         self._start, self._step = timeline.index[0], site.step_minutes * 60
         self._end = self._step * len(timeline.index)
         self._interval = 0
@@ -56,14 +56,18 @@ class World:
         if self.observation is None:
             raise ValueError("the run is over")
         strategy, discharge = checked_command(command, self.site)
-        self._record(command, strategy, discharge)
-        plant, interval = self._plant, self._interval
-        if strategy.any() or plant.strategy.any() or self._faults.delay_minutes * 60 > self._step:
+        plant, interval, faults = self._plant, self._interval, self._faults
+        curtails = bool(np.count_nonzero(strategy))
+        self._record(command, strategy if curtails else None, discharge)
+        in_flight = faults.delay_minutes * 60 >= self._step
+        if curtails or in_flight or np.count_nonzero(plant.strategy):
             plant.delivery = self._luck.delivery(interval, int(self.timeline.day[interval]))
-            if self._faults.dropouts_per_hour:
+            if faults.dropouts_per_hour:
                 patience = self._luck.patience(interval)
                 for node in np.flatnonzero(patience < self._step):
                     self._env.process(self._dropout(int(node), int(patience[node])))
+        elif discharge.tolist() == plant.ordered.tolist():
+            return
         self._env.process(self._deliver(interval, strategy, discharge))
 
     def advance(self) -> None:
@@ -72,27 +76,27 @@ class World:
         while self.observation is None and self._env.peek() <= self._end:
             self._env.step()
 
-    def _record(self, command: Command, strategy: Ints, discharge: Floats) -> None:
+    def _record(self, command: Command, strategy: Ints | None, discharge: Floats) -> None:
         ledger, interval = self.ledger, self._interval
         if command.target_kwh is not None:
             ledger.target[interval] = command.target_kwh
         if command.planned_kwh is not None:
             ledger.planned[interval] = command.planned_kwh
-        elif strategy.any():
+        elif strategy is not None:
             nominal = self.site.nominal(self._expected, strategy)
             ledger.planned[interval] = (nominal * self.site.sign).sum()
-        ledger.planned_discharge[interval] = discharge.sum()
+        ledger.planned_discharge[interval] = sum(discharge.tolist())
         ledger.infeasible[interval] = command.infeasible
 
     def _intervals(self) -> Process:
         for interval in range(len(self.timeline.index)):
             yield At(self._env, interval * self._step, Phase.FORECAST)
             self._interval = interval
-            self._observe(interval)
+            forecast = self._observe(interval)
             yield At(self._env, (interval + 1) * self._step, Phase.METER)
-            self._read_meters(interval)
+            self._read_meters(interval, forecast)
 
-    def _observe(self, interval: int) -> None:
+    def _observe(self, interval: int) -> Forecast:
         plant, horizon = self._plant, min(self._horizon, len(self.timeline.index) - interval)
         forecast = self._forecaster.predict(horizon)
         if forecast.mean.shape != (horizon, len(self._meter)):
@@ -120,13 +124,14 @@ class World:
             available=plant.available.copy(),
             stored_kwh=plant.stored.copy(),
             meter_kwh=self._meter,
-            _response=self._response,
+            _delivery=self._delivery,
         )
         self._expected = forecast.mean[0].copy()
         self.ledger.forecast_net[interval] = seen.net_kwh[0]
         self.ledger.target[interval] = seen.need_kwh[0]
+        return forecast
 
-    def _read_meters(self, interval: int) -> None:
+    def _read_meters(self, interval: int, forecast: Forecast) -> None:
         plant, ledger, site = self._plant, self.ledger, self.site
         plant.advance(self._env.now)
         ledger.stored[interval] = plant.stored
@@ -136,21 +141,15 @@ class World:
         if self._faults.missing_probability:
             baseline[self._luck.unread(interval)] = np.nan
         self._meter = baseline - plant.curtailed
-        if plant.touched.any():
+        self._delivery.record(forecast, plant.strategy, self._meter)
+        if np.count_nonzero(plant.touched):
             ledger.strategy[interval] = plant.strategy
             ledger.curtailed[interval] = plant.curtailed
             ledger.node_curtailed += plant.curtailed
-            self._learn_delivery()
             # Modules left on show what the whole string would make; a building has no such sample.
             baseline[plant.touched & ~(site.is_supply & (self._meter > 1e-9))] = np.nan
             plant.curtailed[:], plant.touched[:] = 0.0, False
         self._forecaster.update(baseline)
-
-    def _learn_delivery(self) -> None:
-        strategy = np.where(self.site.is_supply, 0, self._plant.strategy)
-        if strategy.any():
-            nominal = self.site.nominal(self._expected, strategy)
-            self._response.observe(strategy, nominal, self._expected, self._meter)
 
     def _deliver(self, interval: int, strategy: Ints, discharge: Floats) -> Process:
         arrival = interval * self._step + round(self._faults.delay_minutes * 60)
