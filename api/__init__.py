@@ -24,6 +24,9 @@ _HOMES = {
     "Scenario": "experiments.scenario.schema",
     "make_policy": "experiments.policies",
     "simulate": "experiments.simulate",
+    "Comparison": "experiments.study.comparison",
+    "compare": "experiments.study.compare",
+    "check_policy": "experiments.conformance",
     "check": "controllers.solve",
     "solve": "controllers.solve",
 }

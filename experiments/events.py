@@ -46,7 +46,7 @@ def _second(time: datetime, source: Source, place: str) -> int:
         stamp = stamp.tz_localize(source.period.timezone, ambiguous="NaT", nonexistent="NaT")
         if stamp is pd.NaT:
             raise ValueError(f"{place}: the clocks change at {time}; add its offset from UTC")
-    return round((stamp - source.period.midnight(0)).total_seconds())
+    return round(float((stamp - source.period.midnight(0)).total_seconds()))
 
 
 def _length(source: Source) -> int:
@@ -111,11 +111,9 @@ def _terms(kind: str, value: float, levels: list[float], place: str) -> dict[str
     if kind == "setpoint_relative_kw":
         if value > 0:
             raise ValueError(
-                f"{place}: DISPATCH_SETPOINT_RELATIVE {value:g} asks for more load, which curtailment cannot give"
+                f"{place}: cannot act on DISPATCH_SETPOINT_RELATIVE {value:g}, a rise in load"
             )
         return {"target_kw": -value}
     if kind == "setpoint_kw" and value < 0:
-        raise ValueError(
-            f"{place}: DISPATCH_SETPOINT {value:g} asks for export, which curtailment cannot give"
-        )
+        raise ValueError(f"{place}: cannot act on DISPATCH_SETPOINT {value:g}, an export")
     return {kind: value}

@@ -2,7 +2,7 @@
 
 import inspect
 import traceback
-from typing import Any
+from typing import Any, cast
 
 from gridmatch.controllers.policies.registry import POLICIES, built_in
 from gridmatch.controllers.registry import unknown
@@ -43,7 +43,7 @@ def as_policy(candidate: Any) -> Policy:
     """A policy from a name, a class or an object."""
     if isinstance(candidate, str):
         return make_policy(candidate)
-    policy: Policy = candidate() if inspect.isclass(candidate) else candidate
+    policy = cast(Policy, candidate() if inspect.isclass(candidate) else candidate)
     if not callable(getattr(policy, "decide", None)):
         raise PolicyError(f"{label(policy)} is not a policy: it has no decide(observation) method")
     return policy

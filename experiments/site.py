@@ -1,6 +1,7 @@
 """A scenario and its source of nodes, as the world's site."""
 
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -86,7 +87,7 @@ def _batteries(given: tuple[site_tables.Battery, ...], source: Source) -> tuple[
         if name in batteries:
             raise ValueError(f"{place}.name: another battery is named {name!r}")
         feeder = 0 if battery.feeder is None else feeder_number(battery.feeder, source, place)
-        defaults = {"discharge_kw": battery.charge_kw}
+        defaults: dict[str, Any] = {"discharge_kw": battery.charge_kw}
         values = defaults | battery.model_dump(exclude_none=True) | {"name": name, "feeder": feeder}
         batteries[name] = Battery(**values)
     return tuple(batteries.values())

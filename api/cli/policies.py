@@ -12,6 +12,4 @@ def policies() -> None:
     rows = [(name, *about) for name, about in POLICIES.items()]
     rows += [(name, "plug-in", "") for name in plugin_names(ENTRY_POINT_GROUP)]
     print_table(pd.DataFrame(rows, columns=["name", "thesis", "what it promises"]))
-    print(
-        "\nOptions go in brackets: --policy 'min-cost[epsilon=0.01]'. Your own: --policy file.py:Class"
-    )
+    print("\nWith options: --policy 'min-cost[epsilon=0.01]'. Your own: --policy file.py:Class")

@@ -41,6 +41,7 @@ class SinglePolicy:
     Args:
         solver: A solver of ``gm.Problem``; ``options`` go to it.
         margin: Plan as if demand were higher by this share, against shortage only.
+        pv_margin: Plan as if PV were higher by this share, against surplus only.
         replan_every: Intervals for which a plan is followed.
         reselect: In a demand-response event, re-plan and make up what the meters show to be
             missing (thesis 4.8.2). If False, follow the plan made at its start.
@@ -53,6 +54,7 @@ class SinglePolicy:
         solver: str,
         *,
         margin: float = 0.0,
+        pv_margin: float = 0.0,
         replan_every: int = 1,
         reselect: bool = True,
         cap_factor: float | None = None,
@@ -63,6 +65,7 @@ class SinglePolicy:
         self._solver = find_solver(solver)
         self._options = loop_options(self._solver, options, SinglePolicy)
         self._margin = within("margin", margin, 0, 1)
+        self._pv_margin = within("pv_margin", pv_margin, 0, 1)
         self._replan_every = int(within("replan_every", replan_every, 1, 10_000, whole=True))
         self.reselect = bool(within("reselect", reselect, 0, 1, whole=True))
         self._learn = bool(within("learn_delivery", learn_delivery, 0, 1, whole=True))
@@ -108,10 +111,11 @@ class SinglePolicy:
     def _targets(self, observation: Observation) -> Floats:
         """The signed need, with the margin and any shortfall of the current event."""
         targets = observation.need_kwh
-        if self._margin:
-            demand = observation.forecast.mean[:, observation.site.buildings].sum(axis=1)
-            cautious = observation.need_for(observation.net_kwh + self._margin * demand)
-            targets = np.where(targets < 0, targets, cautious)
+        if self._margin or self._pv_margin:
+            site, net, mean = observation.site, observation.net_kwh, observation.forecast.mean
+            high = observation.need_for(net + self._margin * mean[:, site.buildings].sum(axis=1))
+            low = observation.need_for(net - self._pv_margin * mean[:, site.strings].sum(axis=1))
+            targets = np.where((low < 0) & (targets <= 0), low, np.maximum(high, 0.0))
         if self._owed and targets[0] > 0:
             asked = observation.event_kwh * np.cumprod(observation.event_kwh > 0)
             # An event that has run ahead eases off, but not below what the import limit needs.

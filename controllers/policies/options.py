@@ -8,8 +8,8 @@ from typing import Any
 from gridmatch.controllers.registry import Solver, unknown
 from gridmatch.controllers.solve import check_options
 
-# Seconds a plan may take in the loop, where hundreds are made.
-LOOP_TIME_LIMIT = 1.0
+# In the loop, where hundreds of plans are made: the seconds one may take, and an ILP's gap.
+LOOP_TIME_LIMIT, LOOP_ILP_GAP = 1.0, 1e-3
 
 
 def loop_options(solver: Solver, options: Mapping[str, Any], policy: type) -> dict[str, Any]:
@@ -22,8 +22,10 @@ def loop_options(solver: Solver, options: Mapping[str, Any], policy: type) -> di
         if name not in known:
             raise unknown(f"{solver.name} option", name, [*known, *own])
     check_options(solver, options)
-    limit = {"time_limit": LOOP_TIME_LIMIT} if "time_limit" in solver.options else {}
-    return limit | dict(options)
+    looser = {"time_limit": LOOP_TIME_LIMIT} if "time_limit" in solver.options else {}
+    if solver.name.endswith("-ilp") and "gap" in solver.options:
+        looser["gap"] = LOOP_ILP_GAP
+    return looser | dict(options)
 
 
 def within(name: str, value: Any, low: float, high: float, whole: bool = False) -> float:

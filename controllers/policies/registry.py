@@ -15,7 +15,7 @@ _WRAPPERS = {
     "RecourseProblem": ("recourse", "RecoursePolicy"),
     "StorageProblem": ("risk", "RiskPolicy"),
 }
-_OWN = {"none": ("idle", "IdlePolicy"), "adaptive": ("adaptive", "AdaptivePolicy")}
+_OWN = {"none": ("idle", "IdlePolicy"), "adaptive": ("adaptive.policy", "AdaptivePolicy")}
 
 # By name: where it comes from, and what it promises.
 POLICIES = {name: (solver.source, solver.guarantee) for name, solver in SOLVERS.items()} | {

@@ -7,6 +7,8 @@ from gridmatch.controllers.problems.battery import Storage
 from gridmatch.sim.policy import Observation
 
 _EMPTY = 1e-6
+# A delayed command runs on into the next interval, so discharging stops this far short.
+_KEPT_OVER_RESERVE = 0.05
 
 
 def as_storage(observation: Observation, number: int) -> Storage:
@@ -20,6 +22,24 @@ def as_storage(observation: Observation, number: int) -> Storage:
         charge_efficiency=battery.charge_efficiency,
         discharge_efficiency=battery.discharge_efficiency,
         feeder=battery.feeder,
+    )
+
+
+def pooled(batteries: list[Storage]) -> Storage:
+    """Several batteries as one, with efficiencies weighted by capacity."""
+    capacity = sum(battery.capacity for battery in batteries)
+
+    def mean(name: str) -> float:
+        weighted: float = sum(getattr(battery, name) * battery.capacity for battery in batteries)
+        return min(weighted / capacity, 1.0)
+
+    return Storage(
+        capacity=capacity,
+        charge_rate=sum(battery.charge_rate for battery in batteries),
+        discharge_rate=sum(battery.discharge_rate for battery in batteries),
+        initial=sum(battery.initial for battery in batteries),
+        charge_efficiency=mean("charge_efficiency"),
+        discharge_efficiency=mean("discharge_efficiency"),
     )
 
 
@@ -68,6 +88,7 @@ def towards_reserve(observation: Observation) -> Floats:
             room += flows[number]
         elif battery.role == "planned":
             rate = battery.discharge_kw * site.step_hours
-            flows[number] = min(max(-gap, 0.0) * battery.discharge_efficiency, rate, load)
+            spare = max(-gap - _KEPT_OVER_RESERVE * battery.capacity_kwh, 0.0)
+            flows[number] = min(spare * battery.discharge_efficiency, rate, load)
             load -= flows[number]
     return flows

@@ -77,9 +77,7 @@ def _sections(result: Result) -> Iterator[Section]:
     yield _errors(result)
     yield Section(
         "Who did what",
-        [
-            "Each node's strategy at the end of each interval. Strategy 0, in white, curtails nothing."
-        ],
+        ["Each node's strategy as each interval ends. Strategy 0, in white, curtails nothing."],
         figure=figures.strategy_map(result),
     )
     yield _fairness(result)
@@ -130,7 +128,8 @@ def _errors(result: Result) -> Section:
         "Curtailment error by cause",
         [
             "The three signed parts add up to the total in every interval. Their absolute values "
-            "need not, since they can cancel. Below zero: too little load, or too much PV, was curtailed."
+            "need not, since they can cancel. Below zero, too little load or too much PV was "
+            "curtailed."
         ],
         table=pd.DataFrame(rows, columns=["cause", "meaning", "signed, kWh", "absolute, kWh"]),
         figure=figures.error_by_cause(result),
@@ -139,8 +138,8 @@ def _errors(result: Result) -> Section:
 
 def _fairness(result: Result) -> Section:
     text = [
-        "A node's burden is its curtailment as a share of its budget. A Gini of 0 is an even burden; "
-        "near 1, one node carries it all."
+        "A node's burden is its curtailment as a share of its budget. A Gini of 0 is an even "
+        "burden; near 1, one node carries it all."
     ]
     undefined = [
         name
@@ -184,8 +183,8 @@ def _network(result: Result) -> Iterator[Section]:
         yield Section(
             "Feeder loading",
             [
-                "What each feeder was asked to carry after commands and storage, most loaded first. "
-                "Settlement spills whatever is over a limit: in "
+                "What each feeder was asked to carry after commands and storage, most loaded "
+                "first. Settlement spills whatever is over a limit: in "
                 f"{result.metrics['network_violations']:,} intervals here, outages included."
             ],
             table=_titled(
@@ -228,8 +227,8 @@ def _events(result: Result) -> Iterator[Section]:
                 else f"delivered {cell(without - with_it)} fewer"
             )
             text.append(
-                f"Re-selection {change} kWh: with the same luck, following the plan made at each "
-                f"event's start delivers {cell(without)} kWh ({without / promised:.0%} of what was "
+                f"Re-selection {change} kWh: with the same luck, following the first plan "
+                f"delivers {cell(without)} kWh ({without / promised:.0%} of what was "
                 f"asked), against {cell(with_it)} kWh ({with_it / promised:.0%})."
             )
             figure = figures.reselection(result)

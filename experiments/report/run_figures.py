@@ -1,5 +1,7 @@
 """The figures of one run's report."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib import dates
@@ -7,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from numpy.typing import ArrayLike
 
 from gridmatch.experiments.report import style
 from gridmatch.experiments.report.page import cell
@@ -35,6 +38,17 @@ def edges(result: Result, rows: slice) -> np.ndarray:
     step = pd.Timedelta(minutes=result.scenario.time.step_minutes)
     times = index.append(index[-1:] + step).tz_convert("UTC").tz_localize(None)
     return np.asarray(dates.date2num(times.to_numpy()))  # type: ignore[no-untyped-call]
+
+
+def steps(axis: Axes, x: np.ndarray, values: ArrayLike, **look: Any) -> None:
+    """A line that is level across each interval. ``Axes.stairs`` does this far more slowly."""
+    axis.plot(np.repeat(x, 2)[1:-1], np.repeat(values, 2), **({"linewidth": 1.0} | look))
+
+
+def band(axis: Axes, x: np.ndarray, low: ArrayLike, high: ArrayLike, **look: Any) -> None:
+    """The area between two such lines."""
+    sides = (np.repeat(np.broadcast_to(side, len(x) - 1), 2) for side in (low, high))
+    axis.fill_between(np.repeat(x, 2)[1:-1], *sides, linewidth=0, **look)
 
 
 def finish(axis: Axes, ylabel: str = "", legend: bool = True, result: Result | None = None) -> None:
@@ -68,22 +82,22 @@ def supply_and_demand(result: Result) -> Figure:
     x = edges(result, rows)
     kw = result.intervals.iloc[rows] * 60 / result.scenario.time.step_minutes
     figure, (top, bottom) = style.panels(2, height=6, sharex=True)
-    top.stairs(kw["pv_kwh"], x, fill=True, color=style.ORANGE, alpha=0.45, label="PV")
-    top.stairs(kw["demand_kwh"], x, baseline=None, color=style.BLACK, label="demand")
-    top.stairs(
-        kw["import_kwh"] - kw["export_kwh"],
+    band(top, x, 0, kw["pv_kwh"], color=style.ORANGE, alpha=0.45, label="PV")
+    steps(top, x, kw["demand_kwh"], color=style.BLACK, label="demand")
+    steps(
+        top,
         x,
-        baseline=None,
+        kw["import_kwh"] - kw["export_kwh"],
         color=style.BLUE,
         label="import less export",
     )
     limits = [kw["import_limit_kwh"], -kw["export_limit_kwh"]]
     reach = 1.5 * max(kw["demand_kwh"].max(), kw["pv_kwh"].max())
     for number, limit in enumerate(limit for limit in limits if (limit.abs() <= reach).any()):
-        top.stairs(
-            limit.where(limit.abs() <= reach),
+        steps(
+            top,
             x,
-            baseline=None,
+            limit.where(limit.abs() <= reach),
             color=style.GREY,
             linestyle="--",
             label=None if number else "utility limits",
@@ -103,16 +117,16 @@ def supply_and_demand(result: Result) -> Figure:
         for side in (way, -way):
             part = side * np.maximum(side * way * kw[column].to_numpy(), 0)
             if part.any() or (side == way and name and name != "storage"):
-                bottom.stairs(
-                    piles[side] + part,
+                band(
+                    bottom,
                     x,
-                    baseline=piles[side],
-                    fill=True,
+                    piles[side],
+                    piles[side] + part,
                     color=colour,
                     label=name if side == way else None,
                 )
                 piles[side] = piles[side] + part
-    bottom.stairs(kw["need_kwh"], x, baseline=None, color=style.BLACK, linewidth=0.8, label="need")
+    steps(bottom, x, kw["need_kwh"], color=style.BLACK, linewidth=0.8, label="need")
     finish(bottom, "kW (+ less load, - less PV)".replace("- ", "\N{MINUS SIGN} "), result=result)
     return figure
 
@@ -125,7 +139,7 @@ def error_by_cause(result: Result) -> Figure:
     for axis, (column, name, colour) in zip(
         axes, [*parts, ("error_kwh", "total", style.BLACK)], strict=True
     ):
-        axis.stairs(table[column].round(6), x, fill=True, color=colour)
+        band(axis, x, 0, table[column].round(6), color=colour)
         axis.axhline(0, color=style.GREY, linewidth=0.5)
         if axis is not axes[0]:
             axis.sharey(axes[0])
@@ -186,10 +200,10 @@ def fairness(result: Result) -> Figure:
             )
         used = result.nodes.loc[result.nodes["side"] == side, "budget_used"].dropna().sort_values()
         if len(used):
-            use.stairs(
-                100 * used.to_numpy(),
+            steps(
+                use,
                 np.linspace(0, 100, len(used) + 1),
-                baseline=None,
+                100 * used.to_numpy(),
                 color=colour,
                 linewidth=1.5,
                 label=name,
@@ -267,7 +281,7 @@ def feeder_loading(result: Result, names: list[str]) -> Figure:
             (-result.feeder_flow_kwh, "feeder_limit_kw", "reverse flow", style.BLUE),
         ):
             kw = values[name].iloc[rows].clip(lower=0) * per_kw
-            axis.stairs(kw, x, baseline=None, color=colour, label=text)
+            steps(axis, x, kw, color=colour, label=text)
             if np.isfinite(level := result.feeders.loc[name, limit]):
                 axis.axhline(level, color=colour, linestyle="--", linewidth=1, label="its limit")
         finish(axis, f"{style.literal(name[:18])}\nkW", legend=axis is axes[0], result=result)
@@ -306,14 +320,12 @@ def reselection(result: Result) -> Figure:
     table = result.studies["reselection"]
     figure, (axis,) = style.panels(height=3.2)
     x = np.arange(len(table) + 1) * result.scenario.time.step_minutes / 60
-    axis.stairs(
-        table["asked_kwh"], x, baseline=None, color=style.BLACK, linestyle="--", label="asked"
-    )
+    steps(axis, x, table["asked_kwh"], color=style.BLACK, linestyle="--", label="asked")
     for column, name, colour in (
         ("delivered_kwh", "with re-selection", style.BLUE),
         ("delivered_without_kwh", "following the first plan", style.RED),
     ):
-        axis.stairs(table[column], x, baseline=None, color=colour, linewidth=1.8, label=name)
+        steps(axis, x, table[column], color=colour, linewidth=1.8, label=name)
     axis.set_xlabel("hours of event")
     axis.set_ylim(bottom=min(0, axis.get_ylim()[0]))
     finish(axis, "kWh per interval")

@@ -41,8 +41,8 @@ def commented_file(scenario: Scenario) -> str:
     """The scenario's own settings, and every other key commented out."""
     settings = scenario.tables()
     lines = [
-        "# A gridmatch scenario. A line that starts with '#' and no space shows a key at its default,",
-        "# or with an example where it has none. Remove the '#' to set it, and that of its [table].",
+        "# A gridmatch scenario. A line with no space after its '#' shows a key at its default, or",
+        "# an example. To set it, remove that '#', and the one before its [table].",
         "",
         *_keys(top_keys(), settings, always=("format_version",)),
     ]

@@ -99,9 +99,9 @@ class Scenario(Table):
         return {name: value for name, value in tables.items() if value != [] or name == "batteries"}
 
     def replace(self, settings: Mapping[str, Any]) -> "Scenario":
-        """A copy with keys changed, named by path: ``{"time.days": 2, "batteries.1.charge_kw": 50}``.
+        """A copy with keys changed, named by path, as in ``{"time.days": 2}``.
 
-        Lists count from 1. None restores a key's default.
+        Lists count from 1, as in ``batteries.1.charge_kw``. None restores a key's default.
         """
         tables = self.tables()
         for path, value in settings.items():

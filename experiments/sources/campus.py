@@ -51,7 +51,7 @@ def campus_source(scenario: Scenario) -> Source:
         )
     output *= time.step_minutes / 60
 
-    feeder, feeders = _network(settings, strings.modules * strings.module_kw)
+    feeder, feeders = _network(settings, strings.rating_kw)
     sky = "irradiance from the weather file" if settings.weather else "synthetic weather"
     source = Source(
         title="Synthetic Los Angeles campus",

@@ -103,9 +103,9 @@ def _read(
             nodes.append(_Node(path.stem, side, path, model))
             notes, warnings = model.notes, []
         else:
-            file = read_meters(path, **hints)
-            columns = list(settings.load_columns if side == "load" else settings.pv_columns)
-            found = for_role(file, side, columns or None)
+            columns = list(settings.load_columns if side == "load" else settings.pv_columns) or None
+            file = read_meters(path, columns=columns, **hints)
+            found = for_role(file, side, columns)
             nodes += [_Node(meter.name, side, path, meter) for meter in found]
             zones.add(file.timezone)
             notes, warnings = file.notes, file.warnings
@@ -219,7 +219,8 @@ def _counts(nodes: list[_Node], counts: Ints, most: int = 12) -> str:
 def _network(table: str | None, names: list[str], log: Log) -> tuple[Ints, list[Feeder]]:
     if table is None:
         return np.zeros(len(names), dtype=np.int64), [Feeder("main")]
-    homes, feeders = {}, []
+    homes: dict[str, int] = {}
+    feeders = []
     for number, given in enumerate(read_feeders(table)):
         homes |= dict.fromkeys(given.nodes, number)
         limits = (given.distributor_limit_kw, given.feeder_limit_kw)
