@@ -8,7 +8,8 @@ from gridmatch.controllers.solvers.bank import hull
 from gridmatch.controllers.solvers.cost_tables import picked
 from gridmatch.controllers.solvers.feeders import Needs
 
-_DOUBTS_PER_FEEDER = 8
+# A feeder whose limits bind must fit its steps to them, and so needs more to choose from.
+_DOUBTS_PER_FEEDER, _DOUBTS_IF_BOUND = 8, 24
 
 
 def core(problem: NetworkProblem, needs: Needs, top: float) -> tuple[NetworkProblem, Ints]:
@@ -25,7 +26,8 @@ def core(problem: NetworkProblem, needs: Needs, top: float) -> tuple[NetworkProb
     counts = np.bincount(problem.feeder)
     place = np.arange(amounts.size) - (counts.cumsum() - counts)[feeder[order]] * amounts.shape[1]
     kept = np.zeros(amounts.shape, dtype=np.bool_)
-    kept.flat[order] = place < counts[feeder[order]] + _DOUBTS_PER_FEEDER
+    doubts = np.where(needs.required > 0, _DOUBTS_IF_BOUND, _DOUBTS_PER_FEEDER)
+    kept.flat[order] = place < counts[feeder[order]] + doubts[feeder[order]]
     # Ties stay too: the LP's own solution lies between them, and it keeps the limits.
     kept = (kept | (reduced <= 1e-9 * costs.max(axis=1, keepdims=True))) & (reduced < np.inf)
     kept[np.arange(len(kept)), reduced.argmin(axis=1)] = True

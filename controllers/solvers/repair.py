@@ -9,7 +9,7 @@ from gridmatch.controllers.kernels.repair import ABOVE, BELOW, HIGH, LEVEL, LOW,
 from gridmatch.controllers.solvers.cost_model import Candidate, Model, Relaxation
 from gridmatch.controllers.solvers.cost_tables import picked, round_off
 
-_CELLS = 512  # per budget, in a node's table of schedules
+_CELLS = 2048  # per budget, in a node's table of schedules
 _MOVES_PER_GROUP = 160
 _RANK = attrgetter("rank")
 

@@ -15,7 +15,7 @@ from gridmatch.experiments.reproduce.chapter5_setup import district
 from gridmatch.experiments.reproduce.data import load_table
 
 PROBLEMS = 100
-ILP_SECONDS = 10.0
+ILP_SECONDS = 5.0
 
 
 def run() -> list[Row]:
@@ -57,9 +57,9 @@ def _grid_against_ilp() -> list[Row]:
             bound = max(bound, exact.lower_bound or 0.0)
         excess.append(100 * (check(problem, plan).cost / bound - 1))
     exact_ratio, loose_ratio = (float(np.median(np.divide(t, ours))) for t in theirs.values())
-    note = "median of 5 problems"
+    note = f"median of 5 problems; the ILP is stopped at {ILP_SECONDS:g} s"
     return [
-        Row("grid, 10 transformers of 10 nodes", 1e3 * float(np.median(ours)), "ms", note=note),
+        Row("grid, 10 transformers of 10 nodes", 1e3 * float(np.median(ours)), "ms"),
         Row("grid's speed against grid-ilp", exact_ratio, "x", at_least=10, note=note),
         Row("grid's speed against grid-ilp at a 1% gap", loose_ratio, "x", note=note),
         Row("grid's cost over grid-ilp's bound", max(excess), "%", note="worst of 5 problems"),

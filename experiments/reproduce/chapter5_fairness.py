@@ -20,6 +20,10 @@ _COARSE = (
     "Shared among 150 buildings, a budget holds only a few strategy steps, so one rounding moves "
     "it by much; the thesis does not say how many nodes it used."
 )
+_UNBOUNDED = (
+    "Rounding to the nearest strategy has no bound downward, and one building's step is several "
+    "percent of an interval's target."
+)
 
 
 def _budgeted(problem: Problem, alpha: float = 0.0) -> Problem:
@@ -97,7 +101,7 @@ def _worst(number: int, rows: pd.DataFrame, miss: str, unit: str, limit: str, mo
         measured=f"By {worst[NODES]:.1f}% (with 20 nodes, {worst[20]:.1f}%).",
         rule=f"With 150 nodes, the worst {miss} over all ranges is under {most}%.",
         holds=worst[NODES] < most,
-        otherwise=_COARSE,
+        otherwise=_COARSE if unit == "node" else _UNBOUNDED,
     )
 
 
@@ -128,8 +132,8 @@ def inequality(setup: Setup) -> list[Item]:
             figure,
             thesis="The Gini coefficient falls as alpha rises; above 0.2 nothing is feasible.",
             measured=(
-                f"{by_alpha[0.0]:.3f} at alpha 0, {by_alpha[0.2]:.3f} at 0.2 and {by_alpha[0.8]:.3f} "
-                f"at 0.8; plans that meet every constraint exist up to {feasible:g}."
+                f"{by_alpha[0.0]:.3f} at alpha 0, {by_alpha[0.2]:.3f} at 0.2 and "
+                f"{by_alpha[0.8]:.3f} at 0.8; exact plans exist at least up to {feasible:g}."
             ),
             rule="Lower at alpha 0.2 than at 0, and no exact plan is found above 0.2.",
             holds=falls and feasible <= 0.2,
@@ -166,8 +170,8 @@ def online(setup: Setup) -> list[Item]:
             figure,
             thesis="The online algorithm costs at most about 23% more than the optimum.",
             measured=(
-                f"At most {dear:+.0f}%, meeting as little as {least:.0f}% of the targets (with 20 "
-                f"nodes, {dear_20:+.0f}% and {least_20:.0f}%)."
+                f"It meets as little as {least:.0f}% of the targets, at a cost error of at most "
+                f"{dear:+.0f}% (with 20 nodes, {least_20:.0f}% and {dear_20:+.0f}%)."
             ),
             rule="With 150 nodes, every range costs at most 25% more and meets 98% of its targets.",
             holds=dear <= 25 and least >= 98,

@@ -163,7 +163,7 @@ def runtime(setup: Setup) -> list[Item]:
             table,
             _times(table, "epsilon", "nodes", "epsilon {}"),
             thesis="Running time grows nearly as the square of the number of nodes.",
-            measured=f"As the power {powers[0]:.1f}; without pruning, as the power {powers[1]:.1f}.",
+            measured=f"As the power {powers[0]:.1f}; without pruning, the power {powers[1]:.1f}.",
             rule="The fitted power for min-cost at epsilon 0.02 is from 1.5 to 2.5.",
             holds=1.5 <= powers[0] <= 2.5,
             otherwise=f"{pruned}; the thesis fills the whole table.",

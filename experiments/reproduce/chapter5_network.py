@@ -41,14 +41,14 @@ def sharing(setup: Setup) -> list[Item]:
                 "as either grows."
             ),
             measured=(
-                f"The ratio is {equal.min():.2f} to {equal.max():.2f} in those cases, and falls to "
-                f"{table.ratio.min():.2f}."
+                f"The ratio is {ratios.loc[0.0].mean():.2f} with no feeder capacity, down to "
+                f"{ratios[0.25].min():.2f} at 0.25 S, and down to {table.ratio.min():.2f} overall."
             ),
             rule="Within 0.05 of 1 in those cases, and never up by 0.05 with a larger capacity.",
             holds=(abs(equal - 1) <= 0.05).all() and rise < 0.05,
             otherwise=(
-                "Discrete steps overshoot the PV limits. grid curtails load to make up for that, "
-                "while Algorithm 9 leaves the shortage and its cost out."
+                "grid may also curtail load on a feeder with a surplus and export the PV that this "
+                "frees, which Algorithm 10 leaves out. So it saves even at a distributor of 0.25 S."
             ),
         )
     ]

@@ -75,14 +75,11 @@ def judged(
     rule: str,
     holds: object,
     otherwise: str,
-    cuts: str = "",
 ) -> Item:
     """Figure 5.``number``: reproduced if ``holds``, else differing for the reason given."""
     verdict: Literal["reproduced", "differs"] = "reproduced" if holds else "differs"
     reason = "" if holds else otherwise
-    return Item(
-        f"fig-5.{number}", title, thesis, measured, rule, verdict, table, figure, reason, cuts
-    )
+    return Item(f"fig-5.{number}", title, thesis, measured, rule, verdict, table, figure, reason)
 
 
 def lines(axis: Axes, table: pd.DataFrame, by: str, x: str, y: str, name: str) -> None:
