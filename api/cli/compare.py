@@ -1,4 +1,6 @@
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,6 +11,7 @@ from gridmatch.cli.terminal import print_table, progress_bars
 
 if TYPE_CHECKING:
     from gridmatch.experiments.scenario.schema import Scenario
+    from gridmatch.experiments.study.comparison import Comparison
 
 # The exit status when the results are written but some runs failed. Bad input is 2.
 RUNS_FAILED = 1
@@ -60,15 +63,16 @@ def compare(
 ) -> None:
     """Compare policies under the same luck, with intervals."""
     from gridmatch.experiments.specs import split_list
+    from gridmatch.experiments.study.compare import compare as study
 
     def listed(texts: list[str] | None) -> list[str] | None:
         return [item for text in texts for item in split_list(text)] if texts else None
 
     levels = listed(noise)
-    run_study(
-        out,
-        scenario=scenario,
-        policies=listed(policy),
+    work = partial(
+        study,
+        scenario,
+        listed(policy),
         forecasts=listed(forecast),
         noise=None if levels is None else [_level(text) for text in levels],
         vary=_varied(vary or []),
@@ -77,7 +81,9 @@ def compare(
         baseline=baseline,
         workers=workers,
         scheduler=scheduler,
+        out=out,
     )
+    show_study(work, out)
 
 
 def _level(text: str) -> float:
@@ -100,17 +106,16 @@ def _varied(items: list[str]) -> dict[str, list[Any]]:
     return varied
 
 
-def run_study(out: Path, **arguments: Any) -> None:
-    """Run ``gm.compare`` with progress bars, and print its answer."""
-    from gridmatch.experiments.report import comparison_tables, comparison_text
-    from gridmatch.experiments.study.compare import compare
-
+def show_study(work: "Callable[..., Comparison]", out: Path) -> None:
+    """Call ``work`` with progress bars, and print its answer."""
     try:
         with progress_bars() as progress:
-            study = compare(out=out, progress=progress, **arguments)
+            study = work(progress=progress)
     except KeyboardInterrupt:
         print("Stopped. Finished runs are saved; repeat the command to go on.", file=sys.stderr)
         raise typer.Exit(INTERRUPTED) from None
+    from gridmatch.experiments.report import comparison_tables, comparison_text
+
     for note in study.record.notes:
         print(note)
     for warning in (*study.record.warnings, *comparison_text.cautions(study)):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from gridmatch.experiments.report import comparison_figures as figures
 from gridmatch.experiments.report import comparison_tables as tables
@@ -65,8 +66,10 @@ def _section(part: _Part, folder: Path) -> Section:
             text.append(f"The first {_ROWS_SHOWN} rows; tables/{part.table.name}.csv has all.")
     if part.figure is not None:
         (folder / "figures").mkdir(exist_ok=True)
-        part.figure.savefig(folder / "figures" / f"{part.name}.png", dpi=200)
-        part.figure.set_layout_engine("none")  # laid out once, for all three renderings
+        # Laid out once: otherwise each of the three renderings would draw the figure twice.
+        ConstrainedLayoutEngine(h_pad=0.07, w_pad=0.07).execute(part.figure)
+        part.figure.set_layout_engine(None)
+        part.figure.savefig(folder / "figures" / f"{part.name}.png", dpi=170)
         part.figure.savefig(folder / "figures" / f"{part.name}.pdf")
     return Section(part.title, text, table=shown, figure=part.figure)
 
@@ -95,7 +98,7 @@ def _parts(study: Comparison) -> Iterator[_Part]:
             "and missed events.",
             *cut,
         ],
-        tables.costs(study),
+        tables.costs(every),
         figures.cost_parts(drawn, policies),
         "cost-parts",
     )
@@ -103,8 +106,12 @@ def _parts(study: Comparison) -> Iterator[_Part]:
     defined = several and study.summary[list(ginis)].notna().any(axis=None)
     yield _Part(
         "Cost against fairness",
-        [*words.price_of_fairness(every), _gini_note(study), *cut * bool(defined)],
-        tables.fairness(study),
+        [
+            *words.price_of_fairness(every, study.record.baseline),
+            _gini_note(study),
+            *cut * bool(defined),
+        ],
+        tables.fairness(every),
         figures.cost_against(drawn, policies, ginis) if defined else None,
         "cost-against-fairness",
     )
@@ -112,7 +119,7 @@ def _parts(study: Comparison) -> Iterator[_Part]:
     yield _Part(
         "Cost against tail risk",
         [words.tail_note(study), *cut * several],
-        tables.tails(study),
+        tables.tails(every),
         figures.cost_against(drawn, policies, tails) if several else None,
         "cost-against-tail-risk",
     )
@@ -124,7 +131,7 @@ def _parts(study: Comparison) -> Iterator[_Part]:
             "so the total may be less than their sum.",
             *cut,
         ],
-        tables.errors(study),
+        tables.errors(every),
         figures.error_by_cause(drawn, policies),
         "error-by-cause",
     )
@@ -132,7 +139,7 @@ def _parts(study: Comparison) -> Iterator[_Part]:
         "Decision time is the median over runs of a run's mean. It depends on the machine and its "
         "load, and a worker's first run of a policy includes loading or compiling its kernels."
     )
-    yield _Part("Limits, switching and decision time", [text], tables.operation(study))
+    yield _Part("Limits, switching and decision time", [text], tables.operation(study, every))
 
 
 def _trends(every: Sequence[Standing], policies: Sequence[str]) -> Iterator[_Part]:

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 
 from gridmatch.experiments.report.comparison_tables import TITLES
 from gridmatch.experiments.report.comparison_view import Standing, level, listing, setting_name
@@ -61,7 +61,8 @@ def trends(series: Sequence[Standing], factor: str, policies: Sequence[str]) -> 
         for number, policy in enumerate(policies):
             rows = pd.DataFrame([series[place].rows.loc[policy] for place in order])
             x = places[order] + step * (number - (len(policies) - 1) / 2)
-            look = _look(number) | {"linestyle": "-" if numeric else "none", "markersize": 4}
+            look = _look(number)
+            look.update(linestyle="-" if numeric else "none", markersize=4)
             axis.errorbar(x, rows[metric], _reach(rows, metric), **look)
         means = pd.concat([standing.rows[metric] for standing in series])
         _scale(axis, TITLES[metric], means)
@@ -83,8 +84,10 @@ def _scale(axis: Axes, title: str, means: pd.Series) -> None:
     if means.min() > 1e-6 and means.max() > _LOG_RANGE * means.min():
         axis.set_yscale("log")
         axis.set_ylim(means.min() / 2, means.max() * 2)
-        axis.yaxis.set_major_locator(LogLocator(numticks=6))
-        axis.yaxis.set_minor_formatter(NullFormatter())
+        axis.yaxis.set_major_locator(
+            LogLocator(subs=(1, 3) if means.max() < 300 * means.min() else (1,))
+        )
+        axis.minorticks_off()
         title += " (log scale)"
     axis.yaxis.set_major_formatter(FuncFormatter(_number))
     axis.set_title(title, fontsize=10)
@@ -145,7 +148,7 @@ def cost_against(
     every: Sequence[Standing], policies: Sequence[str], metrics: Sequence[str]
 ) -> Figure:
     """A row a setting: the extra cost over the cheapest policy against each of two metrics."""
-    figure, axes = panels(len(every), len(metrics), 0.7 + 2.7 * len(every))
+    figure, axes = panels(len(every), len(metrics), 0.6 + 2.9 * len(every))
     for place, axis in enumerate(axes):
         standing, metric = every[place // len(metrics)], metrics[place % len(metrics)]
         gaps, near = standing.over(standing.cheapest), _near(standing)
@@ -156,7 +159,7 @@ def cost_against(
                 reach = _reach(gap), _reach(row, metric)
                 axis.errorbar(row[metric], gap["difference"], *reach, **_look(number))
         far = [policy for policy in defined.index[defined] if policy not in near]
-        notes = [standing.name, f"({listing(far)} off the scale)" * bool(far)]
+        notes = [standing.name, f"(policy {listing(far)} is off the scale)" * bool(far)]
         axis.set_title(_wrapped(" ".join(notes).strip(), 56), fontsize=10)
         axis.set(xlabel=TITLES[metric], ylabel="cost over the cheapest")
         _thousands(axis)
@@ -211,7 +214,8 @@ def _look(number: int) -> dict[str, Any]:
 def _legend(figure: Figure, policies: Sequence[str]) -> None:
     handles = [Line2D([], [], **_look(number)) for number in range(len(policies))]
     names = [_wrapped(policy, 40) for policy in policies]
-    columns = max(1, 104 // (min(max(map(len, policies)), 40) + 6))
+    in_one_row = sum(len(policy) + 7 for policy in policies) <= 110
+    columns = len(names) if in_one_row else 110 // (min(max(map(len, policies)), 40) + 7)
     legend = figure.legend(
         handles, [" "] * len(names), loc="outside lower center", ncols=columns, frameon=False
     )

@@ -1,6 +1,6 @@
 """The tables in the report of a study, also as CSV and LaTeX."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -68,7 +68,7 @@ class Table:
 
     def shown(self) -> pd.DataFrame:
         """For reading: the round-off is gone, and so are intervals that no row has."""
-        frame = self.frame.round(9)
+        frame = self.frame.round({name: 3 if "Gini" in name else 9 for name in self.frame})
         empty = [name for name in frame if name.endswith(" ±") and frame[name].isna().all()]
         return frame.drop(columns=empty).rename(columns=lambda n: "±" if n.endswith(" ±") else n)
 
@@ -90,9 +90,9 @@ def latex(table: pd.DataFrame) -> str:
     return "\n".join([*head, *body, r"\hline", r"\end{tabular}", ""])
 
 
-def _table(name: str, study: Comparison, columns: Callable[[Standing], Columns]) -> Table:
+def _table(name: str, every: Sequence[Standing], columns: Callable[[Standing], Columns]) -> Table:
     parts = []
-    for standing in standings(study):
+    for standing in every:
         rows = standing.rows
         setting = {factor: level(factor, value) for factor, value in standing.values.items()}
         names = [f"{policy} ({n} failed)" if n else policy for policy, n in rows["failed"].items()]
@@ -134,44 +134,44 @@ def headline(study: Comparison, brief: bool = False) -> Table:
         others = _means(standing, "unserved_kwh", "gini_load", "cvar95_daily_cost", intervals=False)
         return _means(standing, "cost") | extra | others
 
-    return _table("answer", study, columns)
+    return _table("answer", standings(study), columns)
 
 
-def costs(study: Comparison) -> Table:
+def costs(every: Sequence[Standing]) -> Table:
     parts = ("curtailment_cost", "switching_cost", "market_cost", "penalty_cost")
     metrics = (*parts, "cost", "stored_kwh")
-    return _table("cost-parts", study, lambda standing: _means(standing, *metrics, intervals=False))
+    return _table("cost-parts", every, lambda standing: _means(standing, *metrics, intervals=False))
 
 
-def fairness(study: Comparison) -> Table:
+def fairness(every: Sequence[Standing]) -> Table:
     def columns(standing: Standing) -> Columns:
         found = _means(standing, "gini_load", "gini_pv") | _extra(standing, None)
         if len(standing.rows) > 1:
             for metric in ("curtailment_cost", "penalty_cost"):
                 gaps = standing.over(standing.cheapest, metric)
-                found[f"of which {TITLES[metric]}"] = gaps["difference"]
+                found[f"in {TITLES[metric].removesuffix(' cost')}"] = gaps["difference"]
         return found
 
-    return _table("fairness", study, columns)
+    return _table("fairness", every, columns)
 
 
-def tails(study: Comparison) -> Table:
+def tails(every: Sequence[Standing]) -> Table:
     def columns(standing: Standing) -> Columns:
         metrics = [name for name in TITLES if "95_daily" in name]
         found = _means(standing, *metrics)
-        if study.summary["under_reserve_probability"].notna().any():
+        if any(other.rows["under_reserve_probability"].notna().any() for other in every):
             found |= _means(standing, "under_reserve_probability", intervals=False)
         return found
 
-    return _table("tail-risk", study, columns)
+    return _table("tail-risk", every, columns)
 
 
-def errors(study: Comparison) -> Table:
+def errors(every: Sequence[Standing]) -> Table:
     metrics = [name for name in TITLES if name.startswith("abs_")]
-    return _table("error-by-cause", study, lambda standing: _means(standing, *metrics))
+    return _table("error-by-cause", every, lambda standing: _means(standing, *metrics))
 
 
-def operation(study: Comparison) -> Table:
+def operation(study: Comparison, every: Sequence[Standing]) -> Table:
     counts = ("limit_violations", "network_violations", "switches", "infeasible_plans")
 
     def columns(standing: Standing) -> Columns:
@@ -182,7 +182,7 @@ def operation(study: Comparison) -> Table:
         found = _means(standing, "unserved_kwh", "spilled_kwh")
         return found | _means(standing, *counts, intervals=False) | {"decision time, ms": typical}
 
-    return _table("operation", study, columns)
+    return _table("operation", every, columns)
 
 
 def forecasters(study: Comparison) -> Table:

@@ -52,8 +52,8 @@ def _lead(standing: Standing) -> str:
     gap, runner_up = gaps.iloc[0], gaps.index[0]
     share = _share(gap["difference"], standing.rows.loc[runner_up, "cost"])
     text = (
-        f"{listing(tied)} {'are' if tied[1:] else 'is'} cheapest at {cell(cost)}, "
-        f"{cell(gap['difference'])}{share} less than {runner_up}"
+        f"{listing(tied)} {'are' if tied[1:] else 'is'} cheapest at {cell(cost)}, ahead of "
+        f"{runner_up} by {cell(gap['difference'])}{share}"
     )
     if unsure := list(gaps.index[gaps["verdict"] == "not significant"]):
         whom = "that lead" if unsure == [runner_up] else f"the lead over {listing(unsure)}"
@@ -132,24 +132,29 @@ def tail_note(study: Comparison) -> str:
     )
 
 
-def price_of_fairness(every: Sequence[Standing]) -> Iterator[str]:
-    """For the first few settings, what the policy that is fairest to buildings costs."""
+def price_of_fairness(every: Sequence[Standing], baseline: str | None) -> Iterator[str]:
+    """For the first few settings, what the policy that is fairest to buildings costs.
+
+    It is also set against the baseline, or else min-cost, which plans alike but for fairness.
+    """
     for standing in every[:_SETTINGS_TOLD]:
         gini = standing.rows.loc[standing.ranked, "gini_load"].dropna()
         if len(gini) < 2:
             continue
         fairest, best = gini.idxmin(), standing.cheapest
-        text = f"{fairest} is fairest to buildings, with a Gini of {cell(gini[fairest])}"
-        if fairest == best:
-            yield _sentence(standing, f"{text}, and is also cheapest")
-            continue
-        gap, theirs = standing.over(best).loc[fairest], standing.rows.loc[best]
-        yield _sentence(
-            standing,
-            f"{text} against {cell(theirs['gini_load'])} for {best}, the cheapest. That costs "
-            f"{cell(gap['difference'])}{_share(gap['difference'], theirs['cost'])} more; the "
-            f"difference is {_VERDICTS.get(gap['verdict'], 'round-off')}",
-        )
+        text = f"{fairest} has the lowest Gini for buildings, {cell(gini[fairest])}"
+        parts = [_sentence(standing, text + ", and is also cheapest" * (fairest == best))]
+        for other in dict.fromkeys([best, baseline or "min-cost"]):
+            if other != fairest and other in standing.ranked:
+                gap, theirs = standing.over(other).loc[fairest], standing.rows.loc[other]
+                extra = gap["difference"]
+                parts.append(
+                    f"Against {other} ({'the cheapest; ' * (other == best)}Gini "
+                    f"{cell(theirs['gini_load'])}) it costs {cell(abs(extra))}"
+                    f"{_share(extra, theirs['cost'])} {'less' if extra < 0 else 'more'}, which is "
+                    f"{_VERDICTS.get(gap['verdict'], 'no difference')}."
+                )
+        yield " ".join(parts)
 
 
 def scope(study: Comparison) -> str:

@@ -1,7 +1,7 @@
 """A study setting by setting, as its report reads it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -22,6 +22,7 @@ class Standing:
     values: dict[str, Any]
     rows: pd.DataFrame
     pairs: pd.DataFrame
+    _over: dict[tuple[str | None, str], pd.DataFrame] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -34,6 +35,11 @@ class Standing:
 
     def over(self, base: str | None, metric: str = "cost") -> pd.DataFrame:
         """Each policy minus ``base``: difference, low, high, p_holm and verdict, in rank order."""
+        if (base, metric) not in self._over:
+            self._over[base, metric] = self._against(base, metric)
+        return self._over[base, metric]
+
+    def _against(self, base: str | None, metric: str) -> pd.DataFrame:
         pairs = self.pairs[self.pairs["metric"] == metric]
         ahead = pairs[pairs["baseline"] == base].set_index("policy")
         behind = pairs[pairs["policy"] == base].set_index("baseline")
@@ -94,5 +100,5 @@ def level(factor: str, value: Any) -> str:
 
 def listing(names: Sequence[str], most: int = 4) -> str:
     """As in "a, b and c"."""
-    words = [*names[: most - 1], f"{len(names) - most + 1} more"] if len(names) > most else names
+    words = [*names[: most - 1], f"{len(names) - most + 1} others"] if len(names) > most else names
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

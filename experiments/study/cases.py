@@ -3,6 +3,7 @@
 import copy
 import hashlib
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,12 +12,14 @@ import numpy as np
 from gridmatch.experiments.inputs import Inputs, prepare
 from gridmatch.experiments.policies import describe
 from gridmatch.experiments.progress import Progress
-from gridmatch.experiments.simulate import RUN_TABLES, fit_forecaster, vary
+from gridmatch.experiments.simulate import RUN_TABLES, fit_forecaster, start_world, vary
 from gridmatch.experiments.study.design import Design, Entry, Setting
 from gridmatch.experiments.study.job import Job
 from gridmatch.experiments.study.parcel import Parcel, pack
 from gridmatch.experiments.study.store import digest, software
+from gridmatch.forecasting.base import Forecaster
 from gridmatch.forecasting.noise import Noise
+from gridmatch.sim.policy import Command
 from gridmatch.sim.timeline import Faults
 
 # For the data of all the sites of a study together; every worker may come to hold a copy.
@@ -115,4 +118,14 @@ def _fit(case: Case) -> Parcel:
         raise
     except Exception as error:
         raise ValueError(f"cannot fit forecaster {entry.label}: {describe(error)}") from error
-    return pack(fitted, f"forecaster {entry.label}")
+    parcel = pack(fitted, f"forecaster {entry.label}")
+    _compile_shared_kernels(case.inputs, fitted)
+    return parcel
+
+
+def _compile_shared_kernels(inputs: Inputs, fitted: Forecaster) -> None:
+    """One idle interval puts the world's kernels in numba's cache, where the workers find them."""
+    with suppress(Exception):  # a forecaster's fault is reported by the runs that meet it
+        world = start_world(inputs, fitted)
+        world.send(Command())
+        world.advance()

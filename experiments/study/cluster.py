@@ -1,5 +1,6 @@
 """Jobs on a Dask cluster. Data, fits and users' code travel with them; no file is shared."""
 
+import queue
 import threading
 import time
 import uuid
@@ -50,31 +51,36 @@ class ClusterExecutor:
     def run(
         self, jobs: Sequence[Job], parcels: Mapping[str, Parcel]
     ) -> Iterator[tuple[Job, Outcome]]:
-        from distributed import KilledWorker, wait
-
         submit, waiting = self._client.submit, deque(jobs)
         # Tasks, not scattered data: the scheduler can then send them again if a worker dies.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             held = {name: submit(_hold, parcel, pure=False) for name, parcel in parcels.items()}
+        done: queue.SimpleQueue[Any] = queue.SimpleQueue()
         while waiting or self._futures:
             while waiting and len(self._futures) < _IN_FLIGHT:
                 job = waiting.popleft()
                 parts = [held[name] for name in job.parts]
                 future = submit(_perform, self._study, software(), job, *parts, pure=False)
                 self._futures[future] = job
+                future.add_done_callback(done.put)
             try:
-                done = wait(list(self._futures), 2, "FIRST_COMPLETED").done
-                for future in done:
-                    try:
-                        outcome = future.result()
-                    except KilledWorker:
-                        outcome = Outcome(failure="every Dask worker that took it died")
-                    yield self._futures.pop(future), outcome
-            except TimeoutError:
+                future = done.get(timeout=2)
+            except queue.Empty:
                 self._await_workers()
-            except (CancelledError, OSError) as error:
-                raise self._lost() from error
+            else:
+                yield self._futures.pop(future), self._outcome(future)
+
+    def _outcome(self, future: Any) -> Outcome:
+        from distributed import KilledWorker
+
+        try:
+            outcome: Outcome = future.result()
+        except KilledWorker:
+            return Outcome(failure="every Dask worker that took it died")
+        except (CancelledError, OSError) as error:
+            raise self._lost() from error
+        return outcome
 
     def _await_workers(self) -> None:
         deadline = time.monotonic() + PATIENCE_SECONDS

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from gridmatch.experiments.inputs import as_scenario
-from gridmatch.experiments.output import check_destination
 from gridmatch.experiments.progress import Progress, silent
 from gridmatch.experiments.scenario.schema import Scenario
 from gridmatch.experiments.study.cases import Case, pack_parts, prepare_cases
@@ -56,13 +55,19 @@ def compare(
             reused by any later study that needs the same run.
         progress: Called with a task, how much is done, and how much there is.
     """
-    folder = None if out is None else Path(out)
-    if folder:
-        check_destination(folder)
-    store = Store(folder)
     base = as_scenario(scenario).replace({} if seed is None else {"seed": seed})
     design = design_study(base, policies, forecasts, noise, vary, replications, baseline)
-    with closing(_executor(workers, scheduler)) as executor:
+    return conduct(
+        design, _executor(workers, scheduler), None if out is None else Path(out), progress
+    )
+
+
+def conduct(
+    design: Design, executor: Executor, folder: Path | None, progress: Progress
+) -> Comparison:
+    """Make the runs that ``folder`` lacks, close the executor, and save the results there."""
+    with closing(executor):
+        store = Store(folder)
         cases = prepare_cases(design, progress)
         outcomes, reused = _outcomes(design, cases, store, executor, progress)
     comparison = collect(design, cases, outcomes, reused)

@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -111,7 +111,7 @@ def replication_seed(seed: int, replication: int) -> int:
 
 
 def _check_size(policies: int, settings: int, replications: int) -> None:
-    if isinstance(replications, bool) or not isinstance(replications, Integral) or replications < 1:
+    if not isinstance(replications, int | np.integer) or replications < 1:
         raise ValueError(f"replications must be a whole number from 1 up, not {replications!r}")
     for count, limit, what in (
         (policies, MAX_POLICIES, "policies"),

@@ -6,10 +6,11 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
-from numbers import Integral
 from pathlib import Path
 
-from gridmatch.experiments.study.job import Job, Outcome
+import numpy as np
+
+from gridmatch.experiments.study.job import Job, Outcome, perform
 from gridmatch.experiments.study.parcel import Parcel
 from gridmatch.experiments.study.worker import Worker
 
@@ -29,28 +30,40 @@ def cores() -> int:
     return count or 1
 
 
+class _ThisProcess:
+    """Stands in for a worker. It saves a process's memory, and gives no shelter from a crash."""
+
+    def perform(self, job: Job, parcels: Mapping[str, Parcel]) -> Outcome:
+        return perform(job, parcels)
+
+    def close(self) -> None:
+        """Nothing can be stopped: the run in hand goes on to its end."""
+
+
 class LocalExecutor:
-    def __init__(self, workers: int | None) -> None:
+    """With ``here``, this process is one of the workers; that is for built-in policies only."""
+
+    def __init__(self, workers: int | None, here: bool = False) -> None:
         limit = max(2 * cores(), DEFAULT_WORKERS)
         if workers is None:
             workers = min(cores(), DEFAULT_WORKERS)
-        if not isinstance(workers, Integral) or not 1 <= workers <= limit:
+        if not isinstance(workers, int | np.integer) or not 1 <= workers <= limit:
             raise ValueError(
                 f"workers must be a whole number from 1 to {limit} on this machine, not {workers!r}"
             )
         self._size = int(workers)
-        self._workers: list[Worker] = []
+        self._workers: list[Worker | _ThisProcess] = [_ThisProcess()] if here else []
         self._threads = ThreadPoolExecutor(self._size)
 
     def start(self, jobs: int) -> None:
-        for _ in range(min(self._size, jobs)):
+        while len(self._workers) < min(self._size, jobs):
             self._workers.append(Worker())
 
     def run(
         self, jobs: Sequence[Job], parcels: Mapping[str, Parcel]
     ) -> Iterator[tuple[Job, Outcome]]:
         waiting, idle = list(jobs), list(self._workers)
-        running: dict[Future[Outcome], tuple[Job, Worker]] = {}
+        running: dict[Future[Outcome], tuple[Job, Worker | _ThisProcess]] = {}
         held: dict[str, float] = {}
         while waiting or running:
             while idle and (job := _take(waiting, held)):

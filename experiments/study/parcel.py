@@ -6,6 +6,7 @@ import hashlib
 import importlib.util
 import inspect
 import io
+import marshal
 import pickle
 import re
 import sys
@@ -63,7 +64,12 @@ def _pack(thing: Any) -> Parcel:
     sources = _sources(pickler.modules)
     digest = hashlib.sha256(stream.getbuffer())
     digest.update(repr(sorted((name, code) for name, (_, code) in sources.items())).encode())
-    return Parcel(cloudpickle.dumps(thing, protocol=5), sources, digest.hexdigest())
+    with suppress(OSError, TypeError):  # so that an installed policy's upgrade is noticed too
+        if type(thing).__module__ != "__main__":
+            digest.update(Path(inspect.getfile(type(thing))).read_bytes())
+    payload = io.BytesIO()
+    _Traceable(payload, protocol=5).dump(thing)
+    return Parcel(payload.getvalue(), sources, digest.hexdigest())
 
 
 @contextmanager
@@ -80,6 +86,15 @@ def _by_value(thing: Any) -> Iterator[None]:
         cloudpickle.unregister_pickle_by_value(module)
 
 
+class _Traceable(cloudpickle.Pickler):  # type: ignore[misc]
+    """Keeps the file names that cloudpickle drops, so that a failure can name its place."""
+
+    def reducer_override(self, thing: Any) -> Any:
+        if isinstance(thing, CodeType):
+            return marshal.loads, (marshal.dumps(thing),)
+        return super().reducer_override(thing)
+
+
 class _Repeatable(cloudpickle.Pickler):  # type: ignore[misc]
     """Bytes to hash, not to load: without the ids and line numbers that differ between sessions.
 
@@ -89,6 +104,12 @@ class _Repeatable(cloudpickle.Pickler):  # type: ignore[misc]
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file, protocol=5)
         self.modules: set[str] = set()
+
+    def persistent_id(self, thing: Any) -> str | None:
+        """The order of a set of strings differs from one process to the next."""
+        if type(thing) in (set, frozenset) and all(type(item) is str for item in thing):
+            return repr(sorted(thing))
+        return None
 
     def reducer_override(self, thing: Any) -> Any:
         if isinstance(thing, CodeType):
@@ -154,7 +175,7 @@ def _imports(code: bytes, package: str) -> Iterator[str]:
             yield from (f"{base}.{alias.name}" for alias in node.names)
 
 
-class _Importer(MetaPathFinder, SourceLoader):
+class _Importer(MetaPathFinder, SourceLoader):  # type: ignore[misc]
     def __init__(self, sources: Sources) -> None:
         self.sources = sources
 

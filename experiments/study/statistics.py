@@ -85,7 +85,8 @@ def bootstrap(samples: Floats, statistic: Statistic) -> Bootstrap:
 
 
 def row_mean(samples: Floats) -> Floats:
-    return samples[:, 0] + (samples - samples[:, :1]).mean(axis=1)
+    shift: Floats = (samples - samples[:, :1]).mean(axis=1)
+    return samples[:, 0] + shift
 
 
 def row_var(samples: Floats) -> Floats:
@@ -97,7 +98,8 @@ def row_var(samples: Floats) -> Floats:
 def row_cvar(samples: Floats) -> Floats:
     """``sim.metrics.cvar`` of each row."""
     edge = row_var(samples)
-    return edge + np.maximum(samples - edge[:, None], 0).mean(axis=1) / (1 - LEVEL)
+    excess: Floats = np.maximum(samples - edge[:, None], 0).mean(axis=1)
+    return edge + excess / (1 - LEVEL)
 
 
 def holm(p_values: Floats) -> Floats:

@@ -11,7 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from gridmatch.experiments.output import MANIFEST, result_folder
+from gridmatch.experiments.output import MANIFEST, check_destination, result_folder
 from gridmatch.experiments.study.job import Outcome
 
 FOLDER = "finished-runs"
@@ -49,6 +49,8 @@ class Store:
 
     def __init__(self, out: Path | None) -> None:
         self._out = out
+        if out:
+            check_destination(out)
         if out and (out / FOLDER).exists() and FOLDER not in written(out):
             raise ValueError(f"{out / FOLDER} was not written by gridmatch; move it away")
 
