@@ -20,7 +20,7 @@ _PREFERENCE: dict[str, tuple[Channel, Channel]] = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Found:
     """A series before it is compared with the others in its file."""
 
@@ -45,7 +45,8 @@ def combine(found: list[Found], asked: list[str], log: Log) -> list[Meter]:
     for one in joined:
         best[_subject(one)] = min(best.get(_subject(one), 99), _rank(one))
     kept = [one for one in joined if _rank(one) == best[_subject(one)] or is_asked(one, asked)]
-    if again := [one.column for one in joined if not any(one is other for other in kept)]:
+    chosen = set(kept)
+    if again := [one.column for one in joined if one not in chosen]:
         log.note(f"left out {listed(again)}: another column measures the same")
     uses, seen, meters = Counter(one.name for one in kept), Counter[str](), []
     for one in kept:
@@ -113,7 +114,8 @@ def for_role(file: MeterFile, role: str, columns: list[str] | None = None) -> li
     if role not in _PREFERENCE:
         raise ValueError(f"role is {role!r}; choose load or pv")
     chosen = _named(file, columns) if columns else _without_totals(_playing(file, role), file, role)
-    if left := [meter.name for meter in file.series if meter not in chosen]:
+    taken = set(chosen)
+    if left := [meter.name for meter in file.series if meter not in taken]:
         file.note(f"as {role}: took {listed([m.name for m in chosen])}; left out {listed(left)}")
     if role == "pv":
         chosen = [_with_nights(_upright(meter, file), file) for meter in chosen]
@@ -184,7 +186,7 @@ def _playing(file: MeterFile, role: str) -> list[Meter]:
             f"{file.path}: none of {listed([meter.name for meter in file.series])} looks like "
             f"{role}; name the series with --{role}-column"
         )
-    return [meter for meter in file.series if meter in chosen]
+    return sorted(chosen, key={meter: i for i, meter in enumerate(file.series)}.__getitem__)
 
 
 def _without_totals(meters: list[Meter], file: MeterFile, role: str) -> list[Meter]:

@@ -15,7 +15,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridmatch.datasets.series import Ints
 from gridmatch.datasets.text import MAX_BYTES, decode, find_separator, read_bytes, split_rows
 
 MAX_CELLS = 60_000_000
@@ -26,6 +25,7 @@ MAX_PACKING = 200  # real tables shrink 3 to 50 times in a zip file
 MAX_MEMBERS = 2_000
 
 TEXT = pa.large_string()
+_BLOCK_ROWS = 2_000
 _EMPTY = pa.scalar("", TEXT)
 _PADDING = " \t\n\u00a0\u202f\u200b\u200e"
 
@@ -119,39 +119,42 @@ def _delimited(text: str, source: str) -> Sheet:
     _check_size(lines, -(-text.count(separator) // lines) + 1, source)
     if '"' in text:
         return _from_rows(split_rows(text, separator, source), source, separator)
-    rows = pc.split_pattern(pc.split_pattern(pa.array([text], TEXT), "\n").flatten(), separator)
-    del text
-    cells, lengths = rows.flatten(), pc.list_value_length(rows).to_numpy().astype(np.int64)
-    return Sheet(source, _columns(cells, lengths, source), separator)
+    whole = pc.split_pattern(pa.array([text], TEXT), "\n").flatten()
+    height = max(_BLOCK_ROWS, 2_000_000 * lines // (len(text) + 1))
+    blocks = (
+        pc.split_pattern(whole.slice(top, height), separator) for top in range(0, lines, height)
+    )
+    return Sheet(source, _columns(blocks, source), separator)
 
 
 def _from_rows(rows: Iterator[list[str]], source: str, separator: str) -> Sheet:
-    chunks = [pa.array([], TEXT)]
-    lengths: list[int] = []
-    while batch := list(islice(rows, 500)):
-        lengths += map(len, batch)
-        chunks.append(pa.array([cell for row in batch for cell in row], TEXT))
-    cells = pa.concat_arrays(chunks)
-    if pc.any(pc.starts_with(cells, '="')).as_py():  # how exports keep Excel from reformatting
-        cells = pc.replace_substring_regex(cells, '^="(.*)"$', r"\1")
-    return Sheet(source, _columns(cells, np.array(lengths, np.int64), source), separator)
+    def blocks() -> Iterator[pa.Array]:
+        while batch := list(islice(rows, _BLOCK_ROWS)):
+            yield pa.array(batch, pa.list_(TEXT))
+
+    columns = _columns(blocks(), source)
+    for j, cells in enumerate(columns):
+        if pc.any(pc.starts_with(cells, '="')).as_py():  # how exports keep Excel from reformatting
+            columns[j] = pc.replace_substring_regex(cells, '^="(.*)"$', r"\1")
+    return Sheet(source, columns, separator)
 
 
-def _columns(cells: pa.Array, lengths: Ints, source: str) -> list[pa.Array]:
-    """Cut a run of cells, row after row, into columns."""
-    width = int(lengths.max(initial=0))
-    _check_size(len(lengths), width, source)
-    first = np.cumsum(lengths) - lengths
-    # Gathering a column from a few rows at a time keeps wide tables within the processor's cache.
-    height = max(2000, 200_000 // max(width, 1))
-    pieces: list[list[pa.Array]] = [[] for _ in range(width)]
-    for top in range(0, len(lengths), height):
-        starts, counts = first[top : top + height], lengths[top : top + height]
+def _columns(blocks: Iterator[pa.Array], source: str) -> list[pa.Array]:
+    """Turn blocks of rows, each a list of cells, into columns. Blocks keep memory bounded."""
+    pieces: list[list[pa.Array]] = []
+    done = 0
+    for rows in blocks:
+        cells, counts = rows.flatten(), pc.list_value_length(rows).to_numpy().astype(np.int64)
+        width = max(len(pieces), int(counts.max()))
+        _check_size(done + len(rows), width, source)
+        pieces += [[pa.repeat(_EMPTY, done)] for _ in range(width - len(pieces))]
+        starts = np.cumsum(counts) - counts
         for j, column in enumerate(pieces):
             absent = counts <= j
             piece = cells.take(pa.array(starts + j, mask=absent if absent.any() else None))
             column.append(piece.fill_null(_EMPTY) if piece.null_count else piece)
-    return [pc.utf8_trim(pa.concat_arrays(pieces.pop(0)), _PADDING) for _ in range(width)]
+        done += len(rows)
+    return [pc.utf8_trim(pa.concat_arrays(pieces.pop(0)), _PADDING) for _ in range(len(pieces))]
 
 
 def _excel(data: bytes, source: str) -> list[Sheet]:
