@@ -22,6 +22,7 @@ SOLVED, FAILED, SKIPPED = "solved", "not converged", "skipped"
 MAX_INTERVALS, MAX_BUS_INTERVALS, _LEAST_INTERVALS = 1_000, 400_000, 24
 # For buses that state no band of their own: the 10% of EN 50160.
 _BAND_PU = (0.9, 1.1)
+_TRUSTED_PU = 0.8
 _COLUMNS = (
     "status",
     "max_voltage_pu",
@@ -154,7 +155,8 @@ class _Model:
                 pandapower.runpp(self.net, numba=False, max_iteration=30, recycle=recycle)
             except pandapower.LoadflowNotConverged:
                 return False
-        return True
+        # Near collapse there is a second, unstable solution, to which a warm start may lead.
+        return not recycled or bool(self.net.res_bus["vm_pu"].min() > _TRUSTED_PU)
 
     def _findings(self) -> dict[str, Any]:
         net = self.net

@@ -16,7 +16,7 @@ _MEASURES = (
     ("max_voltage_pu", "over-voltage", "highest voltage\nper unit"),
     ("min_voltage_pu", "under-voltage", "lowest voltage\nper unit"),
 )
-_LOOKS = (("without control", style.RED), ("with control", style.BLUE))
+_LOOKS = (("without control", style.ORANGE), ("with control", style.BLUE))
 
 
 def power_flow_section(result: Result) -> Section:
@@ -31,10 +31,19 @@ def power_flow_section(result: Result) -> Section:
         "protect the network. Outages are not applied, and taps stay where they are. Voltages "
         "are judged by each bus's own band, or else 0.9 to 1.1. power_flow.csv has every interval."
     )
+    if _bands_differ(both):
+        text.append(
+            "Bands differ between buses here: in some intervals a bus breaks its own although "
+            "the highest and lowest voltages shown keep to theirs."
+        )
     if not measures:
         return Section("AC power flow", text)
-    table = pd.DataFrame([_row(study, both, name, breach) for name, breach, _ in measures])
+    table = pd.DataFrame([_row(study, name, breach) for name, breach, _ in measures])
     return Section("AC power flow", text, table=table, figure=_figure(result, measures))
+
+
+def _intervals(count: int) -> str:
+    return f"{count:,} interval{'s' * int(count != 1)}"
 
 
 def _pair(study: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -48,6 +57,13 @@ def _breaches(study: pd.DataFrame, name: str) -> tuple[pd.Series, pd.Series]:
     return over[CASES[0]], over[CASES[1]]
 
 
+def _bands_differ(study: pd.DataFrame) -> bool:
+    high = _pair(study, "max_voltage_pu") <= _pair(study, "max_voltage_limit_pu")
+    low = _pair(study, "min_voltage_pu") >= _pair(study, "min_voltage_limit_pu")
+    unseen = (high & _pair(study, "buses_over").gt(0)) | (low & _pair(study, "buses_under").gt(0))
+    return bool(unseen.any(axis=None))
+
+
 def _verdict(both: pd.DataFrame, measures: list[tuple[str, str]]) -> str:
     if both.empty:
         return "No interval was solved both with and without control, so they cannot be compared."
@@ -57,7 +73,7 @@ def _verdict(both: pd.DataFrame, measures: list[tuple[str, str]]) -> str:
         added = f"causes {(after & ~before).sum():,}"
         if before.any():
             sentences.append(
-                f"Of {before.sum():,} intervals with {breach}, control removes "
+                f"Of {_intervals(before.sum())} with {breach}, control removes "
                 f"{(before & ~after).sum():,} and leaves {(before & after).sum():,}"
                 + f"; it also {added}"
                 * bool((after & ~before).any())
@@ -65,7 +81,7 @@ def _verdict(both: pd.DataFrame, measures: list[tuple[str, str]]) -> str:
         elif after.any():
             sentences.append(f"There is no {breach} without control, but control {added}")
     clear = "No overload and no voltage outside its band, with or without control"
-    return ". ".join(sentences or [f"{clear}, in the {len(both):,} intervals solved"]) + "."
+    return ". ".join(sentences or [f"{clear}, in the {_intervals(len(both))} solved"]) + "."
 
 
 def _coverage(status: pd.DataFrame) -> list[str]:
@@ -79,16 +95,17 @@ def _coverage(status: pd.DataFrame) -> list[str]:
     without, with_it = status.eq(FAILED).sum()
     if without or with_it:
         text.append(
-            f"The power flow did not converge in {without:,} intervals without control and "
+            f"The power flow did not converge in {_intervals(without)} without control and "
             f"{with_it:,} with it, which usually means far more power than the network can carry. "
-            "They are left out of the counts, and the true worst values may lie among them."
+            "The comparison above needs both cases solved; the table counts each case's own solved "
+            "intervals. The true worst values may lie among the unsolved ones."
         )
     return text
 
 
-def _row(study: pd.DataFrame, both: pd.DataFrame, name: str, breach: str) -> dict[str, object]:
+def _row(study: pd.DataFrame, name: str, breach: str) -> dict[str, object]:
     row: dict[str, object] = {"limit": breach}
-    for (look, _), over in zip(_LOOKS, _breaches(both, name), strict=True):
+    for (look, _), over in zip(_LOOKS, _breaches(study, name), strict=True):
         row[f"intervals {look}"] = int(over.sum())
     for (look, _), (case, values) in zip(_LOOKS, _pair(study, name).items(), strict=True):
         row[f"worst {look}"] = None
@@ -108,7 +125,7 @@ def _figure(result: Result, measures: list[tuple[str, str, str]]) -> Figure:
     for axis, (name, _, title) in zip(axes, measures, strict=True):
         for (look, colour), (case, values) in zip(_LOOKS, _pair(study, name).items(), strict=True):
             # The first is drawn wider, so that it shows where the two agree.
-            width = 2.2 if case == CASES[0] else 1.0
+            width = 2.4 if case == CASES[0] else 1.1
             if sampled:
                 axis.plot(middles, values.to_numpy(), ".", color=colour, ms=3 * width, label=look)
             else:
