@@ -214,10 +214,10 @@ def find_zones(
         if not stated and re.fullmatch("time ?zone|tz", words(name)):
             stated = clock.stated_zones("/".join(cells.distinct(column)[0][:3]), [])
     if stated:
-        name = clock.zone_name(stated[0])
-        unused = ", so --timezone was not used to read them" * (hints.timezone not in (None, name))
+        zone = clock.zone_name(stated[0])
+        unused = ", so --timezone was not used to read them" * (hints.timezone not in (None, zone))
         log.note(f"the file says its times are in {stated[0]}{unused}")
-        return stated, name if name and is_zone(name) else None
+        return stated, zone if zone and is_zone(zone) else None
     if hints.timezone is None:
         return None, None
     log.note(f"times are on the {hints.timezone} clock, from --timezone")

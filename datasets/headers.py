@@ -58,7 +58,8 @@ _CHANNELS: tuple[tuple[Channel | None, str], ...] = (
     ("export", r"export\w*|inject\w*|feed ?in|fed|to grid|\w*einspeis\w*|terug\w*|sold|2 8 \d"),
     ("import", r"import(ed|s)?|offtake|afname|from grid|\w*bezug|purchased?|bought|1 8 \d"),
     ("pv", r"pv|solar|photovoltaic|produc(ed|tion|tie)|generat(ed|ion)|gen(?! [a-jl-v])|"
-           r"yield|inverter|\w*erzeugung|\w*ertrag|produktion|opwek\w*|[ad]c (system |array )?output"),
+           r"yield|inverter|\w*erzeugung|\w*ertrag|produktion|opwek\w*|"
+           r"[ad]c (system |array )?output"),
     ("export", r"received|reverse|returned|outflow|"
                r"rec [km]?wh?|([km]?wh?|energy) (rec|out)"),
     ("import", r"delivered|forward|levering|inflow|grid|mains|del [km]?wh?|[km]?wh? del"),
