@@ -68,17 +68,14 @@ def fullest(amounts: Floats, costs: Floats, targets: Floats, cap: float, epsilon
             ]
         )
         value = np.maximum(target - plans.amount, 0.0) + weight * plans.cost
-        kept, _ = efficient(plans.amount, value, epsilon * min(target, cap) / 8)
-        kept = np.append(kept, plans.amount.argmin())
+        kept, _ = efficient(plans.amount, value, epsilon * min(target, cap) / 2, strict=True)
         lists.append(plans[kept])
         values.append(value[kept])
-    # Thinning lets the true total drift over the limit, so lower the limit until it does not.
-    resolutions = np.full(len(targets), epsilon * cap / (4 * len(targets)))
-    for limit, scale in ((ceiling, 1.0), (ceiling, 1 / 16), (ceiling - resolutions.sum(), 1.0)):
-        found = combine([plans.amount for plans in lists], values, limit, scale * resolutions)
-        if found and sum(p.amount[k] for p, k in zip(lists, found[0], strict=True)) <= ceiling:
-            return np.array([p.choice[k] for p, k in zip(lists, found[0], strict=True)])
-    return np.zeros_like(cheapest)
+    resolutions = np.full(len(targets), epsilon * min(cap, targets.sum()) / len(targets))
+    found = combine([plans.amount for plans in lists], values, ceiling, resolutions, strict=True)
+    if found is None:
+        return np.zeros_like(cheapest)
+    return np.array([plans.choice[k] for plans, k in zip(lists, found[0], strict=True)])
 
 
 def _single(amounts: Floats, costs: Floats, choice: Ints, target: float) -> Entries:

@@ -141,11 +141,14 @@ def _band(
     return Entries(credit, picked(amounts, choice).sum(axis=1), table[-1, totals], choice)
 
 
-def efficient(weights: Floats, values: Floats, resolution: float = 0.0) -> tuple[Ints, Floats]:
+def efficient(
+    weights: Floats, values: Floats, resolution: float = 0.0, strict: bool = False
+) -> tuple[Ints, Floats]:
     """The entries cheaper than every lighter one, and their weights.
 
     With a ``resolution``, only the cheapest in each span of that much weight is kept, and it is
-    given the least weight in the span, so that no combination is cut off by the thinning.
+    given the least weight in the span, so that no combination is cut off by the thinning. If
+    ``strict``, weights stay true instead, and the lightest in each span is kept as well.
     """
     order = np.lexsort((values, weights))
     record = np.minimum.accumulate(values[order])
@@ -154,16 +157,23 @@ def efficient(weights: Floats, values: Floats, resolution: float = 0.0) -> tuple
         return order, weights[order]
     span = np.floor(weights[order] / resolution)
     ends = span[1:] != span[:-1]
-    return order[np.append(ends, True)], weights[order[np.append(True, ends)]]
+    cheapest, lightest = np.append(ends, True), np.append(True, ends)
+    if strict:
+        cheapest = lightest = cheapest | lightest
+    return order[cheapest], weights[order[lightest]]
 
 
 def combine(
-    weights: Sequence[Floats], values: Sequence[Floats], limit: float, resolutions: Floats
+    weights: Sequence[Floats],
+    values: Sequence[Floats],
+    limit: float,
+    resolutions: Floats,
+    strict: bool = False,
 ) -> tuple[list[int], float] | None:
     """One entry from each list, of no more value than any choice weighing at most ``limit``.
 
-    Their weight passes the limit by less than the sum of the resolutions. Returns them and a
-    value, or None if nothing fits.
+    Their weight passes the limit by less than the sum of the resolutions. If ``strict`` it stays
+    within the limit, and the value may be more. Returns them and a value, or None if nothing fits.
     """
     weight, value, stages = np.zeros(1), np.zeros(1), []
     for more, extra, resolution in zip(weights, values, resolutions, strict=True):
@@ -173,7 +183,7 @@ def combine(
         fits = np.flatnonzero(heavier <= limit)
         if not len(fits):
             return None
-        kept, weight = efficient(heavier[fits], dearer[fits], resolution)
+        kept, weight = efficient(heavier[fits], dearer[fits], resolution, strict)
         value = dearer[fits[kept]]
         stages.append((fits[kept], len(more)))
     state, picks = len(value) - 1, []

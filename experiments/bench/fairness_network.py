@@ -75,7 +75,8 @@ def random_problem(seed: int, nodes: int) -> Problem:
 
 def _repaired(nodes: int) -> list[Row]:
     """An exact plan shows a problem feasible, so the ILP is asked only where there is none."""
-    excess, times, seed = [], [], 0
+    excess: list[float] = []
+    times, seed = [], 0
     while len(excess) < PROBLEMS:
         problem, seed = random_problem(seed, nodes), seed + 1
         seconds, plan = timed(partial(solve, problem, "fair-repaired"))
