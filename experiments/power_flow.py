@@ -84,7 +84,8 @@ def _charging_kwh(inputs: Inputs, result: Result) -> Floats:
     change = np.diff(result.stored_kwh.to_numpy(), axis=0, prepend=initial)
     into = change / [battery.charge_efficiency for battery in batteries]
     out = change * [battery.discharge_efficiency for battery in batteries]
-    return np.where(change > 0, into, out)
+    charging: Floats = np.where(change > 0, into, out)
+    return charging
 
 
 def _sample(result: Result, most: int) -> Ints:

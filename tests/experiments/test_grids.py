@@ -309,7 +309,7 @@ def test_divergence_is_reported_and_later_intervals_recover(net, load):
 def test_a_gen_holds_its_voltage_and_follows_its_output(pp, net, load, monkeypatch):
     monkeypatch.setattr(flow, "MAX_INTERVALS", 4)
     net.sgen["in_service"] = False
-    pp.create_gen(net, 4, 0.01, vm_pu=1.04, scaling=0.5, index=7)
+    pp.create_gen(net, 1, 0.01, vm_pu=1.04, scaling=0.5, index=7)
     result = gm.simulate(load(net).scenario, "none")
     study = result.studies["power_flow"].query("uncontrolled_status == 'solved'")
     ours = (result.intervals.demand_kwh - result.intervals.pv_kwh)[study.index]
