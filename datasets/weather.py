@@ -93,7 +93,9 @@ class YearlyPV:
         return scale * _by_calendar(*year, index, step_minutes, offset) * step_minutes / 60
 
 
-def yearly_pv(path: str | Path, *, tilt: float = 20, azimuth: float = 180) -> YearlyPV | None:
+def yearly_pv(
+    path: str | Path, *, tilt: float = 20, azimuth: float | None = None
+) -> YearlyPV | None:
     """The PV in a weather or PVWatts file, or None for any other file."""
     kind = file_kind(path)
     if kind == "PVWatts":
@@ -101,8 +103,10 @@ def yearly_pv(path: str | Path, *, tilt: float = 20, azimuth: float = 180) -> Ye
     return modelled_pv(read_weather(path), tilt, azimuth) if kind in WEATHER else None
 
 
-def modelled_pv(weather: Weather, tilt: float = 20, azimuth: float = 180) -> YearlyPV:
-    """The output of 1 kW of fixed panels under this weather."""
+def modelled_pv(weather: Weather, tilt: float = 20, azimuth: float | None = None) -> YearlyPV:
+    """The output of 1 kW of fixed panels under this weather. By default they face the equator."""
+    if azimuth is None:
+        azimuth = 180 if weather.latitude >= 0 else 0
     notes = [
         *weather.notes,
         f"PV is modelled at tilt {tilt:g} and azimuth {azimuth:g}, with {LOSSES:.0%} losses and "
@@ -111,20 +115,6 @@ def modelled_pv(weather: Weather, tilt: float = 20, azimuth: float = 180) -> Yea
     kw, step = _output_per_kw(weather, tilt, azimuth), weather.step_minutes
     offset = weather.utc_offset_hours
     return YearlyPV(weather.path, _standard(weather), kw, step, offset, 1.0, False, notes)
-
-
-def pv_from_weather(
-    weather: Weather,
-    index: pd.DatetimeIndex,
-    step_minutes: float,
-    *,
-    capacity_kw: float,
-    tilt: float = 20,
-    azimuth: float = 180,
-) -> Floats:
-    """AC kWh in each interval from a fixed array of DC rating ``capacity_kw`` at the site."""
-    kw = _checked_capacity(capacity_kw) * _output_per_kw(weather, tilt, azimuth)
-    return _at_site(weather, kw, index, step_minutes) * step_minutes / 60
 
 
 def ghi_on(weather: Weather, index: pd.DatetimeIndex, step_minutes: float) -> Floats:

@@ -82,11 +82,11 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 def read_csv(path: Path, text: tuple[str, ...] = ()) -> pd.DataFrame:
     """Read what ``write_csv`` wrote. Columns in ``text`` stay text whatever they look like."""
-    return pd.read_csv(
-        path,
-        float_precision="round_trip",
-        converters=dict.fromkeys(text, _restored),
-    ).rename(columns=_restored)
+    table = pd.read_csv(path, converters=dict.fromkeys(text, _restored))
+    # pandas' own parser can be off in the last digit, and Python's is exact.
+    if inexact := list(table.select_dtypes("float").columns):
+        table[inexact] = pd.read_csv(path, usecols=inexact, dtype=object).astype(float)
+    return table.rename(columns=_restored)
 
 
 def _inert(cell: object) -> object:

@@ -88,7 +88,8 @@ def _batteries(given: tuple[site_tables.Battery, ...], source: Source) -> tuple[
             raise ValueError(f"{place}.name: another battery is named {name!r}")
         feeder = 0 if battery.feeder is None else feeder_number(battery.feeder, source, place)
         defaults: dict[str, Any] = {"discharge_kw": battery.charge_kw}
-        values = defaults | battery.model_dump(exclude_none=True) | {"name": name, "feeder": feeder}
+        values = defaults | battery.model_dump(exclude_none=True)
+        values.update(name=name, feeder=feeder)
         batteries[name] = Battery(**values)
     return tuple(batteries.values())
 

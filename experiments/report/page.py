@@ -17,13 +17,16 @@ import gridmatch
 
 @dataclass(frozen=True, eq=False)
 class Section:
-    """Shown in this order: paragraphs, bullet points, table, figure. ``folded`` starts closed."""
+    """Shown in this order: paragraphs, bullet points, table, figure. ``folded`` starts closed.
+
+    A figure may be given as a PNG that is already rendered.
+    """
 
     title: str
     text: Sequence[str] = ()
     points: Sequence[str] = ()
     table: pd.DataFrame | None = None
-    figure: Figure | None = None
+    figure: Figure | bytes | None = None
     folded: bool = False
 
 
@@ -50,7 +53,9 @@ def cell(value: object) -> str:
     return f"{float(value) + 0.0:.3g}"
 
 
-def _png(figure: Figure) -> str:
+def _png(figure: Figure | bytes) -> str:
+    if isinstance(figure, bytes):
+        return base64.b64encode(figure).decode()
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=130)
     return base64.b64encode(buffer.getvalue()).decode()

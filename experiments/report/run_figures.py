@@ -42,13 +42,14 @@ def edges(result: Result, rows: slice) -> np.ndarray:
 
 def steps(axis: Axes, x: np.ndarray, values: ArrayLike, **look: Any) -> None:
     """A line that is level across each interval. ``Axes.stairs`` does this far more slowly."""
-    axis.plot(np.repeat(x, 2)[1:-1], np.repeat(values, 2), **({"linewidth": 1.0} | look))
+    look.setdefault("linewidth", 1.0)
+    axis.plot(np.repeat(x, 2)[1:-1], np.repeat(values, 2), **look)
 
 
 def band(axis: Axes, x: np.ndarray, low: ArrayLike, high: ArrayLike, **look: Any) -> None:
     """The area between two such lines."""
-    sides = (np.repeat(np.broadcast_to(side, len(x) - 1), 2) for side in (low, high))
-    axis.fill_between(np.repeat(x, 2)[1:-1], *sides, linewidth=0, **look)
+    lower, upper = (np.repeat(np.broadcast_to(side, len(x) - 1), 2) for side in (low, high))
+    axis.fill_between(np.repeat(x, 2)[1:-1], lower, upper, linewidth=0, **look)
 
 
 def finish(axis: Axes, ylabel: str = "", legend: bool = True, result: Result | None = None) -> None:

@@ -78,12 +78,18 @@ class Campus(Table):
 class Meters(Table):
     """Nodes from your own files, one node a series. Paths are relative to the scenario file."""
 
+    NEEDS: ClassVar = dict.fromkeys(("pv_tilt", "pv_azimuth"), ("pv_kw",))
+
     load: Texts = key(..., "Load meter files or patterns.", ["load/*.csv"])
     pv: Texts = key((), "PV meter, PVWatts or weather files, or patterns.", ["pv/*.csv"])
     load_columns: Texts = key((), "Series to take as load, where files hold several.", ["Library"])
     pv_columns: Texts = key((), "Series to take as PV, where files hold several.", ["Roof"])
     pv_kw: Positive | None = key(
         None, "DC rating of the array modelled from a weather file.", 500.0
+    )
+    pv_tilt: Amount = key(20.0, "Its tilt in degrees.", le=90)
+    pv_azimuth: Amount | None = key(
+        None, "Where it faces, in degrees from north. Default: the equator.", 180.0, le=360
     )
     unit: str | None = key(None, "W, kW, MW, Wh, kWh or MWh, for files that state none.", "kW")
     date_order: str | None = key(None, "dmy, mdy or ymd, where the dates could be either.", "mdy")

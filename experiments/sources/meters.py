@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 from datetime import timedelta
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -99,7 +99,10 @@ def _read(
     said: dict[tuple[bool, str], list[str]] = {}
     for done, (side, path) in enumerate(jobs):
         progress("Reading files", done, len(jobs))
-        if side == "pv" and (model := yearly_pv(path)) is not None:
+        facing: dict[str, Any] = {"tilt": settings.pv_tilt, "azimuth": settings.pv_azimuth}
+        if side == "pv" and (model := yearly_pv(path, **facing)) is not None:
+            if model.sized and settings.changed(["pv_tilt", "pv_azimuth"]):
+                raise ValueError(f"{path} fixes its array's angles; remove pv_tilt and pv_azimuth")
             nodes.append(_Node(path.stem, side, path, model))
             notes, warnings = model.notes, []
         else:

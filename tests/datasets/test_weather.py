@@ -5,7 +5,7 @@ import weather_files
 from meter_files import LA, write
 
 from gridmatch.datasets.meters import read_meters
-from gridmatch.datasets.weather import ghi_on, pv_from_weather, read_weather, yearly_pv
+from gridmatch.datasets.weather import ghi_on, modelled_pv, read_weather, yearly_pv
 
 
 def hours(first, days, zone="Etc/GMT+8"):
@@ -30,7 +30,9 @@ def test_every_format_gives_the_same_hours_in_any_year(tmp_path, form, resaved):
 def test_pv_follows_the_sun_and_the_array(tmp_path):
     weather = read_weather(write(tmp_path, weather_files.nsrdb()))
     day = hours("2021-03-01", 1)
-    south, east = (pv_from_weather(weather, day, 60, capacity_kw=10, azimuth=a) for a in (180, 90))
+    south, east = (
+        modelled_pv(weather, azimuth=a).on(day, 60, LA, capacity_kw=10) for a in (180, 90)
+    )
     assert south[:6].sum() == south[18:].sum() == 0
     assert 4 < south.max() < 10 / 1.2
     assert east[:12].sum() > 1.2 * east[12:].sum()

@@ -115,6 +115,8 @@ METERS = {
     "load_columns": "absent",
     "pv_columns": "absent",
     "pv_kw": 5,
+    "pv_tilt": 5,
+    "pv_azimuth": 5,
     "unit": "kVA",
     "date_order": "myd",
     "label": "middle",
@@ -159,7 +161,7 @@ def test_key_is_refused(key):
 @pytest.mark.parametrize("key", METERS)
 def test_meter_keys_reach_the_readers(tmp_path, key):
     scenario = write_meters(tmp_path, days=7)[1]
-    with pytest.raises((ValueError, OSError), match=f"{METERS[key]}|--pv-kw"):
+    with pytest.raises((ValueError, OSError), match=f"{METERS[key]}|pv.kw"):
         gm.simulate(scenario.replace({f"meters.{key}": METERS[key]}))
 
 

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -211,3 +212,16 @@ def test_a_failing_policy_is_named_with_its_time_and_line():
         ValueError, match=r"Broken failed at 2019-10-07 01:00.*ZeroDivision.*line \d+"
     ):
         gm.simulate(SMALL, Broken())
+
+
+def test_pv_from_a_weather_file_follows_its_rating_and_its_angles():
+    data = Path(__file__).parents[2] / "examples" / "data"
+    meters = {"load": data / "office.csv", "pv": data / "weather.csv", "unit": "kW", "pv_kw": 100}
+    scenario = gm.Scenario(meters=meters, time={"timezone": ZONE, "days": 1})
+
+    def pv(**keys):
+        changed = scenario.replace({f"meters.{name}": value for name, value in keys.items()})
+        return prepare(changed).timeline.output_kwh[:, -1]
+
+    assert pv(pv_kw=200) == approx(2 * pv())
+    assert pv(pv_tilt=60, pv_azimuth=90).argmax() < pv().argmax() < pv(pv_azimuth=270).argmax()
