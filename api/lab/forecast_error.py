@@ -37,7 +37,8 @@ def best_margin(scenario: Scenario, noise: float) -> int:
 
 def view(scenario: Scenario, noise: float, margin: float) -> mo.Html:
     chosen, perfect = week(scenario, noise, margin), week(scenario, 0, 0)
-    bars = views.chart(f"Cost by margin, at {noise:g}% error", "margin, % of demand", "cost")
+    title = f"Cost by margin, at {noise:g}% error"
+    bars = views.chart(title, "margin, % of demand", "cost, besides energy bought")
     runs = [week(scenario, noise, each).metrics for each in MARGINS]
     cut, fines = ([run[key] for run in runs] for key in ("curtailment_cost", "penalty_cost"))
     edges = [BLACK if each == margin else "none" for each in MARGINS]
@@ -46,8 +47,7 @@ def view(scenario: Scenario, noise: float, margin: float) -> mo.Html:
     bars.bar(MARGINS, np.add(cut, fines), 1.4, fill=False, edgecolor=edges, lw=2)
     least = perfect.metrics["curtailment_cost"] + perfect.metrics["penalty_cost"]
     bars.axhline(least, color=ORANGE, ls="--", label="perfect forecast")
-    bars.use_sticky_edges = False
-    bars.set_ylim(bottom=0)
+    bars.set_ylim(0, 1.08 * np.add(cut, fines).max())
 
     hours = views.chart("Each hour in need, or curtailed", "true need, kWh", "curtailed, kWh")
     need, given = chosen.intervals["need_kwh"], chosen.intervals["delivered_kwh"]

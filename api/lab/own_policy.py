@@ -28,6 +28,10 @@ _FILE = "your code"
 _PRINTED = 2_000
 
 
+class _OutOfTime(BaseException):
+    """No ``Exception``, since a check that caught it would go on with the limit lifted."""
+
+
 @dataclass(frozen=True, eq=False)
 class Attempt:
     """``result`` is None unless the code ran and conformed; ``report`` then says what is wrong."""
@@ -64,7 +68,7 @@ class Attempt:
         return verdict(mine <= most, f"Not yet: {figures}. {hint}", why)
 
 
-def attempt(scenario: Scenario, code: str, seconds: float = 15.0) -> Attempt:
+def attempt(scenario: Scenario, code: str, seconds: float = 30.0) -> Attempt:
     """Run code that defines ``Mine``, in this process and with all its rights: no sandbox."""
     printed = io.StringIO()
     # Dataclasses look their module up by name, so it has to be one that exists.
@@ -83,6 +87,8 @@ def attempt(scenario: Scenario, code: str, seconds: float = 15.0) -> Attempt:
                 result = run(*ready, as_policy(names["Mine"]), "yours")
     except PolicyError as error:
         report = str(error)
+    except _OutOfTime:
+        report = f"Stopped after {seconds:g} seconds. Is there an endless loop?"
     except SystemExit:
         report = "Your code called exit()."
     except Exception as error:
@@ -93,13 +99,15 @@ def attempt(scenario: Scenario, code: str, seconds: float = 15.0) -> Attempt:
 @contextmanager
 def _time_limit(seconds: float) -> Iterator[None]:
     """Stop an endless loop. Lessons run in threads, which no signal can interrupt."""
-    deadline = time.thread_time() + seconds
+    deadline = time.monotonic() + seconds
 
     def trace(frame: FrameType, event: str, argument: object) -> Any:
         if frame.f_code.co_filename != _FILE:
             return None
-        if time.thread_time() > deadline:
-            raise TimeoutError(f"stopped after {seconds:g} seconds; is there an endless loop?")
+        # A loop on one line may never start a new line.
+        frame.f_trace_opcodes = True
+        if time.monotonic() > deadline:
+            raise _OutOfTime
         return trace
 
     before = sys.gettrace()

@@ -1,11 +1,13 @@
 """Serving a folder of lessons on loopback."""
 
+import asyncio
 import os
 import secrets
 import socket
 import sys
 import webbrowser
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from threading import Thread
 from typing import NoReturn
@@ -65,8 +67,8 @@ def warm_up(progress: Progress) -> None:
         step()
 
 
-def serve(lessons: Sequence[Lesson], listener: socket.socket, browser: bool) -> None:
-    """Serve until interrupted."""
+def serve(lessons: Sequence[Lesson], listener: socket.socket, browser: bool) -> NoReturn:
+    """Serve until interrupted, and then end the process."""
     port, token = listener.getsockname()[1], secrets.token_urlsafe(24)
     app = application(lessons, port, token)
     address = f"http://{HOST}:{port}/?token={token}"
@@ -75,7 +77,11 @@ def serve(lessons: Sequence[Lesson], listener: socket.socket, browser: bool) -> 
         # A text browser would block until it is closed, with no server yet to answer it.
         Thread(target=webbrowser.open, args=(address,), daemon=True).start()
     config = uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=2)
-    uvicorn.Server(config).run([listener])
+    with suppress(KeyboardInterrupt):
+        asyncio.new_event_loop().run_until_complete(uvicorn.Server(config).serve([listener]))
+    # marimo offers no way to stop the lessons' threads, and with them alive an orderly exit can
+    # hang or abort. The lab has nothing to save.
+    os._exit(0)
 
 
 def edit(folder: Path, port: int | None, browser: bool) -> NoReturn:

@@ -44,12 +44,12 @@ class Shift:
         return self.world.observation is None
 
     def menus(self) -> dict[str, dict[str, int]]:
-        """By node, each strategy's label and number. Empty once the day is over."""
+        """By node, each strategy's name with its kWh, and its number. Empty once the day is over."""
         if (seen := self.world.observation) is None:
             return {}
         site = seen.site
         return {
-            node: {f"{name}: {kwh[number]:.0f} kWh": number for number, name in enumerate(names)}
+            node: {f"{name}: {kwh[number]:.0f}": number for number, name in enumerate(names)}
             for node, names, kwh in zip(
                 site.names, site.strategy_names, seen.menu()[0][0], strict=True
             )

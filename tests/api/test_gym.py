@@ -135,6 +135,14 @@ def test_an_agent_scores_the_same_as_a_policy(options):
     np.testing.assert_equal(result.metrics, info["metrics"])
 
 
+def test_an_agent_conforms_and_is_compared_like_any_policy():
+    policy = AgentPolicy(lambda seen: seen["need"][:1], make(solver="greedy"), name="mine")
+    assert gm.check_policy(policy, SITE)
+    runs = gm.compare(SITE, [policy, "none"], replications=1, workers=1).runs
+    cost = runs.set_index("policy")["cost"]
+    assert cost["mine"] < cost["none"]
+
+
 def test_unseeded_episodes_differ_but_repeat():
     def seeds(env):
         return [env.reset()[1]["seed"] for _ in range(3)]

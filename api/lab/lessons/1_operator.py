@@ -59,7 +59,7 @@ def _(get_moves, mo, shift, site):
 def _(day, mo, set_moves):
     choices = mo.ui.array(
         [
-            mo.ui.radio(menu, value=next(iter(menu)), label=f"**{node}**")
+            mo.ui.radio(menu, value=next(iter(menu)), label=f"**{node}**, kWh cut")
             for node, menu in day.menus().items()
         ]
     )

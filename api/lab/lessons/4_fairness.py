@@ -80,8 +80,8 @@ def _(answer1, check, fairness, site):
         answer1.value,
         lambda: fairness.most_burdened(site),
         hint="Look at the orange bars; the buildings are in order of size.",
-        why="Cost grows with the square of the kWh cut, so the cheapest plan asks about as "
-        "many kWh of each, whatever its size.",
+        why="Cost grows with the square of the kWh cut, so the cheapest plan spreads the kWh "
+        "as evenly as it can, whatever a building's size.",
     )
 
 

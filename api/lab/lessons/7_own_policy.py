@@ -98,7 +98,7 @@ def _(attempt):
 @app.cell(hide_code=True)
 def _(mo):
     mo.md("""
-    **2.** Cost at most 5% more than `greedy`.
+    **2.** Cost at most 10% more than `greedy`.
     """)
 
 
@@ -107,7 +107,7 @@ def _(attempt):
     attempt.beats(
         "greedy",
         "cost",
-        1.05,
+        1.1,
         hint="Use seen.menu() to add steps until their kWh cover the need.",
         why="Matching the size of the need is most of the job.",
     )
@@ -116,20 +116,20 @@ def _(attempt):
 @app.cell(hide_code=True)
 def _(mo):
     mo.md("""
-    **3.** Cost less than `min-cost`.
+    **3.** Leave a quarter less load unserved than `greedy`, and try to keep the last goal.
     """)
 
 
 @app.cell
 def _(attempt):
     attempt.beats(
-        "min-cost",
-        "cost",
-        1,
-        hint="It trusts the forecast. Add a margin to the net load, as in "
+        "greedy",
+        "unserved_kwh",
+        0.75,
+        hint="It trusts the forecast. Keep a margin against shortage, as in "
         "seen.need_for(seen.net_kwh + margin).",
-        why="Allowing for error beat solving the wrong problem well. Save the class as "
-        "mine.py and run: gridmatch compare --policy mine.py:Mine,min-cost",
+        why="Three days prove little, though. Save the class as mine.py, and test it "
+        "properly: gridmatch compare --policy mine.py:Mine,greedy",
     )
 
 

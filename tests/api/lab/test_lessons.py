@@ -1,0 +1,164 @@
+import runpy
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import gridmatch as gm
+
+pytest.importorskip("marimo")
+
+from gridmatch.lab import (
+    discrete,
+    exercises,
+    fairness,
+    feeders,
+    forecast_error,
+    own_policy,
+    runs,
+    shift,
+    tail_risk,
+    views,
+)
+from gridmatch.lab.folder import SHIPPED, lessons_in
+
+LESSONS = lessons_in(SHIPPED)
+SOLUTION = """
+import gridmatch as gm
+
+class Mine:
+    def decide(self, seen):
+        need = seen.need_kwh[0]
+        if need >= 0:
+            need = seen.need_for(seen.net_kwh + MARGIN)[0]
+        nodes = seen.site.buildings if need > 0 else seen.site.strings
+        strategy = [0] * len(seen.site.names)
+        if need and len(nodes):
+            kwh, cost, allowed = seen.menu(nodes)
+            plan = gm.solve(gm.Problem(kwh, cost, [abs(need)], allowed=allowed), "greedy")
+            for node, choice in zip(nodes, plan.choice[0]):
+                strategy[node] = choice
+        return gm.Command(strategy)
+"""
+
+
+def test_there_are_seven_lessons_each_with_a_goal():
+    assert [lesson.title[0] for lesson in LESSONS] == list("1234567")
+    assert all(lesson.goal for lesson in LESSONS)
+
+
+@pytest.mark.parametrize("lesson", LESSONS, ids=lambda lesson: lesson.path.stem)
+def test_a_lesson_runs_and_marks_its_exercises(lesson, monkeypatch):
+    real, asked = exercises.check, []
+
+    def spy(given, answer, **texts):
+        asked.append((answer(), texts))
+        return real(given, answer, **texts)
+
+    monkeypatch.setattr(exercises, "check", spy)
+    outputs, _ = runpy.run_path(str(lesson.path))["app"].run()
+    page = "".join(output.text for output in outputs if output is not None)
+    assert "data:image/png" in page
+    assert "Right." not in page
+    assert len(asked) + page.count("Not yet") >= 2
+    for right, texts in asked:
+        wrong = "?" if isinstance(right, str) else right + 1.5 * texts.get("within", 0.01)
+        assert "Right." in real(right, lambda right=right: right, **texts).text
+        assert "Right." not in real(wrong, lambda right=right: right, **texts).text
+
+
+def test_feedback_says_which_way_and_keeps_the_answer_back():
+    def feedback(given):
+        return exercises.check(given, lambda: 1234.0, hint="Look <up>.", why="So.", within=2).text
+
+    assert feedback(None) == ""
+    assert "Too low. Look &lt;up&gt;." in feedback(0)
+    assert "Too high" in feedback(1237)
+    assert "234" not in feedback(1237).partition(">")[2]
+    assert "Right. It is 1,234. So." in feedback(1235)
+
+
+def test_a_remembered_run_is_the_simulators_own():
+    noisy = shift.SITE.replace({"noise.relative": 0.1, "seed": 4})
+    remembered = runs.outcome(noisy, "greedy").metrics
+    np.testing.assert_equal(remembered, gm.simulate(noisy, "greedy").metrics)
+    assert remembered["cost"] != runs.outcome(shift.SITE, "greedy").metrics["cost"]
+
+
+def test_an_operator_who_copies_a_policy_gets_its_score():
+    rival = runs.outcome(shift.SITE, "greedy")
+    moves = rival.strategies.to_numpy().tolist()
+    assert not shift.play(shift.SITE, moves[:-1]).over
+    day = shift.play(shift.SITE, moves)
+    assert day.result().metrics["cost"] == rival.metrics["cost"]
+    assert f"Your day cost {rival.metrics['cost']:,.0f}" in day.score().text
+    assert "The day is over" in day.briefing().text
+
+
+def test_skipping_stops_at_the_first_forecast_need():
+    moves = shift.play(shift.SITE, []).skipped()
+    targets = runs.outcome(shift.SITE, "none").intervals["target_kwh"]
+    assert len(moves) == np.flatnonzero(targets.abs() >= 0.5)[0]
+    assert len(shift.play(shift.SITE, moves).skipped()) > len(moves)
+
+
+def test_what_the_lessons_say_is_what_the_simulator_finds():
+    assert shift.largest_error(shift.SITE, "min-cost") == "forecast"
+
+    peak = discrete.Peak(discrete.SITE)
+    assert len(peak.plans_kwh) == 4**5
+    assert peak.best(40)[1] == pytest.approx(peak.solved("min-cost-ilp", 40)[1])
+    assert peak.greedy_excess(peak.hardest(range(10, 81, 2))) > 5
+    assert 42 <= peak.solved("min-cost", 60, epsilon=0.3)[0] < 59.5
+
+    site = forecast_error.SITE
+    assert forecast_error.cost(site, 5, 0) > forecast_error.cost(site, 0, 0)
+    assert forecast_error.best_margin(site, 0) == 0 < forecast_error.best_margin(site, 10)
+
+    assert fairness.most_burdened(fairness.SITE) == "the small ones"
+    assert fairness.premium(fairness.SITE, 1.1) > fairness.premium(fairness.SITE, 1.5) > 0
+
+    blind, aware = (feeders.day(feeders.SITE, 10, name).metrics for name in ("min-cost", "grid"))
+    assert aware["cost"] < blind["cost"]
+    lost = aware["pv_curtailed_kwh"] + aware["spilled_kwh"]
+    assert lost == pytest.approx(blind["spilled_kwh"], rel=0.05)
+    assert feeders.first_to_bind(feeders.SITE) == "feeder-3"
+
+    assert tail_risk.safer_role(tail_risk.SITE, 200) == "recourse"
+    bare = tail_risk.season(tail_risk.SITE, 0)
+    worst_two = bare.daily["unserved_kwh"].nlargest(2).mean()
+    assert bare.metrics["cvar95_daily_unserved_kwh"] == pytest.approx(worst_two)
+
+
+def test_the_hints_of_lesson_seven_lead_to_its_goals():
+    def met(margin):
+        editor = SimpleNamespace(value=SOLUTION.replace("MARGIN", str(margin)))
+        app = runpy.run_path(str(LESSONS[6].path))["app"]
+        outputs, _ = app.run(defs={"editor": editor, "starter": ""})
+        return sum("Right." in output.text for output in outputs if output is not None)
+
+    assert (met(0), met(20)) == (2, 3)
+
+
+@pytest.mark.parametrize(
+    ("code", "words"),
+    [
+        ("class Mine(:", "SyntaxError"),
+        ("x = 1", "class named Mine"),
+        ("class Mine: pass", "no decide"),
+        ("raise SystemExit", "exit()"),
+        ("class Mine:\n  def decide(self, seen): return [0]", "must return a gridmatch.Command"),
+        ("class Mine:\n  def decide(self, seen):\n    while True: pass", "endless loop"),
+    ],
+)
+def test_faulty_code_gets_a_reason(code, words):
+    attempt = own_policy.attempt(own_policy.SITE, code, seconds=0.3 if "while" in code else 600)
+    assert attempt.result is None
+    assert words in attempt.report
+    assert "Not yet" in attempt.beats("none", "cost", 9, hint="", why="").text
+
+
+def test_what_a_student_prints_is_shown_as_text():
+    page = own_policy.attempt(own_policy.SITE, "print('<b>'); 1 / 0").view().text
+    assert "&lt;b&gt;" in page
+    assert "<b>" not in page + views.note("<b>").text
