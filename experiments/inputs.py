@@ -130,13 +130,11 @@ def _limits(scenario: Scenario, source: Source) -> tuple[float, float]:
         imports = source.import_limit_kw
     if imports is None:
         net = source.past_kw(np.where(source.is_supply, -1.0, 1.0))
-        if source.unread is not None:
-            # Before the load meters' first readings there is nothing to take a quantile of.
-            net = net[(~source.unread[: source.first, ~source.is_supply]).any(axis=1).argmax() :]
+        days = round(len(net) * source.period.step_minutes / 1440)
         imports = max(float(f"{np.quantile(net, utility.import_quantile):.6g}"), 0.0)
         source.notes.append(
             f"Assumed import limit: {imports:,g} kW, the {100 * utility.import_quantile:g}th "
-            f"percentile of net load in the {source.period.lead_days} days before the start."
+            f"percentile of net load in the {days} days before the start."
         )
     if exports is None:
         exports = source.export_limit_kw

@@ -16,8 +16,8 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 def check_destination(folder: Path) -> None:
     """Refuse, before any work is done, a destination that must not or cannot be written."""
-    if folder.exists() and not folder.is_dir():
-        raise ValueError(f"{folder} is a file; give --out a folder")
+    if os.path.lexists(folder) and not folder.is_dir():
+        raise ValueError(f"{folder} is a file or a broken link; give --out a folder")
     if folder.is_dir() and any(folder.iterdir()) and not (folder / MANIFEST).is_file():
         raise ValueError(
             f"{folder} holds files that gridmatch did not write; give --out a new or empty folder"

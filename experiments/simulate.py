@@ -102,6 +102,8 @@ def vary(inputs: Inputs, settings: dict[str, Any]) -> Inputs:
 def fit_forecaster(inputs: Inputs, own: Forecaster | None = None) -> Forecaster:
     """The scenario's forecaster, or ``own``, fitted to the history. Runs can share the fit."""
     name, options = parse_spec(inputs.scenario.forecast.name)
+    if "future" in options:
+        raise ValueError(f"forecaster {name} has no option 'future'")
     forecaster = own or make_forecaster(name, future=inputs.timeline.output_kwh, **options)
     forecaster.fit(inputs.history)
     return forecaster

@@ -57,7 +57,7 @@ def feeder_number(name: str, source: Source, place: str) -> int:
 
 
 def _costs(given: site_tables.Costs, source: Source, menus: Menus) -> site_tables.Costs:
-    past, quarter = source.output_kwh[: source.first], 15 / source.period.step_minutes
+    past, quarter = source.past_kwh, 15 / source.period.step_minutes
     typical = np.where(source.is_supply, past.max(axis=0), past.mean(axis=0))
     deepest = (menus.share * typical[:, None] + menus.fixed_kwh).max(axis=1) * quarter
     worked_out = {}

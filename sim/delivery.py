@@ -6,12 +6,14 @@ import numpy as np
 
 from gridmatch.forecasting.base import Forecast
 from gridmatch.forecasting.response import ResponseModel
-from gridmatch.sim.assets import Floats, Ints, Site
+from gridmatch.sim.assets import Bools, Floats, Ints, Site
 
 # How far a building's load strays from its peers' trend in one interval, as a share of it.
 _DRIFT = 0.04
 # A building counted at nothing would never be asked again, and so never be seen to recover.
 _LEAST_RATIO = 0.2
+# How far what the nodes deliver together may be from what they usually do, as a share of it.
+_USUAL_ERROR = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,24 @@ class DeliveryWatch:
             changed = (strategy != last.strategy) & (strategy != 0) & ~self._site.is_supply
             if changed.any():
                 self._learn(last, now, np.flatnonzero(changed))
+
+    def response(self, touched: Bools) -> float:
+        """Load less PV curtailed in the interval last recorded, at the ``touched`` nodes.
+
+        Two estimates are weighed by their precision: forecast minus meter, and what the nodes
+        still on a strategy usually deliver.
+        """
+        if (last := self._last) is None or not touched.any():
+            return 0.0
+        site, baseline, std = self._site, last.forecast.mean[0], last.forecast.std[0]
+        usual = (
+            site.nominal(baseline, last.strategy) * self.ratio[np.arange(len(std)), last.strategy]
+        )
+        metered = np.where(np.isnan(last.meter), usual, baseline - last.meter)
+        shared = last.forecast.net_std[0] * std[touched].sum() / max(std.sum(), 1e-300)
+        doubt = max(shared**2, (std[touched] ** 2).sum())
+        trust = 1 - doubt / (doubt + (_USUAL_ERROR * usual.sum()) ** 2 + 1e-300)
+        return float(((trust * metered + (1 - trust) * usual) * site.sign)[touched].sum())
 
     def _learn(self, last: _Interval, now: _Interval, changed: Ints) -> None:
         site = self._site

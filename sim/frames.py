@@ -76,13 +76,15 @@ def node_frame(world: World, need: Floats) -> pd.DataFrame:
     for nodes, asked in ((site.buildings, need), (site.strings, -need)):
         share[nodes] = _budget_shares(world, nodes, np.flatnonzero(asked > NOTHING))
         budget[nodes] = share[nodes] * site.budget_factor * asked.clip(min=0).sum()
-    used = np.divide(ledger.node_curtailed, budget, np.full(len(budget), np.nan), where=budget > 0)
+    curtailed = ledger.node_curtailed + ledger.node_rebound
+    used = np.divide(curtailed, budget, np.full(len(budget), np.nan), where=budget > 0)
     table = {
         "side": np.where(site.is_supply, "pv", "load"),
         "kind": site.kinds,
         "feeder": [site.feeders[place].name for place in site.feeder],
         "output_kwh": world.timeline.output_kwh.sum(axis=0),
-        "curtailed_kwh": ledger.node_curtailed,
+        "curtailed_kwh": curtailed,
+        "rebound_kwh": ledger.node_rebound,
         "budget_share": share,
         "budget_kwh": budget,
         "budget_used": used,

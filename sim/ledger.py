@@ -19,6 +19,7 @@ class Ledger:
         self.strategy = np.zeros((intervals, nodes), dtype=np.int8)
         self.curtailed = np.zeros((intervals, nodes), dtype=np.float32)
         self.node_curtailed = np.zeros(nodes)
+        self.node_rebound = np.zeros(nodes)
         self.node_switches = np.zeros(nodes, dtype=np.int64)
         self.node_dropouts = np.zeros(nodes, dtype=np.int64)
         self.forecast_net = np.zeros(intervals)

@@ -26,7 +26,8 @@ class Plant:
         self._output = timeline.output_kwh
         self._step, self._second = site.step_minutes * 60, 0
         self._rebound = float(faults.rebound), faults.rebound_minutes / site.step_minutes
-        self._owed = np.zeros((2, nodes))
+        self._owed = np.zeros((3, nodes))
+        ledger.node_rebound = self._owed[2]
         self._behind = np.zeros((4, len(site.feeders)))
         # Copies, since numba would compile apart for read-only and for writable arrays.
         self._nodes = (
@@ -72,7 +73,7 @@ class Plant:
             self._behind,
             row,
         )
-        response, exchange = s.settle(
+        response, exchange, surplus = s.settle(
             part,
             self._behind,
             self.ordered,
@@ -85,9 +86,10 @@ class Plant:
         )
         ledger.import_limit[interval] += part * terms[s.IMPORT_LIMIT]
         ledger.export_limit[interval] += part * terms[s.EXPORT_LIMIT]
-        if self.terms.delivered:
-            if terms[s.EVENT]:
-                self.terms.credit(part * response)
+        if self.terms.running:
+            # A site in surplus imports nothing, so a request for less load lapses.
+            if terms[s.EVENT] and not surplus:
+                self.terms.credit(part, response)
                 ledger.event_asked[interval] += part * terms[s.EVENT]
                 ledger.event_delivered[interval] += part * response
             ledger.shortfall[interval] += part * max(exchange - terms[s.SETPOINT], 0.0)

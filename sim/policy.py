@@ -31,6 +31,7 @@ class Observation:
         buy_price: Per kWh over the horizon.
         sell_price: Likewise.
         event_kwh: Load reduction that announced demand-response events ask for, over the horizon.
+        make_up_kwh: What to add to that for running events to reach their totals, by the meters.
         setpoint_kwh: Net load that announced events ask the site to stay under; else infinite.
         distributor_limit_kwh: Per feeder, the most PV that may be fed in.
         feeder_limit_kwh: Per feeder, the most that may flow back; 0 during its outage.
@@ -53,6 +54,7 @@ class Observation:
     buy_price: Floats
     sell_price: Floats
     event_kwh: Floats
+    make_up_kwh: Floats
     setpoint_kwh: Floats
     distributor_limit_kwh: Floats
     feeder_limit_kwh: Floats
@@ -84,10 +86,10 @@ class Observation:
         """The forecast need over the horizon: positive calls for less load, negative less PV."""
         return self.need_for(self.net_kwh)
 
-    def need_for(self, net_kwh: Floats) -> Floats:
-        """The need there would be at another net load over the horizon."""
+    def need_for(self, net_kwh: Floats, event_kwh: Floats | None = None) -> Floats:
+        """The need there would be over the horizon at another net load, or another request."""
         ceiling = np.minimum(self.import_limit_kwh, self.setpoint_kwh)
-        shortage = np.maximum(net_kwh - ceiling, self.event_kwh)
+        shortage = np.maximum(net_kwh - ceiling, self.event_kwh if event_kwh is None else event_kwh)
         surplus = net_kwh + self.export_limit_kwh
         return np.where(surplus < 0, surplus, shortage)
 

@@ -60,7 +60,8 @@ def curtail(
 ) -> None:
     """Apply the strategies; ``behind`` gets each feeder's load and PV after, then before.
 
-    Rebound is negative curtailment: ``owed`` holds each building's debt and its rate of repayment.
+    Rebound is negative curtailment: ``owed`` holds each building's debt, its rate of repayment,
+    and what it has repaid.
     """
     behind[:] = 0.0
     for node in range(len(output)):
@@ -77,6 +78,7 @@ def curtail(
         elif owed[0, node] > 1e-12:
             cut = -min(owed[1, node], owed[0, node] / part)
             owed[0, node] += part * cut
+            owed[2, node] -= part * cut
             touched[node] = True
         side = 1 if is_supply[node] else 0
         curtailed[node] += part * cut
@@ -133,9 +135,10 @@ def settle(
     terms: Floats,
     row: Floats,
     loading: Floats,
-) -> tuple[float, float]:
-    """Balance feeders, then the site. Returns the fall in net load and the exchange, as rates.
+) -> tuple[float, float, bool]:
+    """Balance feeders, then the site.
 
+    Returns the fall in net load and the exchange, as rates, and whether there is a surplus.
     ``loading`` gathers each feeder's PV feed-in and flow before anything is spilled or shed.
     """
     count, places = len(stored), behind.shape[1]
@@ -185,8 +188,9 @@ def settle(
         stored[b] = min(max(stored[b], 0.0), batteries[CAPACITY, b])
         response += flow[b]
 
-    if base + terms[EXPORT_LIMIT] < 0:
+    surplus = base + terms[EXPORT_LIMIT] < 0
+    if surplus:
         row[NEED] += part * (base + terms[EXPORT_LIMIT])
     else:
         row[NEED] += part * max(base - min(terms[IMPORT_LIMIT], terms[SETPOINT]), terms[EVENT])
-    return response, exchange
+    return response, exchange, surplus

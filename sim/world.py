@@ -116,6 +116,7 @@ class World:
             buy_price=terms[s.BUY],
             sell_price=terms[s.SELL],
             event_kwh=terms[s.EVENT],
+            make_up_kwh=plant.terms.make_up(interval, horizon),
             setpoint_kwh=terms[s.SETPOINT],
             distributor_limit_kwh=feeders[s.DISTRIBUTOR],
             feeder_limit_kwh=feeders[s.BACK],
@@ -142,6 +143,9 @@ class World:
             baseline[self._luck.unread(interval)] = np.nan
         self._meter = baseline - plant.curtailed
         self._delivery.record(forecast, plant.strategy, self._meter)
+        if ledger.event_asked[interval]:
+            stored = ledger.flows[interval, s.DISCHARGE] - ledger.flows[interval, s.CHARGE]
+            plant.terms.estimate(self._delivery.response(plant.touched) + stored)
         if np.count_nonzero(plant.touched):
             ledger.strategy[interval] = plant.strategy
             ledger.curtailed[interval] = plant.curtailed
@@ -192,6 +196,7 @@ class World:
         ledger.note(start, f"{kind} starts", event.name, asked or np.nan)
         yield At(env, end, Phase.END)
         plant.advance(end)
-        delivered = plant.terms.end(event)
-        ledger.shortfall[(end - 1) // self._step] += max(asked - delivered, 0.0)
-        ledger.note(end, f"{kind} ends", event.name, delivered if asked else np.nan)
+        account = plant.terms.end(event)
+        missing = min(max(account.asked - account.delivered, 0.0), account.asked)
+        ledger.shortfall[(end - 1) // self._step] += missing
+        ledger.note(end, f"{kind} ends", event.name, account.delivered if asked else np.nan)

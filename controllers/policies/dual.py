@@ -29,32 +29,48 @@ class DualPolicy:
 
     def decide(self, observation: Observation) -> Command:
         site, output = observation.site, observation.forecast.mean[0]
-        net, event = observation.net_kwh[0], observation.event_kwh[0]
-        ceiling = min(observation.import_limit_kwh[0], observation.setpoint_kwh[0])
-        ceiling -= self._margin * output[site.buildings].sum()
-        ceiling = max(min(ceiling, net - event if event else np.inf), 0.0)
-        if self._nothing_needed(observation, ceiling):
+        online = observation.feeder_online
+        net = float((output * site.sign)[online[site.feeder]].sum())
+        exports, event = observation.export_limit_kwh[0], observation.event_kwh[0]
+        imports = min(observation.import_limit_kwh[0], observation.setpoint_kwh[0])
+        imports -= self._margin * output[site.buildings].sum()
+        if event and net + exports >= 0:
+            imports = min(imports, net - event - observation.make_up_kwh[0])
+        imports = max(imports, 0.0)
+        if online.all() and self._nothing_needed(observation, imports):
             return Command(discharge_kwh=storage.towards_reserve(observation))
-        amount, cost, allowed = observation.menu()
-        batteries = storage.plannable(observation)
-        problem = NetworkProblem(
-            output,
-            site.is_supply,
-            amount[0],
-            cost[0],
-            site.feeder,
-            observation.distributor_limit_kwh,
-            observation.feeder_limit_kwh,
-            allowed=allowed,
-            storage=list(batteries.values()),
-            import_limit=ceiling,
-            export_limit=observation.export_limit_kwh[0],
-        )
-        plan = self._solver.function(problem, **self._options)
-        discharge = np.zeros(len(site.batteries))
-        if plan.discharge is not None:
-            discharge[list(batteries)] = plan.discharge[0]
-        return Command(plan.choice[0], discharge, infeasible=plan.status == "infeasible")
+        strategy = np.zeros(len(site.names), dtype=np.int64)
+        discharge, infeasible = np.zeros(len(site.batteries)), False
+        # A feeder that is cut off is a grid of its own.
+        islands = [
+            (np.arange(len(online)) == feeder, 0.0, 0.0) for feeder in np.flatnonzero(~online)
+        ]
+        for feeders, most_in, most_out in [(online, imports, exports), *islands]:
+            nodes = np.flatnonzero(feeders[site.feeder])
+            if not len(nodes):
+                continue
+            planned = storage.plannable(observation)
+            batteries = {number: one for number, one in planned.items() if feeders[one.feeder]}
+            amount, cost, allowed = observation.menu(nodes)
+            problem = NetworkProblem(
+                output[nodes],
+                site.is_supply[nodes],
+                amount[0],
+                cost[0],
+                site.feeder[nodes],
+                observation.distributor_limit_kwh,
+                observation.feeder_limit_kwh,
+                allowed=allowed,
+                storage=list(batteries.values()),
+                import_limit=most_in,
+                export_limit=most_out,
+            )
+            plan = self._solver.function(problem, **self._options)
+            strategy[nodes] = plan.choice[0]
+            infeasible |= plan.status == "infeasible"
+            if plan.discharge is not None:
+                discharge[list(batteries)] = plan.discharge[0]
+        return Command(strategy, discharge, infeasible=infeasible)
 
     def _nothing_needed(self, observation: Observation, ceiling: float) -> bool:
         # Algorithm 9 balances each transformer alone, so it may act where the site needs nothing.

@@ -80,11 +80,8 @@ class SinglePolicy:
         self._schedule: _Schedule | None = None
         self._budgets: dict[int, Budgets] = {}
         self._past: dict[int, Horizon] = {}
-        self._owed = 0.0
-        self._last: tuple[Floats, Floats, float] | None = None
 
     def decide(self, observation: Observation) -> Command:
-        self._count_shortfall(observation)
         targets = self._targets(observation)
         side = int(np.sign(targets[0])) if abs(targets[0]) > _NO_NEED else 0
         if self._horizon is not None and self._horizon.side != side:
@@ -110,31 +107,21 @@ class SinglePolicy:
 
     def _targets(self, observation: Observation) -> Floats:
         """The signed need, with the margin and any shortfall of the current event."""
-        targets = observation.need_kwh
+        site, net, mean = observation.site, observation.net_kwh, observation.forecast.mean
+        asked = observation.event_kwh
+        if self.reselect and asked[0] > 0:
+            # An event that has run ahead eases off, but its curtailment horizon goes on.
+            asked = np.maximum(asked + observation.make_up_kwh, 10 * _NO_NEED) * (asked > 0)
+        targets = observation.need_for(net, asked)
         if self._margin or self._pv_margin:
-            site, net, mean = observation.site, observation.net_kwh, observation.forecast.mean
-            high = observation.need_for(net + self._margin * mean[:, site.buildings].sum(axis=1))
-            low = observation.need_for(net - self._pv_margin * mean[:, site.strings].sum(axis=1))
-            targets = np.where((low < 0) & (targets <= 0), low, np.maximum(high, 0.0))
-        if self._owed and targets[0] > 0:
-            asked = observation.event_kwh * np.cumprod(observation.event_kwh > 0)
-            # An event that has run ahead eases off, but not below what the import limit needs.
-            least = np.maximum(observation.net_kwh - observation.import_limit_kwh, 10 * _NO_NEED)
-            eased = np.maximum(asked * (1 + self._owed / asked.sum()), least)
-            targets = np.where((asked > 0) & (targets > 0), eased, targets)
-        return targets
-
-    def _count_shortfall(self, observation: Observation) -> None:
-        """What an event has been asked less what the meters show, against the forecast baseline."""
-        last, self._last = self._last, None
-        if not (self.reselect and observation.event_kwh[0] > 0):
-            self._owed = 0.0
-        elif last is not None:
-            baseline, expected, asked = last
-            seen = np.where(
-                np.isnan(observation.meter_kwh), expected, baseline - observation.meter_kwh
+            high = observation.need_for(
+                net + self._margin * mean[:, site.buildings].sum(axis=1), asked
             )
-            self._owed += asked - float(seen[expected > 0].sum())
+            low = observation.need_for(
+                net - self._pv_margin * mean[:, site.strings].sum(axis=1), asked
+            )
+            targets = np.where((low < 0) & (targets <= 0), low, np.maximum(high, 0.0))
+        return targets
 
     def _plan(
         self, observation: Observation, horizon: Horizon, nodes: Ints, targets: Floats, follow: int
@@ -208,7 +195,7 @@ class SinglePolicy:
             limits["switch_limit"] = np.maximum(limit - horizon.switching, 0.0)
             limits["switch_cost"] = site.switch_cost
             if horizon.intervals or site.switch_cost is not None:
-                limits["initial"] = observation.strategy[nodes]
+                limits["initial"] = horizon.sent * observation.available[nodes]
         elif not self.warnings and (site.switch_cost is not None or site.switch_limit is not None):
             self.warnings.append(f"{self.name} does not enforce the scenario's switching rules.")
         return Problem(
@@ -258,14 +245,11 @@ class SinglePolicy:
             self._budgets[horizon.side].record(reach, max(asked - stored, 0.0), curtailed)
         # Thesis 4.4 counts switches from the second interval; 4.5 counts the first too.
         if horizon.intervals or self.name != "sdr-switch-ilp":
-            old, new = observation.strategy[nodes], strategy[nodes]
+            old, new = horizon.sent, strategy[nodes]
             spent = old != new if site.switch_cost is None else site.switch_cost[old, new]
             horizon.switching += np.where(observation.available[nodes], spent, 0.0)
+        horizon.sent = strategy[nodes] * observation.available[nodes]
         horizon.intervals += 1
-        if observation.event_kwh[0] > 0 and horizon.side > 0:
-            expected = np.zeros(len(strategy))
-            expected[nodes] = curtailed
-            self._last = observation.forecast.mean[0], expected, observation.event_kwh[0] - stored
         return Command(
             strategy,
             discharge,

@@ -46,3 +46,5 @@ class Horizon:
         self.achieved = 0.0
         self.reach = np.zeros(nodes)
         self.switching = np.zeros(nodes)
+        # Switches count from the last command, which may not have arrived yet.
+        self.sent = np.zeros(nodes, dtype=np.int64)

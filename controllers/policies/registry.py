@@ -1,6 +1,7 @@
 """Every built-in policy: one for each solver, and those that are no single solver."""
 
 from importlib import import_module
+from inspect import signature
 from typing import TYPE_CHECKING, Any
 
 from gridmatch.controllers.registry import SOLVERS, unknown
@@ -26,9 +27,12 @@ POLICIES = {name: (solver.source, solver.guarantee) for name, solver in SOLVERS.
 def built_in(name: str, options: dict[str, Any]) -> "Policy":
     if name not in POLICIES:
         raise unknown("policy", name, POLICIES)
-    if name == "none" and options:
-        raise ValueError("none takes no options")
     module, wrapper = _OWN.get(name) or _WRAPPERS[SOLVERS[name].takes]
     build = getattr(import_module(f"gridmatch.controllers.policies.{module}"), wrapper)
+    # A wrapper checks the options that it passes on to its solver.
+    known = signature(build).parameters
+    for option in options:
+        if option == "solver" or (name in _OWN and option not in known):
+            raise unknown(f"{name} option", option, sorted(set(known) - {"solver", "options"}))
     policy: Policy = build(**options) if name in _OWN else build(name, **options)
     return policy

@@ -68,10 +68,10 @@ def first_come(batteries: list[Storage], targets: Floats, side: int) -> Floats:
 
 
 def towards_reserve(observation: Observation) -> Floats:
-    """Flows that take batteries back to their reserve when nothing is needed.
+    """Flows that ready the batteries while nothing is needed.
 
-    They charge from spare import, and serve load with what they hold above the reserve, so as to
-    be ready for a shortage and a surplus alike. Energy stays put for a need in the horizon.
+    They charge from spare import: to the reserve, or in full when a shortage is in the horizon, and
+    not at all when a surplus is. Late in the day, what they hold above the reserve serves load.
     """
     site, net, need = observation.site, float(observation.net_kwh[0]), observation.need_kwh
     flows = np.zeros(len(site.batteries))
@@ -79,7 +79,8 @@ def towards_reserve(observation: Observation) -> Floats:
     room = 0.0 if (need < 0).any() else max(ceiling - net, 0.0)
     load = max(net, 0.0) if observation.left_today <= len(need) and not (need > 0).any() else 0.0
     for number, battery in enumerate(site.batteries):
-        gap = battery.reserve_kwh - observation.stored_kwh[number]
+        goal = battery.capacity_kwh if (need > 0).any() else battery.reserve_kwh
+        gap = goal - observation.stored_kwh[number]
         if battery.role == "buffer" or not observation.feeder_online[battery.feeder]:
             continue
         if gap > _EMPTY:

@@ -209,11 +209,10 @@ def _network(result: Result) -> Iterator[Section]:
 
 def _events(result: Result) -> Iterator[Section]:
     log = result.events
-    asked = log[log["event"].eq("event starts") & log["kwh"].notna()]
-    given = log[log["event"].eq("event ends") & log["kwh"].notna()]
-    if len(asked):
+    asked, given = result.intervals[["event_asked_kwh", "event_delivered_kwh"]].sum()
+    if asked:
         text = [
-            f"Events asked for {cell(asked['kwh'].sum())} kWh and got {cell(given['kwh'].sum())} kWh. "
+            f"Events asked for {cell(asked)} kWh and got {cell(given)} kWh. "
             f"Buildings dropped out {result.metrics['dropouts']:,} times in the run."
         ]
         figure = None

@@ -293,7 +293,7 @@ def state_of_charge(result: Result) -> Figure:
     rows = detail_rows(result)
     x = edges(result, rows)[1:]
     batteries = result.batteries.nlargest(4, "capacity_kwh")
-    figure, axes = style.panels(len(batteries), height=0.9 + 1.1 * len(batteries), sharex=True)
+    figure, axes = style.panels(len(batteries), height=0.9 + 1.3 * len(batteries), sharex=True)
     for axis, (name, battery) in zip(axes, batteries.iterrows(), strict=True):
         axis.fill_between(
             x,
@@ -311,8 +311,10 @@ def state_of_charge(result: Result) -> Figure:
             linewidth=1,
             label="reserve for midnight",
         )
-        text = f"{style.literal(str(name)[:18])}\n({battery['role']})\nkWh"
-        finish(axis, text, legend=axis is axes[0], result=result)
+        axis.set_title(
+            f"{style.literal(str(name)[:40])} ({battery['role']})", loc="right", fontsize=9
+        )
+        finish(axis, "kWh", legend=axis is axes[0], result=result)
     return figure
 
 

@@ -17,13 +17,13 @@ class Time(Table):
 
     start: date | None = key(
         None,
-        "First day, from local midnight. Default: 2019-10-07 on the campus; with meters, the "
-        "first day that leaves enough history.",
+        "First day, from local midnight. Default: 2019-10-07 on the campus; 2016-06-13 on a "
+        "grid; with meters, the first day that leaves enough history.",
         date(2019, 10, 7),
     )
     days: Whole | None = key(
         None,
-        "Length of the run. Default: 7 on the campus; with meters, to their end.",
+        "Length of the run. Default: 7; with meters, to their end.",
         7,
         ge=1,
         le=MAX_DAYS,

@@ -15,12 +15,16 @@ class Utility(Table):
     NEEDS: ClassVar = dict.fromkeys(("price_node", "price_unit"), ("prices",))
     EXCLUSIVE: ClassVar = (("import_limit_kw", "import_quantile"), ("buy_price", "prices"))
 
-    import_limit_kw: Limit | None = key(None, "Default: see import_quantile.", 12000.0)
+    import_limit_kw: Limit | None = key(
+        None, "Default: see import_quantile; on a grid, its rating.", 12000.0
+    )
     import_quantile: Share = key(
         0.9, "Without a given limit, it is this quantile of net load before the start."
     )
     export_limit_kw: Limit | None = key(
-        None, "Default: a tenth of mean load on the campus; 0 with meters.", 0.0
+        None,
+        "Default: a tenth of mean load on the campus; 0 with meters; on a grid, its rating.",
+        0.0,
     )
     buy_price: Number = key(0.15, "Price of an imported kWh.")
     sell_price: Number = key(0.04, "Price of an exported kWh; never above the buying price.")

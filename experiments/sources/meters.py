@@ -14,7 +14,7 @@ import pandas as pd
 from gridmatch.datasets.intervals import fill_gaps, to_intervals
 from gridmatch.datasets.menus import TYPICAL_SAVINGS, load_shares, pv_shares
 from gridmatch.datasets.meters import Hints, Meter, for_role, read_meters
-from gridmatch.datasets.series import Log, listed
+from gridmatch.datasets.series import Log, epoch_seconds, listed
 from gridmatch.datasets.tables import read_feeders
 from gridmatch.datasets.weather import YearlyPV, yearly_pv
 from gridmatch.experiments.progress import Progress
@@ -50,6 +50,8 @@ def meter_source(scenario: Scenario, settings: Meters, progress: Progress) -> So
     unread = np.isnan(readings)
     _report_gaps(nodes, unread, first, log)
     _report_negatives(nodes, readings[first:], log)
+    settled = _settled_from(nodes, unread[:first], period, log)
+    unread[first:] |= _unfinished(nodes, index[first:], period.step_minutes, log)
     output = np.nan_to_num(fill_gaps(np.maximum(readings, 0.0), index, timezone))
     output[:, is_supply] *= scenario.nodes.pv_scale
 
@@ -73,6 +75,7 @@ def meter_source(scenario: Scenario, settings: Meters, progress: Progress) -> So
         feeder=feeder,
         feeders=feeders,
         unread=unread,
+        settled=settled,
         files=[
             *dict.fromkeys(node.path for node in nodes),
             *map(Path, filter(None, [settings.feeders])),
@@ -164,8 +167,9 @@ def _period(nodes: list[_Node], time: Time, timezone: str) -> Period:
     start = time.start or first_day + timedelta(days=lead)
     if (start - first_day).days < 1 or (time.start is None and start >= last_day):
         raise ValueError(
-            f"too little history: {covered}, and a run needs {_LEAST_HISTORY_DAYS} days of them "
-            f"before its start ({start}); give a later --start or longer files"
+            f"too little history: {covered}, and a run from {start} needs whole days of them "
+            f"before it: {_LEAST_HISTORY_DAYS} for arima, or 1 with --forecast persistence; give "
+            "another --start or longer files"
         )
     left = (last_day - start).days
     days = time.days or min(left, MAX_DAYS)
@@ -188,10 +192,6 @@ def _report_gaps(nodes: list[_Node], unread: Bools, first: int, log: Log) -> Non
             f"{listed(silent)}: no reading in or before the run; leave that file out, or choose "
             "other dates"
         )
-    if late := [
-        node.name for node, gaps in zip(nodes, unread.T, strict=True) if gaps[:first].all()
-    ]:
-        log.warn(f"{listed(late)}: no reading before the start; taken as 0 until the first one.")
     for rows, when, tell in (
         (unread[first:], "in", log.warn),
         (unread[:first], "before", log.note),
@@ -201,6 +201,41 @@ def _report_gaps(nodes: list[_Node], unread: Bools, first: int, log: Log) -> Non
                 f"Gaps {when} the run, filled from earlier readings and hidden from the "
                 f"forecaster (intervals of {len(rows):,}): {counts}."
             )
+
+
+def _settled_from(nodes: list[_Node], unread: Bools, period: Period, log: Log) -> int:
+    """The first row from which every meter has begun. Until then one counts as 0, which would
+    pull down any default taken from the past. Those that begin on the last day are not waited for.
+    """
+    day = 1440 // period.step_minutes
+    begins = np.where(unread.all(axis=0), len(unread), unread.argmin(axis=0))
+    late = begins > len(unread) - day + 60 // period.step_minutes
+    if late.any():
+        names = listed([node.name for node, its in zip(nodes, late, strict=True) if its])
+        log.warn(
+            f"{names}: less than a day of readings before the start, so assumed limits and costs "
+            "leave that out; any time before a meter's first reading counts as 0."
+        )
+    latest = int(begins[~late].max(initial=0))
+    return latest if latest >= day else 0
+
+
+def _unfinished(nodes: list[_Node], index: pd.DatetimeIndex, step_minutes: int, log: Log) -> Bools:
+    """Intervals that end inside a longer reading, whose value would give away what comes next."""
+    ends = epoch_seconds(index) + 60 * step_minutes
+    hidden = np.zeros((len(index), len(nodes)), dtype=np.bool_)
+    for column, node in enumerate(nodes):
+        if isinstance(node.series, Meter):
+            starts = node.series.starts
+            last = np.searchsorted(starts, ends) - 1
+            hidden[:, column] = (last >= 0) & (starts[last] + node.series.seconds[last] > ends)
+    if counts := _counts(nodes, hidden.sum(axis=0)):
+        log.warn(
+            "Readings longer than an interval were spread evenly, and reach the forecaster only "
+            f"when they end (intervals hidden): {counts}. For hourly meters, consider "
+            "--set time.step_minutes=60."
+        )
+    return hidden
 
 
 def _report_negatives(nodes: list[_Node], readings: Floats, log: Log) -> None:

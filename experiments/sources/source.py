@@ -48,7 +48,8 @@ class Period:
 
 @dataclass(eq=False)
 class Source:
-    """Nodes and their true output. Rows of ``output_kwh`` before ``first`` are the past.
+    """Nodes and their true output. Rows of ``output_kwh`` before ``first`` are the past;
+    defaults are taken from those from ``settled`` on, when every meter has begun.
 
     ``menus`` holds each node's shares, the default strategy first. Limits and batteries are the
     defaults, which the scenario may replace; an import limit of None is taken from the past.
@@ -66,6 +67,7 @@ class Source:
     feeder: Ints
     feeders: list[Feeder]
     unread: Bools | None = None
+    settled: int = 0
     import_limit_kw: float | None = None
     export_limit_kw: float = 0.0
     batteries: list[Battery] = field(default_factory=list)
@@ -80,9 +82,13 @@ class Source:
             for supply, menu in zip(self.is_supply, self.menus, strict=True)
         ]
 
+    @property
+    def past_kwh(self) -> Floats:
+        return self.output_kwh[self.settled : self.first]
+
     def past_kw(self, weights: Floats | Bools) -> Floats:
         """A weighted sum over the nodes, for each interval before the run."""
-        total: Floats = np.einsum("tm,m->t", self.output_kwh[: self.first], weights.astype(float))
+        total: Floats = np.einsum("tm,m->t", self.past_kwh, weights.astype(float))
         return total * 60 / self.period.step_minutes
 
     @property

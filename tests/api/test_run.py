@@ -144,6 +144,8 @@ def test_a_users_policy_runs_from_an_entry_point(cli, work, monkeypatch):
         (["small.toml", "--policy", "mincost"], "", "did you mean 'min-cost'"),
         (["small.toml", "--policy", "min-cost[epsilom=1]"], "", "did you mean 'epsilon'"),
         (["small.toml", "--policy", "min-cost[epsilon=7]"], "", "epsilon must be"),
+        (["small.toml", "--policy", "adaptive[evennes=1]"], "", "did you mean 'evenness'"),
+        (["small.toml", "--policy", "greedy[solver=1]"], "", "option 'solver'"),
         (["small.toml", "--forecast", "arma"], "", "did you mean 'arima'"),
         (["small.toml", "--noise", "-1"], "", "noise.relative"),
         (["--start", "28/10/2019"], "", "--start 28/10/2019"),

@@ -181,3 +181,41 @@ def test_adaptive_evens_out_the_burden_over_days():
     scenario = EXACT.replace({"time.days": 3, "time.step_minutes": 60})
     plain, even = (gm.simulate(scenario, f"adaptive[evenness={e}]").metrics for e in (0, 2))
     assert even["gini_load"] < plain["gini_load"] and even["gini_pv"] < plain["gini_pv"]
+
+
+@pytest.mark.parametrize("name", ["min-cost", "adaptive"])
+def test_re_selection_does_not_take_forecast_error_for_delivery(name):
+    noisy = gm.Scenario.load("dr-reselection").replace({"faults": None, "forecast.name": "oracle"})
+    for seed in range(3):
+        table = gm.simulate(noisy, name, noise=0.1, seed=seed).intervals
+        assert table["event_delivered_kwh"].sum() == approx(1400, rel=0.15)
+
+
+def test_making_up_an_event_keeps_a_set_point():
+    events = [Event("a", 0, 3600, 0, target_kw=4), Event("b", 0, 3600, 0, setpoint_kw=160)]
+    assert not drive(toy(loads(4), events=events), "greedy").shortfall_kwh.any()
+
+
+def test_a_battery_with_no_reserve_is_charged_for_a_forecast_shortage():
+    run = drive(toy([4, 4, 12], imports=9, batteries=(Battery("b", 5, 40, 40),)), "min-cost")
+    assert run.discharge_kwh == approx([0, 0, 3])
+
+
+def test_dual_control_treats_a_cut_off_feeder_as_a_grid_of_its_own():
+    world = toy(
+        [[8, 8]],
+        [[4]],
+        feeder=[0, 1, 1],
+        imports=8,
+        feeders=(Feeder("a"), Feeder("b")),
+        events=[Event("b", 0, 900, feeder=1)],
+    )
+    assert not drive(world, "grid").unserved_kwh.any()
+    assert world.ledger.node_curtailed == approx([0, 4, 0])
+
+
+def test_the_switching_allowance_holds_when_commands_arrive_late():
+    truth = loads(8, 3) * np.tile([1, 1.6], 4)[:, None]
+    world = toy(truth, imports=22, switch_limit=2.0, faults=Faults(delay_minutes=20))
+    drive(world, "noless")
+    assert 0 < world.ledger.node_switches.max() <= 2

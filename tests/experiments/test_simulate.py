@@ -225,3 +225,21 @@ def test_pv_from_a_weather_file_follows_its_rating_and_its_angles():
 
     assert pv(pv_kw=200) == approx(2 * pv())
     assert pv(pv_tilt=60, pv_azimuth=90).argmax() < pv().argmax() < pv(pv_azimuth=270).argmax()
+
+
+def test_an_hourly_reading_reaches_the_forecaster_only_when_its_hour_ends(tmp_path):
+    def hourly(frame):
+        frame.loc[frame.index.minute != 0] = np.nan
+
+    inputs = prepare(write_meters(tmp_path, edit=hourly)[1])
+    assert (inputs.timeline.unread[:, 0] == (inputs.timeline.index.minute != 45)).all()
+    assert any("step_minutes=60" in warning for warning in inputs.warnings)
+
+
+def test_a_meter_that_begins_late_does_not_lower_the_assumed_limit(tmp_path):
+    def late(frame):
+        frame.loc[:"2021-11-03", "lab"] = np.nan
+
+    frame, scenario = write_meters(tmp_path, edit=late)
+    net = frame.loc["2021-11-04":"2021-11-05"].eval("hall + lab - roof")
+    assert prepare(scenario).timeline.import_limit_kw == approx(net.quantile(0.9), rel=1e-5)

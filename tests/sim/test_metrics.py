@@ -6,6 +6,7 @@ from toy_world import play, toy
 
 from gridmatch.sim import frames, metrics
 from gridmatch.sim.policy import Command
+from gridmatch.sim.timeline import Faults
 
 samples = st.lists(st.floats(0.01, 1e4), min_size=1, max_size=60).map(np.array)
 
@@ -48,3 +49,10 @@ def test_a_node_that_curtails_outside_the_need_still_has_a_budget():
     world = toy([[30, 0], [1, 9]], imports=20)
     run = play(world, [Command(), Command([0, 3])])
     assert (frames.node_frame(world, run.need_kwh)["budget_share"] > 0).all()
+
+
+def test_rebound_is_no_part_of_a_nodes_burden():
+    world = toy([[8, 8]] * 3, faults=Faults(rebound=1.2, rebound_minutes=15))
+    nodes = frames.node_frame(world, play(world, [Command([1, 2])]).need_kwh)
+    assert nodes["curtailed_kwh"].tolist() == approx([2, 4])
+    assert nodes["rebound_kwh"].tolist() == approx([2.4, 4.8])

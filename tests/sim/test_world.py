@@ -184,3 +184,22 @@ def test_a_policy_cannot_alter_the_world_through_what_it_sees():
 def test_an_invalid_command_is_refused_by_name(command, message):
     with pytest.raises(ValueError, match=message):
         toy([1]).send(command)
+
+
+def test_a_target_lapses_in_surplus_and_costs_at_most_what_it_asks():
+    event = Event("dr", 0, 1800, 0, target_kw=8)
+    world = toy([4, 8], [8, 8], exports=0, events=[event])
+    run = play(world, [Command([0, 2]), Command([0, 3])])
+    assert (run.event_asked_kwh, run.shortfall_kwh) == (approx([0, 2]), approx([0, 2]))
+
+
+def test_an_event_off_the_grid_of_intervals_is_shown_at_its_full_rate():
+    world = toy([12] * 3, events=[Event("dr", 450, 1350, 0, target_kw=24)])
+    run = play(world, [HALF, HALF])
+    assert run.seen[0].event_kwh == approx([6, 6, 0]) and not run.shortfall_kwh.any()
+
+
+def test_make_up_spreads_an_events_arrears_over_its_rest_and_ends_with_it():
+    events = [Event("a", 0, 2700, 0, target_kw=16), Event("b", 2700, 3600, 0, target_kw=4)]
+    run = play(toy([12] * 4, events=events))
+    assert [seen.make_up_kwh.tolist() for seen in run.seen[1:]] == [[2, 2, 0], [8, 0], [0]]

@@ -66,10 +66,9 @@ class ErrorTracker:
         self._error = [0.0, 0.0]
         self._curtailed = [False, False]
         self._issued: _Issued | None = None
-        self.saved_kwh = 0.0
 
     def learn(self, observation: Observation) -> None:
-        """Take in the last interval's meters; ``saved_kwh`` is the load they show to be shed."""
+        """Take in the last interval's meters."""
         if (last := self._issued) is None:
             return
         site, read = observation.site, np.isfinite(observation.meter_kwh)
@@ -85,8 +84,6 @@ class ErrorTracker:
         if last.variance > 0:
             missed = float(((meter + last.curtailed - last.corrected) * site.sign).sum())
             self._scale[_sunny(observation, last.forecast)].add(missed**2, last.variance)
-        shedding = (last.curtailed > 0) & ~site.is_supply
-        self.saved_kwh = float((last.forecast - meter)[shedding].sum())
 
     def corrected(self, observation: Observation) -> Floats:
         """The forecast, shape (horizon, nodes), with each side's lasting error added back."""

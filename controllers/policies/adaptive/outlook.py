@@ -24,7 +24,6 @@ class Outlook:
             since each interval is decided again when it comes.
         weights: Factors on each node's cost.
         unserved: What a kWh of unserved load is taken to cost.
-        owed: kWh by which the current event is behind.
     """
 
     def __init__(
@@ -34,7 +33,6 @@ class Outlook:
         spread: float,
         weights: Floats,
         unserved: float,
-        owed: float,
     ) -> None:
         site = seen.site
         self.seen, self.output, self.spread, self.unserved = (
@@ -52,9 +50,9 @@ class Outlook:
         cost = site.cost(amount) * weights[:, None]
         self.reach = amount.max(axis=1)
         self.ladders = [Ladder(amount[nodes], cost[nodes], allowed[nodes]) for nodes in self.sides]
-        self.exposure = self._exposure(owed)
+        self.exposure = self._exposure()
 
-    def _exposure(self, owed: float) -> Exposure:
+    def _exposure(self) -> Exposure:
         seen, penalties, spread = self.seen, self.seen.site.penalties, self.spread
         buy, sell = seen.buy_price, seen.sell_price
         backing = [
@@ -66,9 +64,8 @@ class Outlook:
         room = sum(min(battery.charge_rate, battery.can_take) for battery in backing)
         price = self.ladders[LOAD].price_of(float((self.net - seen.import_limit_kwh).max()))
         kept = np.clip(_RECOURSE_PREMIUM * price, 2 * buy, np.maximum(self.unserved, buy))
-        asked = seen.event_kwh.copy()
-        if (running := asked * np.cumprod(asked > 0)).any():
-            asked += running * max(owed / running.sum(), -1.0)
+        asked = np.maximum(seen.event_kwh + seen.make_up_kwh, 0.0)
+        asked *= self.net + seen.export_limit_kwh >= 0
         answered = np.where(asked > 0, self.net - asked, FAR_KWH)
         half_spill = (penalties.spilled_per_kwh + sell) / 2
         steps = (

@@ -37,15 +37,10 @@ class AdaptivePolicy:
         self._errors = ErrorTracker()
         self._carried: Floats | None = None
         self._shedding = np.zeros(1)
-        self._owed = self._asked = 0.0
 
     def decide(self, observation: Observation) -> Command:
         site = observation.site
         self._errors.learn(observation)
-        in_event = observation.event_kwh[0] > 0
-        self._owed = (
-            self._owed + self._asked - self._errors.saved_kwh if in_event and self._asked else 0.0
-        )
         if self._carried is None:
             self._carried = np.zeros((2, len(site.names)))
         output = self._errors.corrected(observation)
@@ -55,7 +50,6 @@ class AdaptivePolicy:
             self._errors.spread(observation, self._shedding),
             self._weights(observation, self._carried),
             self._caution * site.penalties.unserved_per_kwh,
-            self._owed,
         )
         flows = battery_flows(outlook)
         dispatch = Dispatch(outlook, flows)
@@ -63,7 +57,6 @@ class AdaptivePolicy:
 
         self._errors.expect(observation, output[0], curtailed)
         self._shedding = curtailed[site.buildings]
-        self._asked = float(observation.event_kwh[0] - flows.sum()) if in_event else 0.0
         for nodes in (site.buildings, site.strings):
             if curtailed[nodes].any():
                 reach = outlook.reach[nodes]
