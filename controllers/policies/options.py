@@ -8,8 +8,9 @@ from typing import Any
 from gridmatch.controllers.registry import Solver, unknown
 from gridmatch.controllers.solve import check_options
 
-# In the loop, where hundreds of plans are made: the seconds one may take, and an ILP's gap.
-LOOP_TIME_LIMIT, LOOP_ILP_GAP = 1.0, 1e-3
+# In the loop hundreds of plans are made, so a solver with these options gets less effort.
+_QUICKER = {"time_limit": 1.0, "rounds": 24}
+_ILP_GAP = 1e-3
 
 
 def loop_options(solver: Solver, options: Mapping[str, Any], policy: type) -> dict[str, Any]:
@@ -22,9 +23,9 @@ def loop_options(solver: Solver, options: Mapping[str, Any], policy: type) -> di
         if name not in known:
             raise unknown(f"{solver.name} option", name, [*known, *own])
     check_options(solver, options)
-    looser = {"time_limit": LOOP_TIME_LIMIT} if "time_limit" in solver.options else {}
+    looser = {name: value for name, value in _QUICKER.items() if name in solver.options}
     if solver.name.endswith("-ilp") and "gap" in solver.options:
-        looser["gap"] = LOOP_ILP_GAP
+        looser["gap"] = _ILP_GAP
     return looser | dict(options)
 
 

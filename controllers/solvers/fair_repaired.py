@@ -13,7 +13,7 @@ from gridmatch.controllers.solvers.reasons import why_infeasible
 from gridmatch.controllers.solvers.repair import repair
 
 
-def fair_repaired(problem: Problem, *, rounds: int = 24) -> Plan:
+def fair_repaired(problem: Problem, *, rounds: int = 96) -> Plan:
     """Round the LP as ``fair`` does, then search for a cheap plan that meets every constraint.
 
     Budgets, cap and storage limits always hold exactly. So do targets and floors unless the
