@@ -64,14 +64,19 @@ def _section(part: _Part, folder: Path) -> Section:
         shown = part.table.shown().head(_ROWS_SHOWN)
         if len(part.table.frame) > _ROWS_SHOWN:
             text.append(f"The first {_ROWS_SHOWN} rows; tables/{part.table.name}.csv has all.")
-    if part.figure is not None:
-        (folder / "figures").mkdir(exist_ok=True)
-        # Laid out once: otherwise each of the three renderings would draw the figure twice.
-        ConstrainedLayoutEngine(h_pad=0.07, w_pad=0.07).execute(part.figure)
-        part.figure.set_layout_engine(None)
-        part.figure.savefig(folder / "figures" / f"{part.name}.png", dpi=170)
-        part.figure.savefig(folder / "figures" / f"{part.name}.pdf")
-    return Section(part.title, text, table=shown, figure=part.figure)
+    image = None if part.figure is None else _save(part.figure, folder / "figures", part.name)
+    return Section(part.title, text, table=shown, figure=image)
+
+
+def _save(figure: Figure, folder: Path, name: str) -> bytes:
+    """Write the figure as PDF and PNG, and return the PNG."""
+    folder.mkdir(exist_ok=True)
+    # Laid out once: otherwise each file would draw the figure twice.
+    ConstrainedLayoutEngine(h_pad=0.07, w_pad=0.07).execute(figure)
+    figure.set_layout_engine(None)
+    figure.savefig(folder / f"{name}.pdf")
+    figure.savefig(folder / f"{name}.png", dpi=160)
+    return (folder / f"{name}.png").read_bytes()
 
 
 def _parts(study: Comparison) -> Iterator[_Part]:
@@ -146,7 +151,7 @@ def _trends(every: Sequence[Standing], policies: Sequence[str]) -> Iterator[_Par
     found = list(figures.series_of(every))
     for number, (factor, series) in enumerate(found[:_SERIES_DRAWN], 1):
         others = setting_name({k: v for k, v in series[0].values.items() if k != factor})
-        text = ["Means with 95% intervals; comparison.csv has every metric."] * (number == 1)
+        text = ["Any bars are 95% intervals. comparison.csv has every metric."] * (number == 1)
         if number == 1 and len(found) > _SERIES_DRAWN:
             text.append(f"The first {_SERIES_DRAWN} of {len(found)} series are drawn.")
         title = f"Each metric against {factor}" + f": {others}" * bool(others)

@@ -15,6 +15,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 from gridmatch.experiments.report.comparison_tables import TITLES
 from gridmatch.experiments.report.comparison_view import Standing, level, listing, setting_name
 from gridmatch.experiments.report.style import (
+    BLACK,
     BLUE,
     COLOURS,
     GREEN,
@@ -75,7 +76,7 @@ def trends(series: Sequence[Standing], factor: str, policies: Sequence[str]) -> 
     others = {name: value for name, value in series[0].values.items() if name != factor}
     if others:
         figure.suptitle(_wrapped(setting_name(others), 90))
-    _legend(figure, policies)
+    _legend(figure, policies, series)
     return figure
 
 
@@ -106,9 +107,7 @@ def differences(every: Sequence[Standing], policies: Sequence[str], baseline: st
             if policy in near:
                 axis.errorbar(gap["difference"], [number], xerr=_reach(gap), **_look(number))
             elif gap["difference"].notna().all():
-                text = f"{gap['difference'].iloc[0]:+,.0f}, off the scale"
-                where = axis.get_yaxis_transform()
-                axis.text(0.98, number, text, transform=where, ha="right", va="center", size=8)
+                _aside(axis, number, f"{gap['difference'].iloc[0]:+,.0f}, off the scale", BLACK)
         axis.axvline(0, color=GREY, linewidth=1)
         axis.set_xlabel(_wrapped(f"cost over {base or 'the cheapest'}", 34))
     return figure
@@ -166,7 +165,7 @@ def cost_against(
         axis.yaxis.set_major_formatter(FuncFormatter(_number))
         if not defined.any():
             _undefined(axis)
-    _legend(figure, policies)
+    _legend(figure, policies, every)
     return figure
 
 
@@ -186,9 +185,18 @@ def _by_setting(
         axis.set_ylim(len(policies) - 0.4, -0.6)
         axis.set_title(_wrapped(standing.name, 96 // columns), fontsize=10)
         axis.tick_params(labelbottom=True)
+        # Else a policy with no finished run would look like one that costs nothing.
+        for number, policy in enumerate(policies):
+            if failed := standing.rows.loc[policy, "failed"]:
+                _aside(axis, number - 0.3, f"{failed} failed", RED)
         axis.grid(False, axis="y")
         _thousands(axis, 9 // columns)
     return figure, shown
+
+
+def _aside(axis: Axes, y: float, text: str, colour: str) -> None:
+    where = axis.get_yaxis_transform()
+    axis.text(0.98, y, text, transform=where, ha="right", va="center", size=8, color=colour)
 
 
 def _near(standing: Standing) -> list[str]:
@@ -211,7 +219,9 @@ def _look(number: int) -> dict[str, Any]:
     return {"color": colour, "marker": marker, "linewidth": 1.2, "linestyle": "none"}
 
 
-def _legend(figure: Figure, policies: Sequence[str]) -> None:
+def _legend(figure: Figure, policies: Sequence[str], every: Sequence[Standing]) -> None:
+    failed = pd.concat([standing.rows["failed"] for standing in every], axis=1).sum(axis=1)
+    policies = [f"{name} ({failed[name]} failed)" if failed[name] else name for name in policies]
     handles = [Line2D([], [], **_look(number)) for number in range(len(policies))]
     names = [_wrapped(policy, 40) for policy in policies]
     in_one_row = sum(len(policy) + 7 for policy in policies) <= 110

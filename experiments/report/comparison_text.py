@@ -3,7 +3,13 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from gridmatch.experiments.report.comparison_view import Standing, listing, setting_name, standings
+from gridmatch.experiments.report.comparison_view import (
+    Standing,
+    flagged,
+    listing,
+    setting_name,
+    standings,
+)
 from gridmatch.experiments.report.page import cell
 from gridmatch.experiments.study.comparison import Comparison
 from gridmatch.experiments.study.statistics import RESAMPLES
@@ -24,7 +30,8 @@ def answer(study: Comparison) -> str:
     ranked = [standing for standing in every if standing.ranked]
     if not ranked:
         return "No policy finished all its runs, so none can be called cheapest."
-    if len(every) <= _SETTINGS_TOLD and len(study.record.policies) > 1:
+    alike = len(ranked) > 1 and len({(s.cheapest, _state(s)) for s in ranked}) == 1
+    if len(every) <= _SETTINGS_TOLD and len(study.record.policies) > 1 and not alike:
         return " ".join(_sentence(standing, _lead(standing)) for standing in ranked)
     if len(study.record.policies) > 1:
         return _tally(ranked, len(every))
@@ -62,7 +69,11 @@ def _lead(standing: Standing) -> str:
 
 
 def _share(part: float, whole: float) -> str:
-    return f" ({cell(float(f'{100 * abs(part) / whole:.2g}'))}%)" if whole > 0 else ""
+    return f" ({_percent(abs(part) / whole)})" if whole > 0 else ""
+
+
+def _percent(share: float) -> str:
+    return cell(float(f"{100 * share:.2g}")) + "%"
 
 
 def _tally(ranked: Sequence[Standing], settings: int) -> str:
@@ -72,7 +83,16 @@ def _tally(ranked: Sequence[Standing], settings: int) -> str:
     parts += [f"{name} in {count}" for name, count in wins[1:]]
     states = Counter(map(_state, ranked)).most_common()
     told = [f"{state} in {'all' if n == settings else n}" for state, n in states]
-    return f"{listing(parts, 5)}. The lead is {listing(told, 6)}."
+    return f"{listing(parts, 5)}{_margins(ranked)}; the lead is {listing(told, 6)}."
+
+
+def _margins(ranked: Sequence[Standing]) -> str:
+    pairs = [standing.rows.loc[standing.ranked[:2], "cost"].tolist() for standing in ranked]
+    if any(len(pair) < 2 or pair[1] <= 0 for pair in pairs):
+        return ""
+    shares = sorted((second - first) / second for first, second in pairs)
+    ends = dict.fromkeys(map(_percent, (shares[0], shares[-1])))
+    return f", ahead of the next policy by {' to '.join(ends)}"
 
 
 def _state(standing: Standing) -> str:
@@ -86,7 +106,8 @@ def failures(study: Comparison) -> list[str]:
     """A line for each policy with failed runs."""
     each = len(study.runs) // len(study.record.policies)
     return [
-        f"{policy} failed in {len(rows):,} of its {each:,} runs. First: {rows['failure'].iloc[0]}"
+        f"{policy} failed in {len(rows):,} of its {each:,} runs; "
+        f"the first {rows['failure'].iloc[0]}"
         for policy, rows in study.failures.groupby("policy", sort=False)
     ]
 
@@ -160,14 +181,20 @@ def price_of_fairness(every: Sequence[Standing], baseline: str | None) -> Iterat
 def scope(study: Comparison) -> str:
     first, count = study.summary.iloc[0], len(study.record.seeds)
     fixed = {k: first[k] for k in study.record.factors if study.summary[k].nunique() == 1}
+    if "forecast" in fixed:
+        fixed["forecast"] = flagged(first["forecast"], first["oracle"])
     periods = {(item["time"]["days"], item["time"]["start"]) for item in study.record.settings}
     (days, start), *others = periods
     period = "" if others else f" of {days} day{'s' * (days != 1)} from {start}"
+    what = period + f", with {setting_name(fixed)}" * bool(fixed)
+    if count == 1:
+        return f"One replication{what}."
     return (
-        f"Means over {count} replication{'s' * (count != 1)}{period}"
-        + f", with {setting_name(fixed)}" * bool(fixed)
-        + ". Replications draw the forecast noise and the faults anew, on the same demand and "
-        "weather: ± is the 95% interval for these days, and says nothing of other days."
+        f"Means over {count} replications{what}. Replications draw the forecast noise and the "
+        "faults anew, on the same demand and weather: ± is the 95% interval for these days, and "
+        "says nothing of other days."
+        + " Significance allows for the number of pairs compared, so it is stricter than ±."
+        * (len(study.record.policies) > 2)
     )
 
 

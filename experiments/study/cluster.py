@@ -1,5 +1,6 @@
 """Jobs on a Dask cluster. Data, fits and users' code travel with them; no file is shared."""
 
+import logging
 import queue
 import threading
 import time
@@ -77,7 +78,7 @@ class ClusterExecutor:
         try:
             outcome: Outcome = future.result()
         except KilledWorker:
-            return Outcome(failure="every Dask worker that took it died")
+            return Outcome(failure="lost every Dask worker that took it")
         except (CancelledError, OSError) as error:
             raise self._lost() from error
         return outcome
@@ -106,7 +107,13 @@ class ClusterExecutor:
             if self._client.status == "running":
                 self._client.cancel(list(self._futures))
                 self._client.run(_release, self._study, on_error="ignore")
-        self._client.close()
+        # Closing while it tries to reconnect makes the client log a traceback that adds nothing.
+        log = logging.getLogger("distributed.client")
+        was, log.disabled = log.disabled, True
+        try:
+            self._client.close()
+        finally:
+            log.disabled = was
 
 
 def _check_software(where: str, ours: Mapping[str, str], theirs: Mapping[str, str]) -> None:

@@ -72,7 +72,7 @@ def perform(job: Job, parcels: Mapping[str, Parcel]) -> Outcome:
     except SystemExit as stop:
         return Outcome(failure=f"called sys.exit({stop.code!r})")
     except Exception as error:
-        return Outcome(failure=describe(error))
+        return Outcome(failure=f"failed outside the policy: {describe(error)}")
     days = result.daily
     daily = {name: days[name].tolist() for name in DAILY}
     own = [str(text) for text in getattr(controller, "warnings", ())]

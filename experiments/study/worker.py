@@ -63,7 +63,7 @@ class Worker:
                     break
                 self._spawn()
         cause = f"signal {-status}" if status < 0 else f"exit status {status}"
-        return Outcome(failure=f"its worker process died twice ({cause})")
+        return Outcome(failure=f"lost its worker process twice ({cause})")
 
     def _exchange(self, job: Job, parcels: Mapping[str, Parcel]) -> Outcome:
         process: Any = self._process

@@ -46,7 +46,7 @@ def test_the_command_varies_keys_and_resumes(cli, tmp_path):
     study = ["--policy", "none", "--policy", "greedy", "--baseline", "none", "--replications", 1]
     first, second = (cli("compare", *OPTIONS, *vary, *study, "--out", tmp_path) for _ in range(2))
     assert first.status == 0 and "over none" in first.out and "no intervals" in first.out
-    assert " 4 settings" in first.out and "The lead is untested in all." in first.out
+    assert " 4 settings" in first.out and "the lead is untested in all." in first.out
     assert "Reused" not in first.out and "Reused 8 of 8 runs" in second.out
     assert gm.Comparison.load(tmp_path).runs.query("policy == 'greedy'")["cost"].nunique() == 4
 

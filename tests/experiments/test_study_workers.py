@@ -66,7 +66,7 @@ def test_a_policy_that_ends_its_process_fails_its_own_runs_only(reference, tmp_p
     }
     study = gm.compare(site(), policies, workers=1, replications=1)
     assert study.runs["failure"].tolist() == [
-        "its worker process died twice (exit status 7)",
+        "lost its worker process twice (exit status 7)",
         "called sys.exit(3)",
         "",
     ]
