@@ -44,7 +44,7 @@ class Shift:
         return self.world.observation is None
 
     def menus(self) -> dict[str, dict[str, int]]:
-        """By node, each strategy's name with its kWh, and its number. Empty once the day is over."""
+        """By node, each strategy's number under a label with its kWh. Empty after the day."""
         if (seen := self.world.observation) is None:
             return {}
         site = seen.site
