@@ -144,6 +144,8 @@ def tail_note(study: Comparison) -> str:
     text = (
         f"VaR and CVaR are at 95%, over the days of all replications together: {days} distinct "
         f"day{'s' * (days != 1)}, met {count} time{'s' * (count != 1)}."
+        + " Their intervals are approximate, and tend to be too short."
+        * (count > 1)
     )
     if days >= TAIL_SAMPLES:
         return text
