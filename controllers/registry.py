@@ -98,7 +98,9 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> ValueError:
     """The error for a mistyped name, with the nearest known one or else all of them."""
     names = list(known)
     near = get_close_matches(name, names, n=1)
-    hint = f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(names[:40]) or 'none'}"
+    hint = (
+        f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(names[:40]) or 'none'}"
+    )
     return ValueError(f"unknown {kind} {name!r}; {hint}")
 
 

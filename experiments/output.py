@@ -82,10 +82,14 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 def read_csv(path: Path, text: tuple[str, ...] = ()) -> pd.DataFrame:
     """Read what ``write_csv`` wrote. Columns in ``text`` stay text whatever they look like."""
-    table = pd.read_csv(path, converters=dict.fromkeys(text, _restored))
-    # pandas' own parser can be off in the last digit, and Python's is exact.
-    if inexact := list(table.select_dtypes("float").columns):
-        table[inexact] = pd.read_csv(path, usecols=inexact, dtype=object).astype(float)
+    table = pd.read_csv(path)
+    cells = pd.read_csv(path, dtype=str, keep_default_na=False)
+    for name in table:
+        if name in text:
+            table[name] = cells[name].map(_restored)
+        elif table[name].dtype.kind == "f":
+            # pandas' own parser can be off in the last digit, and Python's is exact.
+            table[name] = [float(cell or "nan") for cell in cells[name]]
     return table.rename(columns=_restored)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridmatch.sim.assets import Floats, Ints
-from gridmatch.sim.metrics import COSTS, NOTHING
+from gridmatch.sim.metrics import NOTHING
 from gridmatch.sim.settlement import COLUMNS
 from gridmatch.sim.world import World
 
@@ -29,20 +29,13 @@ def interval_frame(world: World) -> pd.DataFrame:
     planned = ledger.planned + responding(ledger.planned_discharge)
     curtailed = table["load_curtailed_kwh"] - table["pv_curtailed_kwh"]
     delivered = curtailed + responding(table.pop("ordered_discharge_kwh"))
-    prices = site.penalties
-    costs = {
-        "curtailment_cost": table.pop("curtailment_cost"),
-        "switching_cost": ledger.switch_units * prices.per_switch,
-        "market_cost": table.pop("market_cost"),
-        "penalty_cost": table["unserved_kwh"] * prices.unserved_per_kwh
-        + table["spilled_kwh"] * prices.spilled_per_kwh
-        + ledger.shortfall * prices.shortfall_per_kwh,
-    }
+    costs = ledger.costs()
+    del table["curtailment_cost"], table["market_cost"]
     network_excess = table.pop("network_excess_kwh")
     reserves = np.array([battery.reserve_kwh for battery in site.batteries])
     table |= {
         "error_kwh": delivered - need,
-        "cost": sum(costs[name] for name in COSTS),
+        "cost": sum(costs.values()),
         "target_kwh": target,
         "planned_kwh": planned,
         "delivered_kwh": delivered,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gridmatch.sim.assets import Site
-from gridmatch.sim.settlement import COLUMNS
+from gridmatch.sim import settlement as s
+from gridmatch.sim.assets import Floats, Site
 
 
 class Ledger:
@@ -13,7 +13,8 @@ class Ledger:
 
     def __init__(self, site: Site, intervals: int) -> None:
         nodes = len(site.names)
-        self.flows = np.zeros((intervals, len(COLUMNS)))
+        self._penalties = site.penalties
+        self.flows = np.zeros((intervals, len(s.COLUMNS)))
         self.loading = np.zeros((intervals, 2, len(site.feeders)))
         self.stored = np.zeros((intervals, len(site.batteries)))
         self.strategy = np.zeros((intervals, nodes), dtype=np.int8)
@@ -37,6 +38,18 @@ class Ledger:
         self.infeasible = np.zeros(intervals, dtype=np.int64)
         # Second, what happened, to whom, and a figure in kWh or a count.
         self.log: list[tuple[int, str, str, float]] = []
+
+    def costs(self, rows: int | slice = slice(None)) -> dict[str, Floats]:
+        """The four parts of the cost, for one interval or for several."""
+        flows, prices = self.flows[rows].T, self._penalties
+        return {
+            "curtailment_cost": flows[s.CUT_COST],
+            "switching_cost": self.switch_units[rows] * prices.per_switch,
+            "market_cost": flows[s.MARKET],
+            "penalty_cost": flows[s.UNSERVED] * prices.unserved_per_kwh
+            + flows[s.SPILLED] * prices.spilled_per_kwh
+            + self.shortfall[rows] * prices.shortfall_per_kwh,
+        }
 
     def note(self, second: float, what: str, subject: str, value: float = np.nan) -> None:
         self.log.append((int(second), what, subject, value))

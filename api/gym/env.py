@@ -114,15 +114,8 @@ class MicrogridEnv(gymnasium.Env[Arrays, Any]):
 
 
 def _outcome(world: World, interval: int) -> dict[str, float]:
-    ledger, prices = world.ledger, world.site.penalties
-    row = ledger.flows[interval]
-    penalty = (
-        row[s.UNSERVED] * prices.unserved_per_kwh
-        + row[s.SPILLED] * prices.spilled_per_kwh
-        + ledger.shortfall[interval] * prices.shortfall_per_kwh
-    )
-    switching = ledger.switch_units[interval] * prices.per_switch
+    row = world.ledger.flows[interval]
     return {
-        "cost": float(row[s.CUT_COST] + switching + row[s.MARKET] + penalty),
+        "cost": float(sum(world.ledger.costs(interval).values())),
         **{s.COLUMNS[column]: float(row[column]) for column in (s.NEED, s.UNSERVED, s.SPILLED)},
     }

@@ -108,11 +108,11 @@ class SinglePolicy:
     def _targets(self, observation: Observation) -> Floats:
         """The signed need, with the margin and any shortfall of the current event."""
         site, net, mean = observation.site, observation.net_kwh, observation.forecast.mean
-        asked = observation.event_kwh
+        targets, asked = observation.need_kwh, observation.event_kwh
         if self.reselect and asked[0] > 0:
             # An event that has run ahead eases off, but its curtailment horizon goes on.
             asked = np.maximum(asked + observation.make_up_kwh, 10 * _NO_NEED) * (asked > 0)
-        targets = observation.need_for(net, asked)
+            targets = observation.need_for(net, asked)
         if self._margin or self._pv_margin:
             high = observation.need_for(
                 net + self._margin * mean[:, site.buildings].sum(axis=1), asked

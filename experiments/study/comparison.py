@@ -132,14 +132,5 @@ class Comparison:
             text = ("policy", "failure", *saved["text_columns"])
         except (json.JSONDecodeError, KeyError, TypeError) as error:
             raise ValueError(f"{path} is damaged ({error}); repeat the study") from None
-        tables = {name: _read(path.with_name(f"{name}.csv"), text) for name in _TABLES}
+        tables = {name: read_csv(path.with_name(f"{name}.csv"), text) for name in _TABLES}
         return cls(scenario=Scenario.load(path.with_name("scenario.toml")), record=record, **tables)
-
-
-def _read(path: Path, text: tuple[str, ...]) -> pd.DataFrame:
-    table = read_csv(path, text)
-    # pandas 3 takes an empty cell, or a label such as NA, for missing even in a column of text.
-    raw = pd.read_csv(path, usecols=lambda name: name in text, dtype=str, keep_default_na=False)
-    for name in raw:
-        table[name] = table[name].astype(raw[name].dtype).fillna(raw[name])
-    return table

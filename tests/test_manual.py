@@ -1,0 +1,115 @@
+"""The manual's blocks are run as a reader would run them."""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from gridmatch.controllers.policies.registry import POLICIES
+from gridmatch.experiments.scenario import reference
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SERVING = re.compile(r"http://(127\.0\.0\.1|localhost):\d+")
+
+
+def blocks(page):
+    """Each fenced block's language, with any word after it, and its text."""
+    return re.findall(r"(?ms)^```([^\n]*)\n(.*?)^```$", page.read_text(encoding="utf-8"))
+
+
+def run(command, folder, environment):
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, f"{command[-1]}\n{done.stdout}\n{done.stderr}"
+
+
+def serve(code, folder, environment):
+    """Start a command that runs until it is stopped, wait for its address, and stop it."""
+    with subprocess.Popen(
+        ["bash", "-e", "-c", code],
+        cwd=folder,
+        env=environment | {"BROWSER": "true", "PYTHONUNBUFFERED": "1"},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        start_new_session=True,
+    ) as server:
+        started = any(SERVING.search(line) for line in server.stdout)
+        assert started, code
+        os.killpg(server.pid, signal.SIGKILL)
+
+
+def test_the_scenario_reference_is_current():
+    assert (ROOT / "docs/scenario.md").read_text(encoding="utf-8") == reference.markdown(), (
+        "make docs"
+    )
+
+
+def test_every_policy_is_in_the_manual_and_every_page_in_the_readme():
+    guide, readme = (
+        path.read_text(encoding="utf-8") for path in (ROOT / "docs/policies.md", PAGES[0])
+    )
+    assert [name for name in POLICIES if f"`{name}`" not in guide] == []
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_every_block_is_run_or_plain_text(page):
+    text = re.sub(r"(?ms)^```.*?^```$|`[^`\n]*`", "", page.read_text(encoding="utf-8"))
+    links = re.findall(r"\]\((?!https?:|#)([^)#]+)", text)
+    assert [link for link in links if not (page.parent / link).exists()] == []
+    assert {kind for kind, _ in blocks(page)} <= {"python", "sh", "sh slow", "sh serve", "text"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES[1:] if blocks(page)], ids=lambda page: page.name
+)
+def test_a_pages_blocks_run(page, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    environment = os.environ | {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    }
+    for kind, code in blocks(page):
+        if kind == "sh serve":
+            serve(code, tmp_path, environment)
+        elif kind.startswith("sh"):
+            run(["bash", "-e", "-c", code], tmp_path, environment)
+    if script := "\n".join(code for kind, code in blocks(page) if kind == "python"):
+        (tmp_path / "page.py").write_text(script, encoding="utf-8")
+        run([sys.executable, "page.py"], tmp_path, environment)
+
+
+@pytest.mark.slow
+def test_the_readme_takes_a_fresh_clone_to_a_comparison_with_ones_own_policy(tmp_path):
+    clone = tmp_path / "gridmatch"
+    subprocess.run(["git", "clone", "-q", ROOT, clone], check=True)
+    # `make test` does its whole set-up there, but need not run the suite a second time.
+    environment = {
+        name: value for name, value in os.environ.items() if not name.startswith(("MAKE", "PYTEST"))
+    }
+    environment["PYTEST_ADDOPTS"] = "tests/test_layout.py"
+    found = blocks(clone / "README.md")
+    run(
+        ["bash", "-e", "-c", "\n".join(code for kind, code in found if kind == "sh")],
+        clone,
+        environment,
+    )
+    run(
+        [
+            clone / ".venv/bin/python",
+            "-c",
+            "\n".join(code for kind, code in found if kind == "python"),
+        ],
+        clone,
+        environment,
+    )
+    assert "mine.py:Share" in (clone / "out/mine/report.html").read_text(encoding="utf-8")
+    assert pd.read_csv(clone / "out/mine/runs.csv")["cost"].notna().all()
