@@ -96,7 +96,7 @@ class _Traceable(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 class _Repeatable(cloudpickle.Pickler):  # type: ignore[misc]
-    """Bytes to hash, not to load: without the ids and line numbers that differ between sessions.
+    """Bytes to hash, not to load: without the ids and line numbers that differ between processes.
 
     It also notes the modules that the object's code comes from or imports.
     """

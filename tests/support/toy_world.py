@@ -42,7 +42,7 @@ def toy(
     exports=np.inf,
     **site,
 ):
-    """``load`` and ``pv`` are kWh by interval, or by interval and node; limits are kWh an interval."""
+    """``load`` and ``pv`` are by interval, or by interval and node. All is kWh an interval."""
     load = np.array(load, dtype=float).reshape(len(load), -1)
     pv = (
         np.zeros((len(load), 0)) if pv is None else np.array(pv, dtype=float).reshape(len(load), -1)

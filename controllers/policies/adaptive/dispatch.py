@@ -13,7 +13,7 @@ _SAFE = 4.0
 
 
 class Dispatch:
-    """``strategy`` and the ``curtailed`` kWh expected of it, by node, given the batteries' flows."""
+    """Each node's ``strategy`` and expected ``curtailed`` kWh, given the batteries' flows."""
 
     def __init__(self, outlook: Outlook, flows: Floats) -> None:
         seen, site = outlook.seen, outlook.seen.site

@@ -91,7 +91,9 @@ class ErrorTracker:
         lasting = [
             np.clip(self._persistence[side, self._curtailed[side]].value, 0, 1) for side in (0, 1)
         ]
-        factors = 1 + self._error * np.power(lasting, np.arange(1, len(mean) + 1)[:, None])
+        factors = 1 + np.array(self._error) * np.power(
+            lasting, np.arange(1, len(mean) + 1)[:, None]
+        )
         scaled: Floats = mean * factors[:, observation.site.is_supply.astype(np.intp)]
         return scaled
 
@@ -112,7 +114,7 @@ def _sunny(observation: Observation, output: Floats) -> bool:
 
 
 def _stated(observation: Observation) -> float:
-    """The forecast's own variance. One that claims to be exact gets a trace, which can be scaled."""
+    """The forecast's own variance. One that claims to be exact gets a trace, to be scaled."""
     floor = 1e-4 * observation.forecast.mean[0].sum()
     return float(observation.forecast.net_std[0] ** 2 + floor**2)
 

@@ -37,7 +37,7 @@ class Exposure:
         return cost
 
     def exchange_at(self, prices: Floats) -> Floats:
-        """By interval, the planned exchange at which one more kWh is expected to cost each price."""
+        """By interval, the exchange at which one more kWh is expected to cost each price."""
         scale = _LOGISTIC * self.spread
         probes = self.position[:, :, None] + scale[:, :, None] * _PROBES
         probes = np.sort(probes.reshape(len(probes), -1), axis=1)

@@ -72,4 +72,5 @@ class Ladder:
 
     def _climbed_to(self, held: Floats) -> Bools:
         """Which steps end at or below what their node already curtails."""
-        return self._amount[self._node, self._reached.ravel()[self._steps]] <= held[self._node]
+        ends: Floats = self._amount[self._node, self._reached.ravel()[self._steps]]
+        return ends <= held[self._node]

@@ -68,7 +68,7 @@ class Outlook:
         asked *= self.net + seen.export_limit_kwh >= 0
         answered = np.where(asked > 0, self.net - asked, FAR_KWH)
         half_spill = (penalties.spilled_per_kwh + sell) / 2
-        steps = (
+        steps: tuple[tuple[Floats | float, ...], ...] = (
             (-seen.export_limit_kwh - room, half_spill, spread),
             (-seen.export_limit_kwh, half_spill, spread),
             (0.0, buy - sell, spread),
