@@ -71,7 +71,7 @@ def takes_scenario(command: Callable[..., None]) -> Callable[..., None]:
         kind = inspect.Parameter.KEYWORD_ONLY
         return inspect.Parameter(name, kind, default=None, annotation=annotation)
 
-    argument = typer.Argument(help=_SCENARIO_HELP, metavar="[SCENARIO]", show_default=False)
+    argument = typer.Argument(help=_SCENARIO_HELP, metavar="SCENARIO", show_default=False)
     own = list(inspect.signature(command).parameters.values())[1:]
     parameters = [
         parameter("scenario", Annotated[list[str] | None, argument]),

@@ -24,7 +24,8 @@ def fair_online(
 
     No node passes its share of the budget. One with no strategy between its floor and that share
     takes its largest below. Each interval gets (1 - epsilon) of its target within (1 + epsilon)
-    of its cap, or else the status is ``infeasible``. The cost has no bound. O(T M^2 N / epsilon).
+    of its cap, or else the status is ``infeasible``, as it is for a floor beyond a node's reach.
+    The cost has no bound. O(T M^2 N / epsilon).
     """
     if past_total is None:
         past_total = float(problem.targets.sum())
@@ -44,6 +45,9 @@ def fair_online(
         )
         return Plan(choice, "infeasible", reason=reason)
     floors = problem.floors * shares.sum()
+    if (beyond := floors - round_off(floors) > problem.curtailment.max(axis=2).sum(axis=0)).any():
+        reason = f"alpha is too high: {beyond.sum()} of the nodes cannot curtail that much"
+        return Plan(choice, "infeasible", reason=reason)
     under = int((problem.curtailed(choice).sum(axis=0) < floors - round_off(floors)).sum())
     reason = f"{under} of the nodes stay under alpha, for lack of a strategy in range"
     return Plan(choice, "feasible", reason=reason if under else "")

@@ -78,14 +78,12 @@ class Campus(Table):
 class Meters(Table):
     """Nodes from your own files, one node a series. Paths are relative to the scenario file."""
 
-    NEEDS: ClassVar = dict.fromkeys(("pv_tilt", "pv_azimuth"), ("pv_kw",))
-
     load: Texts = key(..., "Load meter files or patterns.", ["load/*.csv"])
     pv: Texts = key((), "PV meter, PVWatts or weather files, or patterns.", ["pv/*.csv"])
     load_columns: Texts = key((), "Series to take as load, where files hold several.", ["Library"])
     pv_columns: Texts = key((), "Series to take as PV, where files hold several.", ["Roof"])
     pv_kw: Positive | None = key(
-        None, "DC rating of the array modelled from a weather file.", 500.0
+        None, "DC rating of the array modelled from a weather file. Default: the peak load.", 500.0
     )
     pv_tilt: Amount = key(20.0, "Its tilt in degrees.", le=90)
     pv_azimuth: Amount | None = key(

@@ -21,7 +21,7 @@ from gridmatch.experiments.progress import Progress
 from gridmatch.experiments.scenario.data_tables import MAX_DAYS, Meters, Time
 from gridmatch.experiments.scenario.files import matching
 from gridmatch.experiments.scenario.schema import Scenario
-from gridmatch.experiments.sources.source import Period, Source
+from gridmatch.experiments.sources.source import Period, Source, rounded
 from gridmatch.sim.assets import Bools, Feeder, Floats, Ints
 
 Side = Literal["load", "pv"]
@@ -46,7 +46,7 @@ def meter_source(scenario: Scenario, settings: Meters, progress: Progress) -> So
     period = _period(nodes, scenario.time, timezone)
     index, first = period.index(len(nodes))
     is_supply = np.array([node.side == "pv" for node in nodes])
-    readings = np.column_stack([_on(node, index, period, settings.pv_kw) for node in nodes])
+    readings = _readings(nodes, index, first, period, settings.pv_kw, log)
     unread = np.isnan(readings)
     _report_gaps(nodes, unread, first, log)
     _report_negatives(nodes, readings[first:], log)
@@ -120,10 +120,15 @@ def _read(
                 said.setdefault((serious, text), []).append(path.name)
     progress("Reading files", len(jobs), len(jobs))
     for (serious, text), names in said.items():
-        where = f"All {len(jobs)} files" if len(names) == len(jobs) > 2 else listed(names, 3)
+        where = (
+            f"All {len(jobs)} files"
+            if len(names) == len(jobs) > 2
+            else listed([*dict.fromkeys(names)], 3)
+        )
         (log.warn if serious else log.note)(f"{where}: {text}")
-    if settings.pv_kw is not None and all(isinstance(node.series, Meter) for node in nodes):
-        raise ValueError("--pv-kw sizes PV from a weather or PVWatts file, and --pv names none")
+    idle = settings.changed(["pv_kw", "pv_tilt", "pv_azimuth"])
+    if idle and all(isinstance(node.series, Meter) for node in nodes):
+        raise ValueError(f"meters.{idle[0]} is for a weather or PVWatts file, and --pv names none")
     if timezone is None and (len(zones) != 1 or None in zones):
         raise ValueError("the files do not agree on the site's time zone; pass --timezone")
     _name_apart(nodes)
@@ -180,10 +185,30 @@ def _period(nodes: list[_Node], time: Time, timezone: str) -> Period:
     return Period(start, days, before, time.step_minutes, timezone)
 
 
-def _on(node: _Node, index: pd.DatetimeIndex, period: Period, pv_kw: float | None) -> Floats:
-    if isinstance(node.series, Meter):
-        return to_intervals(node.series, index, period.step_minutes)
-    return node.series.on(index, period.step_minutes, period.timezone, capacity_kw=pv_kw)
+def _readings(
+    nodes: list[_Node],
+    index: pd.DatetimeIndex,
+    first: int,
+    period: Period,
+    pv_kw: float | None,
+    log: Log,
+) -> Floats:
+    """kWh by interval and node, NaN in gaps. Loads come first, so they can size modelled PV."""
+    step, table = period.step_minutes, np.empty((len(index), len(nodes)))
+    loads = sum(node.side == "load" for node in nodes)
+    for column, node in enumerate(nodes):
+        if isinstance(node.series, Meter):
+            table[:, column] = to_intervals(node.series, index, step)
+            continue
+        rating = pv_kw
+        if rating is None and not node.series.sized:
+            rating = rounded(np.nansum(table[:first, :loads], axis=1).max() * 60 / step)
+            log.note(
+                f"Assumed PV rating for {node.path.name}: {rating:,g} kW, the peak load before "
+                "the start; --pv-kw sets it."
+            )
+        table[:, column] = node.series.on(index, step, period.timezone, capacity_kw=rating)
+    return table
 
 
 def _report_gaps(nodes: list[_Node], unread: Bools, first: int, log: Log) -> None:

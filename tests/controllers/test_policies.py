@@ -219,3 +219,8 @@ def test_the_switching_allowance_holds_when_commands_arrive_late():
     world = toy(truth, imports=22, switch_limit=2.0, faults=Faults(delay_minutes=20))
     drive(world, "noless")
     assert 0 < world.ledger.node_switches.max() <= 2
+
+
+def test_the_online_solver_reports_an_alpha_beyond_reach():
+    plan = gm.solve(gm.Problem([[[0, 2], [0, 3]]], targets=2, budget=10, alpha=0.9), "fair-online")
+    assert plan.status == "infeasible" and "alpha is too high" in plan.reason

@@ -161,7 +161,7 @@ def test_key_is_refused(key):
 @pytest.mark.parametrize("key", METERS)
 def test_meter_keys_reach_the_readers(tmp_path, key):
     scenario = write_meters(tmp_path, days=7)[1]
-    with pytest.raises((ValueError, OSError), match=f"{METERS[key]}|pv.kw"):
+    with pytest.raises((ValueError, OSError), match=f"{METERS[key]}|meters.{key} is for"):
         gm.simulate(scenario.replace({f"meters.{key}": METERS[key]}))
 
 

@@ -223,6 +223,8 @@ def test_pv_from_a_weather_file_follows_its_rating_and_its_angles():
         changed = scenario.replace({f"meters.{name}": value for name, value in keys.items()})
         return prepare(changed).timeline.output_kwh[:, -1]
 
+    peak_kw = 4 * np.nanmax(prepare(scenario).history.kwh[:, 0])
+    assert pv(pv_kw=None) == approx(pv() * peak_kw / 100, rel=0.01)
     assert pv(pv_kw=200) == approx(2 * pv())
     assert pv(pv_tilt=60, pv_azimuth=90).argmax() < pv().argmax() < pv(pv_azimuth=270).argmax()
 

@@ -73,4 +73,5 @@ class Ladder:
     def _climbed_to(self, held: Floats) -> Bools:
         """Which steps end at or below what their node already curtails."""
         ends: Floats = self._amount[self._node, self._reached.ravel()[self._steps]]
-        return ends <= held[self._node]
+        below: Bools = ends <= held[self._node]
+        return below
