@@ -57,7 +57,8 @@ def _solve(problem: Problem, budgets: Floats | None, time_limit: float, gap: flo
     if not found.exact:
         reason = "no plan meeting every constraint was found in the time limit; one may exist"
         return Plan(found.choice, "infeasible", bound, reason, discharge)
-    bound = min(bound or 0.0, found.cost)
+    # No cost is negative, but round-off can take the bound of a free plan below 0.
+    bound = min(max(bound or 0.0, 0.0), found.cost)
     if found.cost - bound <= 1e-6 * found.cost:
         return Plan(found.choice, "optimal", bound, discharge=discharge)
     reason = f"stopped by the time limit or gap, within {1 - bound / found.cost:.2%} of the optimum"

@@ -159,3 +159,13 @@ def test_nothing_that_c_prints_inside_highs_gets_out():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.split() == ["before", "after"]
+
+
+def test_the_ilp_proves_a_free_plan_optimal_when_storage_covers_every_target():
+    rng = np.random.default_rng(0)
+    amounts = np.sort(rng.uniform(0, 5, (3, 4, 3)), axis=2)
+    amounts[..., 0] = 0
+    battery = gm.Storage(20, 3, 3, 10)
+    problem = gm.Problem(amounts, targets=rng.uniform(1, 3, 3), storage=[battery], side="pv")
+    plan = gm.solve(problem, "min-cost-ilp", gap=1e-3)
+    assert (plan.status, plan.lower_bound, gm.check(problem, plan).cost) == ("optimal", 0, 0)
