@@ -54,8 +54,8 @@ class _Repeater(ABC):
     def update(self, reading: Floats) -> None:
         reading = checked_reading(reading, len(self._is_supply))
         slot, seen = self._slots(self._now, 1)[0], np.isfinite(reading)
-        np.maximum(reading, 0, out=self._latest[slot], where=seen)
-        self._source[slot, seen] = self._now
+        np.putmask(self._latest[slot], seen, np.maximum(reading, 0.0))
+        np.putmask(self._source[slot], seen, self._now)
         if self._used == len(self._recent):
             # A new array, because earlier forecasts still look at the old one.
             kept = self._recent[-self._kept :]
@@ -70,12 +70,13 @@ class _Repeater(ABC):
         slots = self._slots(self._now, horizon)
         errors = _PastErrors(
             self._recent[: self._used][-self._kept :],
-            self._now - self._source[slots],
+            self._now,
+            self._source.take(slots, axis=0),
             self._clock.steps_per_day,
             self._spread,
             self._is_supply,
         )
-        return Forecast(self._latest[slots], errors)
+        return Forecast(self._latest.take(slots, axis=0), errors)
 
 
 class Persistence(_Repeater):
@@ -107,12 +108,13 @@ class SeasonalNaive(_Repeater):
 class _PastErrors(NormalErrors):
     """Normal errors with the second moments of the rule's errors on past days.
 
-    ``age`` is how many rows back each repeated reading lies. ``spread`` stands in, by node, where
+    ``source`` is the row that each repeated reading came from. ``spread`` stands in, by node, where
     fewer than three past days can be scored.
     """
 
     recent: Floats
-    age: Ints
+    now: int
+    source: Ints
     day: int
     spread: Floats
     is_supply: Flags
@@ -120,10 +122,11 @@ class _PastErrors(NormalErrors):
     @cached_property
     def _factors(self) -> Floats:
         """Shape (days, leads, nodes); the covariance is the sum of their outer products."""
-        leads, nodes = self.age.shape
+        age = self.now - self.source
+        leads, nodes = age.shape
         days = np.arange(_PAST_DAYS)[:, None] + 1 + (leads - 1) // self.day
         then = len(self.recent) - days * self.day
-        source = then[:, :, None] - self.age
+        source = then[:, :, None] - age
         target = np.maximum(then + np.arange(leads), 0)
         errors = self.recent[target] - self.recent[np.maximum(source, 0), np.arange(nodes)]
         scored = (source >= 0) & np.isfinite(errors)

@@ -23,7 +23,8 @@ class Plant:
         # Gathered over the current interval: kWh curtailed, and whose meter control has touched.
         self.curtailed = np.zeros(nodes)
         self.touched = np.zeros(nodes, dtype=np.bool_)
-        self._output = timeline.output_kwh
+        self._output = timeline.output_kwh.view()
+        self._output.flags.writeable = False
         self._step, self._second = site.step_minutes * 60, 0
         self._rebound = float(faults.rebound), faults.rebound_minutes / site.step_minutes
         self._owed = np.zeros((3, nodes))
@@ -62,7 +63,7 @@ class Plant:
         row = ledger.flows[interval]
         s.curtail(
             part,
-            self._output[interval].copy(),
+            self._output[interval],
             self.strategy,
             self.delivery,
             *self._nodes,

@@ -1,6 +1,7 @@
 """A step of the world beside Vessim, and whole runs as days and nodes grow."""
 
 import time
+from functools import partial
 
 import pandas as pd
 
@@ -31,15 +32,18 @@ def _step() -> list[Row]:
     )
     inputs = prepare(scenario)
     fitted, count = fit_forecaster(inputs), len(inputs.timeline.index)
-    seconds, result = timed(lambda: run_world(inputs, fitted, make_policy("none"), "none"), 5)
+    ours = partial(run_world, inputs, fitted, make_policy("none"), "none")
+    ours()
+    seconds, result = timed(ours, 15)
     note = "300 nodes and a battery; forecast, recording and metrics included"
     rows = [Row("a step of the world", 1e3 * seconds / count, "ms", note=note)]
     try:
         require("bench", "vessim")
     except MissingExtra as error:
         return [*rows, skipped("a step of Vessim", error)]
-    peer, imported = min(_vessim(inputs, traces) for traces in (True, False))
-    ours = result.metrics["import_kwh"]
+    medians = (sorted(_vessim(inputs, traces) for _ in range(3))[1] for traces in (True, False))
+    peer, imported = min(medians)
+    difference = abs(imported / result.metrics["import_kwh"] - 1)
     return [
         *rows,
         Row(
@@ -49,7 +53,7 @@ def _step() -> list[Row]:
             note="the faster of Trace and list signals",
         ),
         Row("speed-up over Vessim", peer / seconds, "x", at_least=10),
-        Row("difference in imported energy", abs(imported / ours - 1), "relative", at_most=1e-6),
+        Row("difference in imported energy", difference, "relative", at_most=1e-6),
     ]
 
 

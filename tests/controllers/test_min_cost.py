@@ -165,7 +165,7 @@ def test_the_ilp_proves_a_free_plan_optimal_when_storage_covers_every_target():
     rng = np.random.default_rng(0)
     amounts = np.sort(rng.uniform(0, 5, (3, 4, 3)), axis=2)
     amounts[..., 0] = 0
-    battery = gm.Storage(20, 3, 3, 10)
-    problem = gm.Problem(amounts, targets=rng.uniform(1, 3, 3), storage=[battery], side="pv")
-    plan = gm.solve(problem, "min-cost-ilp", gap=1e-3)
-    assert (plan.status, plan.lower_bound, gm.check(problem, plan).cost) == ("optimal", 0, 0)
+    battery = Storage(20, 3, 3, 10)
+    problem = Problem(amounts, targets=rng.uniform(1, 3, 3), storage=[battery], side="pv")
+    plan = solve(problem, "min-cost-ilp", gap=1e-3)
+    assert (plan.status, plan.lower_bound, check(problem, plan).cost) == ("optimal", 0, 0)
