@@ -16,6 +16,7 @@ from gridmatch.experiments.scenario import reference
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+STOP_JOBS = "trap 'status=$?; kill $(jobs -p) 2>/dev/null || true; wait; exit $status' EXIT\n"
 SERVING = re.compile(r"http://(127\.0\.0\.1|localhost):\d+")
 
 
@@ -81,7 +82,7 @@ def test_a_pages_blocks_run(page, tmp_path):
         if kind == "sh serve":
             serve(code, tmp_path, environment)
         elif kind.startswith("sh"):
-            run(["bash", "-e", "-c", code], tmp_path, environment)
+            run(["bash", "-e", "-c", STOP_JOBS + code], tmp_path, environment)
     if script := "\n".join(code for kind, code in blocks(page) if kind == "python"):
         (tmp_path / "page.py").write_text(script, encoding="utf-8")
         run([sys.executable, "page.py"], tmp_path, environment)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from gridmatch.experiments.bench.case import Row
 from gridmatch.experiments.bench.runner import Outcome, Scaling, usable_cores
@@ -97,7 +97,9 @@ def _draw(plot: Scaling) -> Figure:
     for scale, (low, high) in ((axis.xaxis, axis.get_xlim()), (axis.yaxis, axis.get_ylim())):
         plain = StrMethodFormatter("{x:,.10g}")
         scale.set_major_formatter(plain)
-        scale.set_minor_formatter(plain if high < 10 * low else NullFormatter())
+        scale.set_minor_formatter(plain if high < 100 * low else NullFormatter())
+        if 10 * low <= high < 100 * low:
+            scale.set_minor_locator(LogLocator(subs=(2, 5)))
     figure.legend(loc="outside right upper", frameon=False)
     return figure
 
