@@ -1,7 +1,6 @@
 """One interval of ``certified``: the cheapest strategies that cover a need, with a proven bound."""
 
 import math
-import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
@@ -12,6 +11,7 @@ from gridmatch.controllers.arrays import Bools, Floats
 from gridmatch.controllers.kernels.certified_core import Tree, search
 from gridmatch.controllers.kernels.certified_price import SUM_ERROR, relax, total
 from gridmatch.controllers.plan import TOLERANCE
+from gridmatch.controllers.solvers import search_time
 from gridmatch.controllers.solvers.certified_count import count_bounds
 
 T = TypeVar("T")
@@ -29,12 +29,12 @@ class Clock:
     """The time limit. Compiled searches cannot read the time, so they watch ``stop``."""
 
     def __init__(self, seconds: float) -> None:
-        self._end = time.monotonic() + seconds
+        self._end = search_time.now() + seconds
         self.stop = np.zeros(1, np.bool_)
 
     @property
     def expired(self) -> bool:
-        return time.monotonic() >= self._end
+        return search_time.now() >= self._end
 
     def map(self, work: Callable[[T], R], items: Sequence[T], threaded: bool) -> list[R]:
         """Do each item. Long work goes to threads, while this one minds the time and Ctrl-C."""
@@ -43,8 +43,11 @@ class Clock:
         with ThreadPoolExecutor(_THREADS) as pool:
             try:
                 futures = [pool.submit(work, item) for item in items]
-                if wait(futures, min(max(self._end - time.monotonic(), 0), 1e6)).not_done:
-                    self.stop[0] = True
+                while wait(futures, min(max(self._end - search_time.now(), 1e-3), 1e6)).not_done:
+                    # The wait may have run out only because a kernel was being compiled.
+                    if self.expired:
+                        self.stop[0] = True
+                        break
                 return [future.result() for future in futures]
             except BaseException:
                 self.stop[0] = True

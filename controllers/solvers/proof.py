@@ -1,10 +1,10 @@
 """What the demand-response ILPs share: their clock, and the wording of what they proved."""
 
-import time
 from dataclasses import dataclass
 
 from gridmatch.controllers.arrays import Ints
 from gridmatch.controllers.plan import Plan
+from gridmatch.controllers.solvers import search_time
 
 # HiGHS's own tolerances are 1e-6, so it cannot tell apart plans nearer than about this many kWh.
 PROVEN_KWH = 1e-5
@@ -19,11 +19,11 @@ class Deadline:
     @classmethod
     def within(cls, seconds: float) -> "Deadline":
         """Keeps a tenth back, because HiGHS looks at its clock only now and then."""
-        return cls(time.perf_counter() + 0.9 * seconds)
+        return cls(search_time.now() + 0.9 * seconds)
 
     @property
     def left(self) -> float:
-        return self.at - time.perf_counter()
+        return self.at - search_time.now()
 
 
 def proven(choice: Ints, value: float, bound: float, reason: str = "") -> Plan:

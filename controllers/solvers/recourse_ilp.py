@@ -1,6 +1,5 @@
 """Exact points of the recourse frontier (thesis 6.1), by bounding one objective at a time."""
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +8,7 @@ from scipy import sparse
 from gridmatch.controllers.arrays import Floats, Ints
 from gridmatch.controllers.plan import TOLERANCE, Plan, Status
 from gridmatch.controllers.problems.recourse import RecourseProblem, total
+from gridmatch.controllers.solvers import search_time
 from gridmatch.controllers.solvers.frontier import frontier_plan, whole
 from gridmatch.controllers.solvers.highs import Rows, chosen, one_strategy_each, solve_milp
 
@@ -45,7 +45,9 @@ def recourse_ilp(
     fresh_samples, seed = whole("fresh_samples", fresh_samples, 1), whole("seed", seed, 0)
     errors = problem.scenarios if true_recourse else problem.expected_errors[None]
     weights = problem.probabilities if true_recourse else np.ones(1)
-    program = _Program(problem, problem.signs * errors, weights, gap, time.monotonic() + time_limit)
+    program = _Program(
+        problem, problem.signs * errors, weights, gap, search_time.now() + time_limit
+    )
     found = _walk(program, most)
     status: Status = "feasible" if gap or not program.proven else "optimal"
     reason = "" if program.proven else "the time limit came first: points may be missing or beaten"
@@ -94,7 +96,7 @@ class _Program:
             [*self.rows, *more],
             integer=np.arange(len(cost)) < self.problem.output.size,
             upper=self.upper,
-            time_limit=self.deadline - time.monotonic(),
+            time_limit=self.deadline - search_time.now(),
             gap=self.gap,
         )
         self.proven &= outcome.optimal or outcome.infeasible
@@ -119,7 +121,7 @@ def _walk(program: _Program, most: int | None) -> list[Ints]:
     safest = program.minimise(program.risk) if last else first
     least = 0.0 if safest is None else program.recourse(safest)
     hair = _RESOLUTION * program.scale
-    while last > least + hair and len(found) != most and time.monotonic() < program.deadline:
+    while last > least + hair and len(found) != most and search_time.now() < program.deadline:
         stride = 0.0 if most is None else (last - least) / (most - len(found))
         states = program.point(max(last - max(stride, hair), least) + hair / 10)
         if states is None or program.recourse(states) >= last:
