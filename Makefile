@@ -42,5 +42,5 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/all: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install -q --no-compile -e '.[cluster,grids,lab,gym,bench,dev]'
+	$(BIN)/pip install -q -e '.[cluster,grids,lab,gym,bench,dev]'
 	@touch $@ .venv/core

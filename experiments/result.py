@@ -194,7 +194,7 @@ def result_of(
             "decision_max_ms": 1000 * float(seconds.max()),
         },
         notes=list(inputs.notes),
-        warnings=[*flagged, *inputs.warnings, *getattr(forecaster, "notes", ()), *warnings],
+        warnings=[*flagged, *warnings, *getattr(forecaster, "notes", ()), *inputs.warnings],
         data_sha256=inputs.hashes,
         intervals=intervals,
         nodes=nodes,

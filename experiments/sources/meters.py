@@ -41,8 +41,8 @@ class _Node:
 
 
 def meter_source(scenario: Scenario, settings: Meters, progress: Progress) -> Source:
-    log = Log()
-    nodes, timezone = _read(settings, scenario.time.timezone, log, progress)
+    log, of_files = Log(), Log()
+    nodes, timezone = _read(settings, scenario.time.timezone, of_files, progress)
     period = _period(nodes, scenario.time, timezone)
     index, first = period.index(len(nodes))
     is_supply = np.array([node.side == "pv" for node in nodes])
@@ -86,8 +86,9 @@ def meter_source(scenario: Scenario, settings: Meters, progress: Progress) -> So
             + " of its load (GTR, VFD, DUTY and two combinations); a PV string switches off 1/8, "
             f"1/4, 1/2, 3/4 or all of its {scenario.nodes.module_kw:g} kW modules.",
             *log.notes,
+            *of_files.notes,
         ],
-        warnings=log.warnings,
+        warnings=[*log.warnings, *of_files.warnings],
     )
 
 
@@ -125,7 +126,8 @@ def _read(
             if len(names) == len(jobs) > 2
             else listed([*dict.fromkeys(names)], 3)
         )
-        (log.warn if serious else log.note)(f"{where}: {text}")
+        named = len(names) == 1 and text.startswith(Path(names[0]).stem)
+        (log.warn if serious else log.note)(text if named else f"{where}: {text}")
     idle = settings.changed(["pv_kw", "pv_tilt", "pv_azimuth"])
     if idle and all(isinstance(node.series, Meter) for node in nodes):
         raise ValueError(f"meters.{idle[0]} is for a weather or PVWatts file, and --pv names none")

@@ -99,6 +99,7 @@ def test_bad_input_gets_a_message_and_no_results(cli, site, tmp_path, options, m
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_arima_beats_yesterday_on_real_meters_with_honest_intervals(real_data):
     files = {kind: [str(real_data / "campus" / kind / "*.csv")] for kind in ("load", "pv")}
     time = {"timezone": ZONE, "start": "2019-10-14", "days": 56}

@@ -319,6 +319,7 @@ def test_a_gen_holds_its_voltage_and_follows_its_output(pp, net, load, monkeypat
     assert theirs.tolist() == pytest.approx(ours.tolist(), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_simbench_energies_and_voltages_are_simbenchs_own(pp):
     simbench = pytest.importorskip("simbench")
     with pytest.raises(ValueError, match="did you mean 1-LV-rural1--2-sw"):

@@ -58,6 +58,7 @@ def test_two_workers_agree_with_one_though_one_is_killed(reference, tmp_path):
     assert not (tmp_path / "flag").exists()
 
 
+@pytest.mark.slow
 def test_a_policy_that_ends_its_process_fails_its_own_runs_only(reference, tmp_path):
     policies = {
         "crash": policy_file(tmp_path / "crash.py", "os._exit(7)"),
@@ -83,6 +84,7 @@ print(study.reused)
 """
 
 
+@pytest.mark.slow
 def test_a_killed_script_leaves_no_worker_and_resumes(reference, tmp_path):
     # The script has no __main__ guard, and its policy is its own class. The policy hangs in the
     # first run after four are saved.
@@ -144,6 +146,7 @@ def scheduler(tmp_path):
         yield address()
 
 
+@pytest.mark.slow
 def test_dask_agrees_with_no_shared_files_though_a_worker_is_killed(
     reference, scheduler, tmp_path, monkeypatch
 ):

@@ -26,6 +26,7 @@ def test_lessons_are_copied_out_but_never_over_a_file(cli, tmp_path):
     assert not copies[0].exists()
 
 
+@pytest.mark.slow
 def test_an_edited_lesson_exports_to_a_notebook_that_runs(cli, tmp_path):
     text = (SHIPPED / "2_discrete.py").read_text().replace("value=40", "value=50")
     (tmp_path / "mine.py").write_text(text)
