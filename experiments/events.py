@@ -70,26 +70,25 @@ def _from_openadr(settings: OpenAdr, source: Source) -> list[Event]:
 
     levels = settings.level_kw or [rounded(part * source.mean_load_kw) for part in _LEVEL_SHARES]
     events, origin = [], source.period.midnight(0)
-    length = pd.Timedelta(seconds=_length(source))
+    length = _length(source)
+    until = origin + pd.Timedelta(seconds=length)
     for path in matching(settings.files, "openadr.files"):
         source.files.append(path)
         # Read twice: how far an event that repeats must be unrolled depends on the shift.
-        signals = read_openadr(path, now=origin, until=origin + length)
+        signals = read_openadr(path, now=origin, until=until)
         first = min((signal.start for signal in signals), default=origin)
         shift = 0
         if settings.move_to is not None:
             shift = _second(settings.move_to, source, "openadr.move_to")
             shift -= round((first - origin).total_seconds())
-            signals = read_openadr(
-                path, now=origin, until=origin + length - pd.Timedelta(seconds=shift)
-            )
+            signals = read_openadr(path, now=origin, until=until - pd.Timedelta(seconds=shift))
         inside = 0
         for signal in signals:
             start = round((signal.start - origin).total_seconds()) + shift
-            end = _length(source)
+            end = length
             if signal.end is not None:
                 end = round((signal.end - origin).total_seconds()) + shift
-            if end > max(start, 0) and start < _length(source):
+            if end > max(start, 0) and start < length:
                 inside += 1
                 terms = _terms(signal.kind, signal.value, list(levels), f"{path}")
                 notice = start - round(settings.notice_minutes * 60)

@@ -3,7 +3,6 @@
 import os
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
@@ -31,8 +30,7 @@ app = typer.Typer(
 )
 app.callback()(lambda: None)
 for _name in COMMANDS:
-    if find_spec(f"gridmatch.cli.{_name}"):
-        app.command(_name)(getattr(import_module(f"gridmatch.cli.{_name}"), _name))
+    app.command(_name)(getattr(import_module(f"gridmatch.cli.{_name}"), _name))
 
 
 def main(arguments: list[str] | None = None) -> None:

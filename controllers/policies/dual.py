@@ -41,6 +41,7 @@ class DualPolicy:
             return Command(discharge_kwh=storage.towards_reserve(observation))
         strategy = np.zeros(len(site.names), dtype=np.int64)
         discharge, infeasible = np.zeros(len(site.batteries)), False
+        planned = storage.plannable(observation)
         # A feeder that is cut off is a grid of its own.
         islands = [
             (np.arange(len(online)) == feeder, 0.0, 0.0) for feeder in np.flatnonzero(~online)
@@ -49,7 +50,6 @@ class DualPolicy:
             nodes = np.flatnonzero(feeders[site.feeder])
             if not len(nodes):
                 continue
-            planned = storage.plannable(observation)
             batteries = {number: one for number, one in planned.items() if feeders[one.feeder]}
             amount, cost, allowed = observation.menu(nodes)
             problem = NetworkProblem(
