@@ -25,6 +25,13 @@ def as_storage(observation: Observation, number: int) -> Storage:
     )
 
 
+def reserve_goal(observation: Observation, number: int) -> float:
+    """A battery's reserve, with a little in hand for commands that arrive late."""
+    battery = observation.site.batteries[number]
+    in_hand = _KEPT_OVER_RESERVE * battery.capacity_kwh if battery.reserve_kwh else 0.0
+    return min(battery.reserve_kwh + in_hand, battery.capacity_kwh)
+
+
 def pooled(batteries: list[Storage]) -> Storage:
     """Several batteries as one, with efficiencies weighted by capacity."""
     capacity = sum(battery.capacity for battery in batteries)

@@ -6,7 +6,7 @@ from gridmatch.controllers.arrays import Floats
 from gridmatch.controllers.policies.adaptive.dispatch import Dispatch
 from gridmatch.controllers.policies.adaptive.errors import ErrorTracker
 from gridmatch.controllers.policies.adaptive.outlook import Outlook
-from gridmatch.controllers.policies.adaptive.schedule import battery_flows
+from gridmatch.controllers.policies.adaptive.schedule import battery_flows, spare_charging
 from gridmatch.controllers.policies.options import within
 from gridmatch.sim.policy import Command, Observation
 
@@ -62,6 +62,7 @@ class AdaptivePolicy:
                 reach = outlook.reach[nodes]
                 self._carried[0, nodes] += curtailed[nodes]
                 self._carried[1, nodes] += reach * curtailed[nodes].sum() / reach.sum()
+        flows -= spare_charging(outlook, flows)
         need = observation.need_for((output * site.sign).sum(axis=1))
         return Command(strategy, flows, float(need[0]), float((curtailed * site.sign).sum()))
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from gridmatch.controllers.arrays import Floats
 from gridmatch.controllers.policies.adaptive.outlook import Outlook
-from gridmatch.controllers.policies.storage import pooled
+from gridmatch.controllers.policies.storage import pooled, reserve_goal
 
 # Values tried for a stored kWh: as shares of the two penalties, and of each buying price.
 _OF_SPILLED, _OF_UNSERVED = -np.geomspace(1e-3, 1.1, 12), np.geomspace(1e-3, 1.1, 40)
@@ -19,7 +19,6 @@ def battery_flows(outlook: Outlook) -> Floats:
     flows, planned = np.zeros(len(outlook.batteries)), []
     local = np.bincount(site.feeder, outlook.output[0] * site.sign, len(site.feeders))
     headroom = min(seen.import_limit_kwh[0], seen.setpoint_kwh[0]) - outlook.net[0]
-    shortage = (outlook.net + 2 * outlook.spread > seen.import_limit_kwh).any()
     topping_up = 0.0
     for number, (battery, fixed) in enumerate(zip(outlook.batteries, site.batteries, strict=True)):
         low = -min(battery.charge_rate, battery.can_take)
@@ -31,8 +30,9 @@ def battery_flows(outlook: Outlook) -> Floats:
             room = local[fixed.feeder] + seen.feeder_limit_kwh[fixed.feeder]
             planned.append((number, low, min(max(room, low), high)))
         elif fixed.role == "recourse" and not seen.event_kwh[0]:
-            goal = battery.capacity if shortage else fixed.reserve_kwh
-            missing = (goal - battery.initial) / battery.charge_efficiency
+            missing = (
+                _recourse_goal(outlook, number) - battery.initial
+            ) / battery.charge_efficiency
             flows[number] = max(low, -max(min(missing, headroom - topping_up), 0.0))
             topping_up -= flows[number]
     if planned:
@@ -44,6 +44,36 @@ def battery_flows(outlook: Outlook) -> Floats:
         share = np.clip((total - least.sum()) / span.sum(), 0, 1) if span.any() else 0.0
         flows[numbers] = least + share * span
     return flows
+
+
+def spare_charging(outlook: Outlook, flows: Floats) -> Floats:
+    """What each battery may charge beyond ``flows``, from import that turns out to be spare.
+
+    Settlement withdraws a charge before it sheds load, so nothing is curtailed to make room for
+    this. It refills recourse storage, and reserves while the price is the lowest before midnight.
+    It would count against an event's target or a set-point, so those rule it out.
+    """
+    seen, extra = outlook.seen, np.zeros(len(flows))
+    if seen.event_kwh[0] or np.isfinite(seen.setpoint_kwh[0]):
+        return extra
+    prices = seen.buy_price[: seen.left_today]
+    refilling = len(prices) == seen.left_today and prices[0] <= prices.min()
+    for number, fixed in enumerate(seen.site.batteries):
+        if fixed.role == "recourse":
+            goal = _recourse_goal(outlook, number)
+        elif fixed.role == "planned" and refilling and flows[number] <= 0:
+            goal = reserve_goal(seen, number)
+        else:
+            continue
+        battery = outlook.batteries[number]
+        wanted = min((goal - battery.initial) / battery.charge_efficiency, battery.charge_rate)
+        extra[number] = max(wanted + flows[number], 0.0) * seen.feeder_online[fixed.feeder]
+    return extra
+
+
+def _recourse_goal(outlook: Outlook, number: int) -> float:
+    shortage = (outlook.net + 2 * outlook.spread > outlook.seen.import_limit_kwh).any()
+    return outlook.batteries[number].capacity if shortage else reserve_goal(outlook.seen, number)
 
 
 def _pooled_discharge(outlook: Outlook, numbers: list[int], other_load: float) -> float:
@@ -68,7 +98,7 @@ def _pooled_discharge(outlook: Outlook, numbers: list[int], other_load: float) -
     drawn = giving / out - taking * into
 
     # Beyond the horizon the reserve is worth buying back; the rest is worth keeping, not buying.
-    reserve = sum(seen.site.batteries[number].reserve_kwh for number in numbers)
+    reserve = sum(reserve_goal(seen, number) for number in numbers)
     usual = float(seen.buy_price.mean())
     refill = usual / into + 0.1 * abs(usual)
     level = np.where(values < usual, pool.capacity, reserve * (values <= refill))
