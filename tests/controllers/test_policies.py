@@ -177,6 +177,35 @@ def test_adaptive_charges_ahead_of_a_shortage_and_spends_it_on_the_peak():
     assert run.stored_kwh[1] == approx(6) and run.discharge_kwh[3] > 5
 
 
+def test_adaptive_refills_its_reserve_from_spare_import_without_curtailing_for_it():
+    def run(reserve):
+        truth = np.full((96, 10), 9.0)
+        forecast = truth * (1 + 0.1 * np.random.default_rng(2).standard_normal((96, 1)))
+        battery = Battery("b", 40, 40, 40, reserve_kwh=reserve)
+        faults = Faults(delay_minutes=1)
+        return drive(
+            toy(truth, forecast=forecast, imports=105, batteries=(battery,), faults=faults),
+            "adaptive",
+        )
+
+    kept, free = run(30), run(0)
+    assert kept.stored_kwh[-1] > free.stored_kwh[-1] + 20
+    assert kept.unserved_kwh.sum() == 0
+    assert kept.load_curtailed_kwh.sum() == approx(free.load_curtailed_kwh.sum())
+
+
+def test_adaptive_keeps_its_reserve_under_noise():
+    result = gm.simulate(SMALL.replace({"time.days": 4}), "adaptive", noise=0.2)
+    assert result.metrics["under_reserve_probability"] == 0
+
+
+def test_on_the_congested_campus_grid_spills_and_sheds_less_than_min_cost():
+    day = gm.Scenario.load("congested").replace({"time.days": 1, "time.history_days": 7})
+    aware, blind = (gm.simulate(day, policy).metrics for policy in ("grid", "min-cost"))
+    assert aware["spilled_kwh"] < blind["spilled_kwh"]
+    assert aware["unserved_kwh"] < blind["unserved_kwh"]
+
+
 def test_adaptive_evens_out_the_burden_over_days():
     scenario = EXACT.replace({"time.days": 3, "time.step_minutes": 60})
     plain, even = (gm.simulate(scenario, f"adaptive[evenness={e}]").metrics for e in (0, 2))
