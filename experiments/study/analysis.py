@@ -15,9 +15,9 @@ from gridmatch.sim.assets import Bools, Floats
 
 # The tail measures, which are taken over the days of all replications together.
 _TAILS = {
-    f"{measure}95_daily_{name}": (name, statistic)
+    f"{measure}95_daily_{name}": (name, how)
     for name in DAILY
-    for measure, statistic in (("var", statistics.row_var), ("cvar", statistics.row_cvar))
+    for measure, how in (("var", statistics.bootstrap_var), ("cvar", statistics.bootstrap_cvar))
 }
 _GINIS = ("gini_load", "gini_pv")
 _SHARES = (*_GINIS, "under_reserve_probability")
@@ -54,8 +54,8 @@ class Cell:
     def resampled(self, metric: str, rows: Bools) -> Bootstrap:
         key = metric, rows.tobytes()
         if key not in self._resampled:
-            statistic = _TAILS[metric][1] if metric in _TAILS else statistics.row_mean
-            self._resampled[key] = statistics.bootstrap(self.samples(metric)[rows], statistic)
+            resample = _TAILS[metric][1] if metric in _TAILS else statistics.bootstrap_mean
+            self._resampled[key] = resample(self.samples(metric)[rows])
         return self._resampled[key]
 
     def varies(self) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
@@ -20,16 +20,24 @@ Statistic = Callable[[Floats], Floats]
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value and its standard error from ``count`` replications; with one, the error is NaN."""
+    """A value and its standard error from ``count`` replications; with one, the error is NaN.
+
+    ``most_freedom`` caps the degrees of freedom, where the error rests on few of them.
+    """
 
     value: float
     error: float
     count: int
+    most_freedom: float = math.inf
+
+    @property
+    def freedom(self) -> float:
+        return min(self.count - 1, max(self.most_freedom, 1.0))
 
     @property
     def interval(self) -> tuple[float, float]:
         """Student's t interval."""
-        half = float(stdtrit(self.count - 1, (1 + CONFIDENCE) / 2)) * self.error
+        half = float(stdtrit(self.freedom, (1 + CONFIDENCE) / 2)) * self.error
         return self.value - half, self.value + half
 
     @property
@@ -38,7 +46,7 @@ class Estimate:
         if self.error == 0:
             # With no spread t is undefined, and the sign test says how surprising that is.
             return 0.5 ** (self.count - 1) if self.value else 1.0
-        return 2 * float(stdtr(self.count - 1, -abs(self.value) / self.error))
+        return 2 * float(stdtr(self.freedom, -abs(self.value) / self.error))
 
 
 def mean(values: Floats) -> Estimate:
@@ -52,14 +60,24 @@ def mean(values: Floats) -> Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Bootstrap:
-    """A statistic, and its values on resamples. Those of equal ``count`` are paired."""
+    """A statistic, and its values on resamples. Those of equal ``count`` are paired.
+
+    A tail measure also has the number of ``tail_days``, and CVaR each replication's ``influence``.
+    """
 
     value: float
     resampled: Floats
     count: int
+    tail_days: float = math.inf
+    influence: Floats | float = 0.0
 
     def __sub__(self, other: "Bootstrap") -> "Bootstrap":
-        return Bootstrap(self.value - other.value, self.resampled - other.resampled, self.count)
+        return replace(
+            self,
+            value=self.value - other.value,
+            resampled=self.resampled - other.resampled,
+            influence=self.influence - other.influence,
+        )
 
     @property
     def estimate(self) -> Estimate:
@@ -70,7 +88,13 @@ class Bootstrap:
         if self.count < 2:
             return Estimate(self.value, math.nan, self.count)
         spread = float((self.resampled - self.resampled[0]).std(ddof=1))
-        return Estimate(self.value, spread * math.sqrt(self.count / (self.count - 1)), self.count)
+        error = spread * math.sqrt(self.count / (self.count - 1))
+        # Satterthwaite's count of the replications that the error really rests on.
+        squares = np.square(self.influence)
+        carriers = (
+            float(squares.sum() ** 2 / np.square(squares).sum()) if squares.any() else math.inf
+        )
+        return Estimate(self.value, error, self.count, min(self.tail_days, carriers))
 
 
 def bootstrap(samples: Floats, statistic: Statistic) -> Bootstrap:
@@ -82,6 +106,24 @@ def bootstrap(samples: Floats, statistic: Statistic) -> Bootstrap:
     chunks = np.array_split(picks, min(RESAMPLES, 1 + RESAMPLES * samples.size // _VALUES_AT_ONCE))
     resampled = [statistic(samples[chunk].reshape(len(chunk), -1)) for chunk in chunks]
     return Bootstrap(float(statistic(samples.reshape(1, -1))[0]), np.concatenate(resampled), count)
+
+
+def bootstrap_var(days: Floats) -> Bootstrap:
+    """Of daily values, a row a replication."""
+    return replace(bootstrap(days, row_var), tail_days=(1 - LEVEL) * days.size)
+
+
+def bootstrap_cvar(days: Floats) -> Bootstrap:
+    """Likewise. A few bad runs carry most of a CVaR, so its error is itself poorly known."""
+    found = replace(bootstrap(days, row_cvar), tail_days=(1 - LEVEL) * days.size)
+    if not days.size:
+        return found
+    excess = np.maximum(days - row_var(days.reshape(1, -1)), 0).mean(axis=1)
+    return replace(found, influence=excess - excess.mean())
+
+
+def bootstrap_mean(values: Floats) -> Bootstrap:
+    return bootstrap(values, row_mean)
 
 
 def row_mean(samples: Floats) -> Floats:

@@ -35,16 +35,17 @@ def test_intervals_cover_a_known_mean_at_their_stated_rate(count):
 
 def test_bootstrap_intervals_cover_a_known_mean_on_few_replications():
     samples = np.random.default_rng(2).beta(8, 16, (600, 4, 1))
-    found = [statistics.bootstrap(sample, statistics.row_mean).estimate for sample in samples]
+    found = [statistics.bootstrap_mean(sample).estimate for sample in samples]
     assert np.mean([covers(estimate, 1 / 3) for estimate in found]) == pytest.approx(0.95, abs=0.03)
 
 
-def test_tail_intervals_allow_for_the_days_of_a_run_moving_together():
+@pytest.mark.parametrize("count", [3, 10, 20])
+def test_tail_intervals_allow_for_the_days_of_a_run_moving_together(count):
     rng = np.random.default_rng(3)
-    samples = rng.normal(0, 0.6, (200, 20, 1)) + rng.normal(0, 0.8, (200, 20, 10))
+    samples = rng.normal(0, 0.6, (200, count, 1)) + rng.normal(0, 0.8, (200, count, 10))
     truth = stats.norm.pdf(stats.norm.ppf(0.95)) / 0.05
-    found = [statistics.bootstrap(sample, statistics.row_cvar).estimate for sample in samples]
-    assert 0.85 <= np.mean([covers(estimate, truth) for estimate in found]) <= 0.99
+    found = [statistics.bootstrap_cvar(sample).estimate for sample in samples]
+    assert 0.9 <= np.mean([covers(estimate, truth) for estimate in found]) <= 0.99
 
 
 @pytest.mark.parametrize("size", [1, 7, 20, 41, 100])
