@@ -17,11 +17,12 @@ def demo(
     ),
 ) -> None:
     """Compare several policies on the synthetic campus."""
+    from gridmatch.experiments.machine import cores
     from gridmatch.experiments.scenario.files import SHIPPED
     from gridmatch.experiments.scenario.schema import Scenario
     from gridmatch.experiments.study.compare import conduct
     from gridmatch.experiments.study.design import design_study
-    from gridmatch.experiments.study.local import LocalExecutor, cores
+    from gridmatch.experiments.study.local import LocalExecutor
 
     campus = Scenario.load(SHIPPED / "campus.toml")
     design = design_study(campus, POLICIES, None, NOISE, None, REPLICATIONS, None)

@@ -15,7 +15,7 @@ import numpy as np
 from gridmatch.controllers.arrays import Floats, Ints
 from gridmatch.controllers.problems.curtailment import Problem
 from gridmatch.experiments.bench.case import timed
-from gridmatch.experiments.bench.runner import usable_cores
+from gridmatch.experiments.machine import cores
 
 # Solves a model that has been built. Gives a 0 or 1 for each strategy but the default, and a bound.
 _Solve = Callable[[], tuple[Any, float]]
@@ -72,7 +72,7 @@ def cp_sat(problem: Problem, gap: float, whole: bool, time_limit: float) -> Answ
         solver = cp_model.CpSolver()
         settings = solver.parameters
         settings.relative_gap_limit, settings.max_time_in_seconds = gap, time_limit
-        settings.num_workers = usable_cores() if whole else 1
+        settings.num_workers = cores() if whole else 1
         if not whole:
             # The fastest settings found for one interval: presolve has nothing to find in it.
             settings.cp_model_presolve, settings.linearization_level = False, 2
@@ -104,5 +104,5 @@ def _answer(
 
 
 def _solve_all(models: Sequence[_Solve]) -> list[tuple[Any, float]]:
-    with ThreadPoolExecutor(usable_cores()) as pool:
+    with ThreadPoolExecutor(cores()) as pool:
         return list(pool.map(lambda solve: solve(), models))

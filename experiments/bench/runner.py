@@ -15,7 +15,6 @@ the rows that need it. If it is not caught, the whole topic is skipped.
 
 import ast
 import math
-import os
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -58,11 +57,6 @@ class Outcome:
 def skipped(what: str, why: Exception | str) -> Row:
     """A row that could not be measured."""
     return Row(what, math.nan, "", note=str(why))
-
-
-def usable_cores() -> int:
-    """How many cores this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def find_topics(names: Sequence[str] = ()) -> list[Topic]:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from gridmatch.experiments.bench.case import Row
 from gridmatch.experiments.bench.runner import skipped
-from gridmatch.experiments.study.local import cores
+from gridmatch.experiments.machine import cores
 
 POLICIES = "none,greedy,change-making,min-cost,fair-online"
 NOISE = "0,0.1,0.2"

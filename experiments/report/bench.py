@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from gridmatch.experiments.bench.case import Row
-from gridmatch.experiments.bench.runner import Outcome, Scaling, usable_cores
+from gridmatch.experiments.bench.runner import Outcome, Scaling
+from gridmatch.experiments.machine import cores
 from gridmatch.experiments.output import write_csv
 from gridmatch.experiments.report.page import Section, cell, write_page
 from gridmatch.experiments.report.style import MARKERS, literal, panels
@@ -108,7 +109,7 @@ def _machine() -> pd.DataFrame:
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 1e9
     facts = {
         "processor": _processor(),
-        "cores": str(usable_cores()),
+        "cores": str(cores()),
         "memory": f"{memory:.0f} GB",
         "system": f"{platform.system()} {platform.machine()}",
         "Python": platform.python_version(),

@@ -1,15 +1,12 @@
 """Jobs on the processes of this machine."""
 
-import math
-import os
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 
+from gridmatch.experiments.machine import cores
 from gridmatch.experiments.study.job import Job, Outcome, perform
 from gridmatch.experiments.study.parcel import Parcel
 from gridmatch.experiments.study.worker import Worker
@@ -19,15 +16,6 @@ DEFAULT_WORKERS = 8
 # A policy's first run compiles its kernels into numba's cache. For up to this many seconds, other
 # workers leave that policy alone, so that they load the kernels and do not compile them again.
 HEAD_START = 15.0
-
-
-def cores() -> int:
-    """The cores that this process may use, within any container's quota."""
-    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return min(count or 1, math.ceil(int(quota) / int(period)))
-    return count or 1
 
 
 class _ThisProcess:
