@@ -15,7 +15,7 @@ from gridmatch.experiments.report.comparison_view import (
     shown_values,
     standings,
 )
-from gridmatch.experiments.report.page import cell
+from gridmatch.experiments.report.latex import latex
 from gridmatch.experiments.study.comparison import Comparison
 
 TITLES = {
@@ -43,19 +43,6 @@ TITLES = {
     "switches": "strategy switches",
     "infeasible_plans": "infeasible plans",
 }
-_LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "±": r"$\pm$",
-    "\n": " ",
-    # After a row's end, LaTeX would read either as an argument.
-    "[": "{[}",
-    "*": "{*}",
-}
 Columns = Mapping[str, pd.Series]
 
 
@@ -75,19 +62,6 @@ class Table:
     def save(self, folder: Path) -> None:
         write_csv(self.frame, folder / f"{self.name}.csv")
         (folder / f"{self.name}.tex").write_text(latex(self.shown()), encoding="utf-8")
-
-
-def latex(table: pd.DataFrame) -> str:
-    """A ``tabular`` that needs no package."""
-
-    def line(values: tuple[object, ...]) -> str:
-        texts = (cell(value).translate(str.maketrans(_LATEX)) for value in values)
-        return " & ".join(f"$-${t[1:]}" if t[:1] == "-" else t for t in texts) + r" \\"
-
-    aligned = "".join("r" if kind.kind in "iuf" else "l" for kind in table.dtypes)
-    head = [rf"\begin{{tabular}}{{{aligned}}}", r"\hline", line(tuple(table.columns)), r"\hline"]
-    body = map(line, table.itertuples(index=False))
-    return "\n".join([*head, *body, r"\hline", r"\end{tabular}", ""])
 
 
 def _table(name: str, every: Sequence[Standing], columns: Callable[[Standing], Columns]) -> Table:
