@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 import signal
 import subprocess
@@ -10,7 +11,9 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from small_sites import SMALL
 
+import gridmatch as gm
 from gridmatch.controllers.policies.registry import POLICIES
 from gridmatch.experiments.scenario import reference
 
@@ -86,6 +89,35 @@ def test_a_pages_blocks_run(page, tmp_path):
     if script := "\n".join(code for kind, code in blocks(page) if kind == "python"):
         (tmp_path / "page.py").write_text(script, encoding="utf-8")
         run([sys.executable, "page.py"], tmp_path, environment)
+
+
+def text_block(name):
+    (text,) = (text for kind, text in blocks(ROOT / "docs" / name) if kind == "text")
+    return text
+
+
+def test_the_time_of_use_example_prices_a_run_as_the_manual_says(tmp_path):
+    (tmp_path / "tariff.csv").write_text(text_block("data.md"), encoding="utf-8")
+    friday = {"time.start": "2019-08-02", "time.days": 2, "utility.prices": tmp_path / "tariff.csv"}
+    table = gm.simulate(SMALL.replace(friday), "none").intervals.query("import_kwh > 0")
+    peak = (table.index.dayofweek == 4) & table.index.hour.isin(range(16, 21))
+    paid = table["market_cost"] / table["import_kwh"]
+    assert peak.any() and paid.tolist() == pytest.approx([0.42 if on else 0.16 for on in peak])
+
+
+@pytest.mark.slow
+def test_the_backtest_on_published_meters_gives_the_figures_in_the_manual(
+    cli, real_data, tmp_path, monkeypatch
+):
+    for side in ("load", "pv"):
+        (tmp_path / side).symlink_to(real_data / "campus" / side)
+    monkeypatch.chdir(tmp_path)
+    command = shlex.split(text_block("forecasting.md").replace("\\\n", ""))
+    assert cli(*command[1:], "--out", "out").status == 0
+    arima = pd.read_csv("out/scores.csv").query("forecaster == 'arima'")
+    figures = [f"{ratio:.2f}" for ratio in arima["mae_ratio"]]
+    figures += [f"{share:.0%}" for share in arima["coverage_90"]]
+    assert " | ".join(figures) in (ROOT / "docs/forecasting.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.slow
