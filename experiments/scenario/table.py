@@ -1,9 +1,18 @@
 """The base of every table in a scenario file, and plain messages for what is wrong with one."""
 
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Iterator
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from gridmatch.controllers.registry import unknown
 
@@ -15,7 +24,12 @@ def _not_a_flag(value: Any) -> Any:
 
 
 def _as_list(value: Any) -> Any:
-    return [str(item) for item in (value if isinstance(value, list | tuple) else [value])]
+    items = list(value) if isinstance(value, list | tuple | Iterator) else [value]
+    for item in items:
+        # A column may be named by a number.
+        if not isinstance(item, str | os.PathLike | int | float):
+            raise ValueError(f"must be a name or a list of names, not a {type(item).__name__}")
+    return [str(item) for item in items]
 
 
 Whole = Annotated[int, BeforeValidator(_not_a_flag)]
@@ -46,6 +60,11 @@ class Table(BaseModel):
         """The keys, of ``names`` or of all, that differ from their defaults."""
         fields = type(self).model_fields
         return [name for name in names or fields if getattr(self, name) != fields[name].default]
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _path_as_text(cls, value: Any) -> Any:
+        return os.fspath(value) if isinstance(value, os.PathLike) else value
 
     @model_validator(mode="before")
     @classmethod

@@ -217,3 +217,14 @@ def test_the_specifications_examples_run_or_are_refused_by_name(real_data, name)
             gm.simulate(scenario)
     else:
         assert outcome(scenario)[1] != outcome(SMALL.replace({"policy": "greedy"}))[1]
+
+
+def test_keys_that_name_files_take_paths_and_refuse_tables(tmp_path):
+    (tmp_path / "hall.csv").touch()
+    scenario = gm.Scenario(
+        meters={"load": tmp_path.glob("*.csv"), "feeders": tmp_path / "feeders.txt"}
+    )
+    assert scenario.meters.load == (str(tmp_path / "hall.csv"),)
+    assert scenario.meters.feeders == str(tmp_path / "feeders.txt")
+    with pytest.raises(ValueError, match=r"meters\.load: .* not a dict"):
+        gm.Scenario(meters={"load": {"hall": [1.0, 2.0]}})
