@@ -14,6 +14,7 @@ from gridmatch.experiments.report import comparison_tables as tables
 from gridmatch.experiments.report import comparison_text as words
 from gridmatch.experiments.report.comparison_view import Standing, setting_name, standings
 from gridmatch.experiments.report.page import Section, write_page
+from gridmatch.experiments.report.run import FEEDERS_NOT_NEED
 from gridmatch.experiments.study.comparison import Comparison
 
 _SETTINGS_DRAWN = 6
@@ -134,6 +135,7 @@ def _parts(study: Comparison) -> Iterator[_Part]:
             "Absolute errors, summed over the run. Forecast: target minus need. Algorithm: planned "
             "minus target. Delivery: delivered minus planned. They can cancel within an interval, "
             "so the total may be less than their sum.",
+            *([FEEDERS_NOT_NEED] if study.runs["network_violations"].any() else []),
             *cut,
         ],
         tables.errors(every),

@@ -11,6 +11,10 @@ from gridmatch.experiments.report.page import Section, cell, write_page
 from gridmatch.experiments.result import Result
 from gridmatch.sim.metrics import CAUSES, COSTS, TAIL_SAMPLES
 
+FEEDERS_NOT_NEED = (
+    "Feeder limits or outages bind here, and the need leaves them out. So what a policy curtails "
+    "for a feeder counts as algorithm error, however useful it was."
+)
 _HEADLINE = {
     "cost": "total cost",
     "demand_kwh": "demand, kWh",
@@ -129,7 +133,8 @@ def _errors(result: Result) -> Section:
         [
             "The three signed parts add up to the total in every interval. Their absolute values "
             "need not, since they can cancel. Below zero, too little load or too much PV was "
-            "curtailed."
+            "curtailed.",
+            *([FEEDERS_NOT_NEED] if result.metrics["network_violations"] else []),
         ],
         table=pd.DataFrame(rows, columns=["cause", "meaning", "signed, kWh", "absolute, kWh"]),
         figure=figures.error_by_cause(result),

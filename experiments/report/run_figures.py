@@ -210,7 +210,8 @@ def fairness(result: Result) -> Figure:
                 label=name,
             )
     use.axhline(100, color=style.GREY, linestyle="--", label="whole budget")
-    use.set_ylim(bottom=min(use.get_ylim()[0], 0))
+    # The legend stands above the line of the whole budget.
+    use.set_ylim(min(use.get_ylim()[0], 0), max(use.get_ylim()[1], 135))
     for axis, text in ((lorenz, "% of the burden"), (use, "% of its budget that a node used")):
         axis.set_xlabel("% of nodes, least burdened first")
         axis.set_ylabel(text)

@@ -179,6 +179,12 @@ def test_bad_input_gets_one_message_and_leaves_earlier_results(cli, work, argume
     assert Path("r/summary.json").read_text() == "earlier"
 
 
+@pytest.mark.parametrize("share", [0.1, 1.0])
+def test_the_report_says_when_algorithm_error_includes_relief_for_feeders(tmp_path, share):
+    gm.simulate(SMALL.replace({"campus.distributor_share": share}), "grid").save(tmp_path)
+    assert ("for a feeder counts" in (tmp_path / "report.html").read_text()) == (share < 1)
+
+
 def test_a_folder_of_someone_elses_is_refused(cli, work):
     done = cli("run", "small.toml", "--out", ".")
     assert done.status == 2 and "did not write" in done.err
