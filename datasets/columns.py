@@ -137,7 +137,9 @@ def _split_rows(
 
 
 def _is_remark(table: Table, j: int) -> bool:
-    money = any(re.match(r"-?[$\u20ac\u00a3]", cell) for cell in cells.sample(table.columns[j]))
+    money = any(
+        re.match(r"-?[$\u20ac\u00a3]|[-\d., ]+%$", cell) for cell in cells.sample(table.columns[j])
+    )
     return money or has(_REMARK, table.header[j])
 
 
@@ -227,7 +229,7 @@ def find_zones(
 def values_of(
     table: Table, j: int, numbers: cells.Numbers, rows: Ints
 ) -> tuple[Floats, str | None]:
-    """A column's numbers in these rows, and their unit if the cells carry one."""
+    """A column's numbers in these ascending rows, and their unit if the cells carry one."""
     if (bad := numbers.bad[rows]).any():
         row = rows[bad.argmax()]
         under = f" under {table.header[j]!r}" * bool(table.header[j])
@@ -235,7 +237,7 @@ def values_of(
             f"{table.where(row)}: {table.cell(j, row)!r}{under} is not a number like the others; "
             "mend it or leave the cell empty"
         )
-    values = numbers.values[rows]
+    values = numbers.values if len(rows) == len(numbers.values) else numbers.values[rows]
     if numbers.units is None:
         return values, None
     suffixes, which = cells.distinct(numbers.units.take(rows))

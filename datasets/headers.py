@@ -19,6 +19,10 @@ _SPELLED = (
     (r"(?i)\bwatts?\b|[(\[]\s*w\s*[)\]]|^w$|\bin w$", " watt "),
     (r"(kVArh?|kVARh?|MVArh?|[kM]VAh?|[kKM]Wh|[kK]W(?![Hp])|(?<=[a-z])Wh(?![a-z]))", r" \1 "),
 )
+SUMMARY = (
+    r"(sub|grand )?totals?|sums?|average|avg|mean|min(imum)?|max(imum)?|peak|count|summe|gesamt|"
+    r"totaal"
+)
 _GENERIC = (
     "energy|power|real|active|actual|value|values|reading|readings|read|interval|meter|metered|"
     "usage|use|consumption|consumed|demand|load|electric|electricity|volume|quantity|amount|net|"

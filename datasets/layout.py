@@ -16,10 +16,6 @@ from gridmatch.datasets.stamps import Stamps, parse_stamps, split_range
 
 HEAD_ROWS, HEAD_COLUMNS = 400, 40  # the corner of a sheet in which a table has to begin
 MAX_STRAY_CELLS = 2_000_000
-_SUMMARY = (
-    r"(sub|grand )?totals?|sums?|average|avg|mean|min(imum)?|max(imum)?|peak|count|summe|gesamt|"
-    r"totaal"
-)
 _BLOCK_TITLE = re.compile(
     r"(?i)(?:meter|site|building|channel|register|device|direction)[\w #]{0,12}[:=\t]\s*(\S.*)"
 )
@@ -145,7 +141,11 @@ def _anchor(sheet: Sheet) -> tuple[int, Mask, Stamps | None]:
             "it needs times such as 2024-06-01 00:15 beside a column of numbers"
         )
     best = next(j for j, count in enumerate(numbers) if count >= 0.8 * max(numbers))
-    return best, as_mask(pc.match_substring_regex(sheet.columns[best], r"^\d[\d.,]*$")).copy(), None
+    return (
+        best,
+        as_mask(pc.match_substring_regex(sheet.columns[best], r"^\d[\d.,]*(e-\d+)?$")).copy(),
+        None,
+    )
 
 
 def _numeric_columns(sheet: Sheet, anchor: int, data: Mask) -> list[int]:
@@ -230,7 +230,7 @@ def _check_skipped(
     """A row without a time may be left out only if that loses no reading."""
     if not any(is_number(row[j]) for j in numeric) or _block_title([row]):
         return
-    if any(headers.has(_SUMMARY, cell) for cell in row[: max(anchor + 2, 3)]):
+    if any(headers.has(headers.SUMMARY, cell) for cell in row[: max(anchor + 2, 3)]):
         log.note("rows of totals or averages were left out")
     elif row[0].startswith("#") or row[0].endswith(":") or (last and not row[anchor][:1].isdigit()):
         log.warn(f"row {i + 1} has a number but no time, and was left out")

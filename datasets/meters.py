@@ -24,16 +24,17 @@ from gridmatch.datasets.kinds import kind_of
 from gridmatch.datasets.layout import NoTable, Table, find_tables
 from gridmatch.datasets.nem12 import nem12_tables
 from gridmatch.datasets.quality import findings
-from gridmatch.datasets.readings import Column, to_energy
+from gridmatch.datasets.readings import Column, Readings, to_energy
 from gridmatch.datasets.roles import Found, combine, for_role
-from gridmatch.datasets.series import UNITS, Floats, Hints, Meter, MeterFile, listed
-from gridmatch.datasets.sheets import read_parts, read_sheets
+from gridmatch.datasets.series import UNITS, Floats, Hints, Meter, MeterFile, TooCoarse, listed
+from gridmatch.datasets.sheets import Sheet, read_parts, read_sheets
 from gridmatch.datasets.timing import find_times
 
 __all__ = ["Hints", "Meter", "MeterFile", "for_role", "read_meters"]
 
 _THE_READING = "((real|active) )?(power|energy)|usage|consumption|value|reading"
 _COLUMN = "--load-column or --pv-column"
+_COVER_ROWS = 60  # a longer sheet is more than a cover or notes
 _UNIT_NEEDED = f"--unit (one of {', '.join(UNITS)})"
 
 
@@ -48,7 +49,7 @@ def read_meters(
     """
     file, given, asked = MeterFile(Path(path)), Hints(**hints), columns or []
     found: list[Found] = []
-    empty: list[NoTable] = []
+    empty: list[ValueError] = []
     for source, data in read_parts(file.path):
         if kind := kind_of(data):
             option = "--prices" if kind == "CAISO" else "--pv"
@@ -59,17 +60,22 @@ def read_meters(
         for sheet in read_sheets(data, source):
             part = sheet.source[len(str(file.path)) + 1 :].removesuffix(".csv")
             try:
-                for table in nem12_tables(sheet) or find_tables(sheet, file):
-                    found += [replace(f, part=part) for f in _from_table(table, given, asked, file)]
+                found += [
+                    replace(f, part=part) for f in _from_sheet(sheet, part, given, asked, file)
+                ]
+            except TooCoarse as error:
+                empty.insert(0, error)
+                file.warn(f"left out {part!r}, which has no readings of an hour or less")
             except NoTable as error:
                 empty.append(error)
-                file.note(f"left out {part!r}, which has no table of readings")
+                say = file.warn if len(sheet) > _COVER_ROWS else file.note
+                say(f"left out {part!r}, which has no table of readings")
+    if not found and empty:
+        raise empty[0]
     if not found:
         why = "; ".join(note for note in file.notes + file.warnings if "left out" in note)
         raise NoTable(
-            str(empty[0])
-            if empty
-            else f"{path} has no readings of real power or energy"
+            f"{path} has no readings of real power or energy"
             + f" ({why}; {_COLUMN} overrides)" * bool(why)
         )
     file.series = combine(found, asked, file)
@@ -91,6 +97,28 @@ def _from_xml(data: bytes, source: str, hints: Hints, file: MeterFile) -> Iterat
             yield Found(stream.column.name, stream.column.name, stream.channel, readings)
 
 
+def _from_sheet(
+    sheet: Sheet, part: str, hints: Hints, asked: list[str], file: MeterFile
+) -> list[Found]:
+    """The series in one sheet. ``part`` is its name, where a workbook or archive has several."""
+    found: list[Found] = []
+    for table in nem12_tables(sheet) or find_tables(sheet, file):
+        stated = any(map(unit_of, [*table.header, part]))
+        if names_another_quantity(part) and not stated and not asked:
+            file.warn(f"left out {part!r}: its name is not of real power or energy")
+            continue
+        if unit_of(part) and not split.title_unit(table):
+            table = replace(table, titles=[*table.titles, part])
+        found += _from_table(table, hints, asked, file)
+    accented = [one.column for one in found if not one.column.isascii()]
+    if sheet.assumed_code_page and accented:
+        file.warn(
+            f"the text is not UTF-8, and was read as Windows-1252; if {listed(accented, 3)} is "
+            "garbled, save the file as UTF-8"
+        )
+    return found
+
+
 def _from_table(table: Table, hints: Hints, asked: list[str], file: MeterFile) -> Iterator[Found]:
     table, times = find_times(table, hints.date_order, file)
     numeric, text = split.sort_columns(table, times, file)
@@ -108,7 +136,8 @@ def _from_table(table: Table, hints: Hints, asked: list[str], file: MeterFile) -
             continue
         values, units = {}, {}
         for j in wanted:
-            values[j], own = split.values_of(table, j, numbers[j], group.rows)
+            parsed = numbers.pop(j) if len(group.rows) == len(table.rows) else numbers[j]
+            values[j], own = split.values_of(table, j, parsed, group.rows)
             texts = (table.header[j], f"({group.unit})", group.about, group.name)
             said = next(filter(None, (own, *map(unit_of, texts), title_unit)), None)
             units[j] = _choose_unit(said, table.header[j], hints, file)
@@ -121,7 +150,7 @@ def _from_table(table: Table, hints: Hints, asked: list[str], file: MeterFile) -
             header = table.header[j] or f"series {count}" * (len(wanted) > 1)
             label = " ".join(dict.fromkeys(filter(None, (group.name, group.about, header))))
             where = table.places(group.rows)
-            column = Column(label or "the series", values[j], line, mine.seconds, where)
+            column = Column(label or "the series", values.pop(j), line, mine.seconds, where)
             read.append((header, column, str(units[j])))
         yield from _from_columns(read, group, hints, file)
 
@@ -129,20 +158,40 @@ def _from_table(table: Table, hints: Hints, asked: list[str], file: MeterFile) -
 def _from_columns(
     read: list[tuple[str, Column, str]], group: split.Group, hints: Hints, file: MeterFile
 ) -> Iterator[Found]:
-    """The series of one group of rows, from each column's header, numbers and unit."""
-    every = [to_energy(column, unit, hints, file) for _, column, unit in read]
-    registers = any(readings and readings.kind == "register" for readings in every)
-    for (header, column, unit), readings in zip(read, every, strict=True):
-        still = readings and readings.kind == "energy" and (np.diff(readings.kwh) >= 0).all()
+    """The series of one group of rows, from each column's header, numbers and unit.
+
+    ``read`` is emptied on the way, so that a wide table's numbers are not held twice.
+    """
+    alone = len(read) == 1
+    every: list[tuple[str, str, Readings | None]] = []
+    still: dict[int, tuple[Column, str]] = {}
+    last: Readings | None = None
+    while read:
+        header, column, unit = read.pop(0)
+        if readings := to_energy(column, unit, hints, file):
+            last = readings = _sharing_times(readings, last)
+            level = readings.kind == "energy" and (np.diff(readings.kwh) >= 0).all()
+            if level and not has("usage|interval|delta|difference", header):
+                still[len(every)] = column, unit
+        every.append((header, column.name, readings))
+    registers = any(readings and readings.kind == "register" for _, _, readings in every)
+    for i, (header, label, readings) in enumerate(every):
         # Beside registers, a column that never falls is an idle one, unless it is their rise.
-        if registers and still and not has("usage|interval|delta|difference", header):
-            readings = to_energy(column, unit, replace(hints, readings="cumulative"), file)
+        if registers and i in still:
+            readings = to_energy(*still[i], replace(hints, readings="cumulative"), file)
         if readings:
             channel = meaning(f"{group.about} {header} {group.name}").channel
-            name = split.series_name(group, header, len(read) == 1)
-            yield Found(name, column.name, channel, readings)
+            yield Found(split.series_name(group, header, alone), label, channel, readings)
         else:
-            file.warn(f"{column.name!r} has no readings, and was left out")
+            file.warn(f"{label!r} has no readings, and was left out")
+
+
+def _sharing_times(one: Readings, other: Readings | None) -> Readings:
+    """Columns of one table mostly have the same times, which then take memory once."""
+    if other and np.array_equal(one.starts, other.starts):
+        same = np.array_equal(one.seconds, other.seconds)
+        return replace(one, starts=other.starts, seconds=other.seconds if same else one.seconds)
+    return one
 
 
 def _unstated(source: str, unit: bool, zone: bool) -> ValueError:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridmatch.datasets.clock import HOUR, Timeline, lengths
 from gridmatch.datasets.headers import has
-from gridmatch.datasets.series import UNITS, Floats, Hints, Ints, Log
+from gridmatch.datasets.series import UNITS, Floats, Hints, Ints, Log, TooCoarse
 from gridmatch.datasets.stamps import DAY
 
 MAX_KWH = 1e12
@@ -87,7 +87,7 @@ def spans(column: Column, rows: Ints) -> tuple[Ints, Ints]:
             "length of a reading"
         )
     if line.step > HOUR:
-        raise ValueError(
+        raise TooCoarse(
             f"{column.where(0)}: rows are {line.step / HOUR:g} hours apart; download readings of "
             "an hour or less"
         )

@@ -53,6 +53,7 @@ def read_records(
 
     ``names`` gives, for each column, a pattern for the lower-case words of its name.
     """
+    found = []
     for sheet in read_sheets(read_bytes(path, MAX_SMALL_BYTES), str(path)):
         rows = sheet.rows(range(len(sheet)))
         for top, header in enumerate(rows[:50]):
@@ -61,9 +62,15 @@ def read_records(
                 for cell in header
             ]
             if set(needed) <= set(keys) and len(set(keys) - {""}) > 1:
-                others = [cell for cell, key in zip(header, keys, strict=True) if cell and not key]
-                return _records(sheet.source, rows, top, keys), others
-    raise ValueError(f"{path} has no header row such as {example!r}; add one")
+                found.append((sheet.source, rows, top, keys))
+                break
+    if not found:
+        raise ValueError(f"{path} has no header row such as {example!r}; add one")
+    if len(found) > 1:
+        raise ValueError(f"{found[0][0]} and {found[1][0]} both hold such a table; keep one sheet")
+    source, rows, top, keys = found[0]
+    others = [cell for cell, key in zip(rows[top], keys, strict=True) if cell and not key]
+    return _records(source, rows, top, keys), others
 
 
 def _records(source: str, rows: list[list[str]], top: int, keys: list[str]) -> list[Record]:

@@ -48,16 +48,52 @@ def combine(found: list[Found], asked: list[str], log: Log) -> list[Meter]:
     chosen = set(kept)
     if again := [one.column for one in joined if one not in chosen]:
         log.note(f"left out {listed(again)}: another column measures the same")
+    kept = _without_copies(kept, log)
     uses, seen, meters = Counter(one.name for one in kept), Counter[str](), []
-    for one in kept:
+    indexes: dict[int, pd.DatetimeIndex] = {}
+    for one in _with_part_channels(kept):
         name = one.name
         if uses[name] > 1 and one.part:
-            name = f"{one.part} {name}" if one.channel or meaning(name).subject else one.part
+            telling = meaning(name).channel or meaning(name).subject
+            name = f"{one.part} {name}" if telling else one.part
         seen[name] += 1
         name += f" ({seen[name]})" * (seen[name] > 1)
-        kwh = pd.Series(one.readings.kwh, utc_index(one.readings.starts), name=name, copy=False)
+        if (times := id(one.readings.starts)) not in indexes:
+            indexes[times] = utc_index(one.readings.starts)
+        kwh = pd.Series(one.readings.kwh, indexes[times], name=name, copy=False)
         meters.append(Meter(name, kwh, one.readings.seconds, one.channel, one.column))
     return meters
+
+
+def _with_part_channels(found: list[Found]) -> list[Found]:
+    """Sheets called Consumption and Production tell what their columns may not.
+
+    One sheet called Export tells nothing: programs call any download that.
+    """
+    told = {one.part: meaning(one.part).channel for one in found}
+    channels = set(told.values()) - {None}
+    if len(told) < 2 or (len(channels) < 2 and "pv" not in channels):
+        return found
+    return [replace(one, channel=one.channel or told[one.part]) for one in found]
+
+
+def _without_copies(found: list[Found], log: Log) -> list[Found]:
+    """Another sheet with the same energy in longer steps is a summary, not another meter."""
+    if len({one.part for one in found}) < 2:
+        return found
+    finest: dict[str, Found] = {}
+    summaries = set()
+    for one in sorted(found, key=lambda one: -len(one.readings.kwh)):
+        first = finest.setdefault(f"{one.readings.kwh.sum():.7g}", one)
+        if first.part == one.part or np.ptp(first.readings.kwh) == 0:
+            continue
+        same = f"{one.part!r} has the same total as {first.part!r}"
+        if np.median(one.readings.seconds) > np.median(first.readings.seconds):
+            summaries.add(one)
+            log.warn(f"{same} in longer steps, and was left out")
+        else:
+            log.warn(f"{same}; if it is a copy, remove it")
+    return [one for one in found if one not in summaries]
 
 
 def is_asked(one: Found | Meter, asked: list[str]) -> bool:
@@ -85,14 +121,20 @@ def _join(group: list[Found], log: Log) -> list[Found]:
     aligned = (seconds == seconds[first][at]).all() and (
         np.diff(moments) >= seconds[first][:-1]
     ).all()
-    if not aligned or (len(names) < len(group) and len(moments) < len(starts)):
+    values = np.concatenate([one.readings.kwh for one in group])
+    repeats = (len(starts) - len(moments)) * (len(names) < len(group))
+    # Downloads of one meter may overlap at their ends, where they then agree.
+    seam = len(names) == 1 and 2 * repeats < min(len(one.readings.kwh) for one in group)
+    if not aligned or (repeats and not (seam and np.allclose(values, values[first][at]))):
         return group
+    if len(parts := list(dict.fromkeys(one.part for one in group))) > 1 == len(names):
+        log.note(f"{listed(parts)} follow one another, and were read as one meter")
     name = names[0]
     if len(names) > 1:
         kept = str(whole_of(name)).split()
         name = " ".join(word for word in name.split() if words(word) in kept) or " ".join(kept)
         log.note(f"summed {listed(names)}")
-    kwh = np.bincount(at, np.concatenate([one.readings.kwh for one in group])).astype(float)
+    kwh = values[first] if repeats else np.bincount(at, values).astype(float)
     readings = Readings(moments, seconds[first], kwh, group[0].readings.kind)
     return [
         replace(

@@ -26,6 +26,10 @@ _CHOICES = {
 _SPELLINGS = {"day-first": "dmy", "month-first": "mdy", ".": "point", ",": "comma"}
 
 
+class TooCoarse(ValueError):
+    """A table has daily or monthly figures, as a workbook's summary sheet does."""
+
+
 @dataclass(frozen=True)
 class Hints:
     """What a file may not say about itself. Each field is the command-line option of its name."""

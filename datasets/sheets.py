@@ -1,13 +1,12 @@
 """Delimited text, Excel, Parquet and zip files as one thing: columns of trimmed text cells."""
 
-import datetime as dt
 import io
 import re
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -15,7 +14,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridmatch.datasets.text import MAX_BYTES, decode, find_separator, read_bytes, split_rows
+from gridmatch.datasets.excel import visible_sheets
+from gridmatch.datasets.parquet import named_columns
+from gridmatch.datasets.text import (
+    MAX_BYTES,
+    decode_checked,
+    find_separator,
+    read_bytes,
+    split_rows,
+)
 
 MAX_CELLS = 60_000_000
 MAX_EXCEL_CELLS = 6_000_000
@@ -37,6 +44,7 @@ class Sheet:
     source: str
     columns: list[pa.Array]
     separator: str = ""  # empty where numbers were stored as numbers
+    assumed_code_page: bool = False
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
@@ -73,20 +81,27 @@ def read_parts(path: Path) -> Iterator[tuple[str, bytes]]:
 def read_sheets(data: bytes, source: str) -> list[Sheet]:
     """Each sheet of a workbook, or the one table of any other file, told by its content."""
     if data.startswith(b"PK\x03\x04"):
-        return _excel(data, source)
+        pages = visible_sheets(
+            data, source, partial(_check_size, source=source, cells=MAX_EXCEL_CELLS)
+        )
+        return [_from_rows(iter(rows), name, "") for name, rows in pages]
     if data.startswith(b"PAR1"):
-        return [_parquet(data, source)]
+        columns = named_columns(data, source, partial(_check_size, source=source))
+        return [
+            Sheet(source, [pc.utf8_trim(columns.pop(0), _PADDING) for _ in range(len(columns))])
+        ]
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(f"{source} is an old or locked Excel file; save it as .xlsx or CSV")
     if data.startswith(b"%PDF"):
         raise ValueError(f"{source} is a PDF; download the readings as CSV, Excel or XML")
-    sheet = _delimited(decode(data, source), source)
+    text, assumed = decode_checked(data, source)
+    sheet = _delimited(text, source)
     if len(sheet.columns) == 1:  # whole lines in quotes, or columns set apart by spaces
         text = "\n".join(sheet.columns[0].to_pylist())
         if not re.search("[;\t|]|,.*,|[ :].*,", text[:100_000]):
             text = re.sub(r" +(?![AP]M\b)", "\t", text)
         sheet = _delimited(text, source)
-    return [sheet]
+    return [replace(sheet, assumed_code_page=assumed)]
 
 
 def _check_size(rows: int, columns: int, source: str, cells: int = MAX_CELLS) -> None:
@@ -119,12 +134,18 @@ def _delimited(text: str, source: str) -> Sheet:
     _check_size(lines, -(-text.count(separator) // lines) + 1, source)
     if '"' in text:
         return _from_rows(split_rows(text, separator, source), source, separator)
-    whole = pc.split_pattern(pa.array([text], TEXT), "\n").flatten()
-    height = max(_BLOCK_ROWS, 2_000_000 * lines // (len(text) + 1))
-    blocks = (
-        pc.split_pattern(whole.slice(top, height), separator) for top in range(0, lines, height)
-    )
-    return Sheet(source, _columns(blocks, source), separator)
+    return Sheet(source, _columns(_split_blocks(text, separator, lines), source), separator)
+
+
+def _split_blocks(text: str, separator: str, lines: int) -> Iterator[pa.Array]:
+    """Rows of text without quotes, some lines at a time, so that the whole is never copied."""
+    size, start = max(2_000_000, _BLOCK_ROWS * len(text) // lines), 0
+    while start <= len(text):
+        stop = text.find("\n", start + size)
+        stop = len(text) if stop < 0 else stop
+        rows = pc.split_pattern(pa.array([text[start:stop]], TEXT), "\n").flatten()
+        yield pc.split_pattern(rows, separator)
+        start = stop + 1
 
 
 def _from_rows(rows: Iterator[list[str]], source: str, separator: str) -> Sheet:
@@ -155,69 +176,3 @@ def _columns(blocks: Iterator[pa.Array], source: str) -> list[pa.Array]:
             column.append(piece.fill_null(_EMPTY) if piece.null_count else piece)
         done += len(rows)
     return [pc.utf8_trim(pa.concat_arrays(pieces.pop(0)), _PADDING) for _ in range(len(pieces))]
-
-
-def _excel(data: bytes, source: str) -> list[Sheet]:
-    import openpyxl
-
-    sheets = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-        try:
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            for page in book.worksheets:
-                page.reset_dimensions()
-                name = source if len(book.worksheets) == 1 else f"{source}/{page.title}"
-                rows = _excel_rows(page.iter_rows(values_only=True), source)
-                if page.sheet_state == "visible":
-                    sheets.append(_from_rows(rows, name, ""))
-        except Exception as error:  # openpyxl has no error type of its own
-            if str(error).startswith(source):
-                raise
-            raise ValueError(f"{source} cannot be read as a workbook; save it as CSV") from error
-    return sheets
-
-
-def _excel_rows(rows: Iterable[tuple[object, ...]], source: str) -> Iterator[list[str]]:
-    width = 1
-    for count, row in enumerate(rows, 1):
-        width = max(width, len(row))
-        _check_size(count, width, source, MAX_EXCEL_CELLS)
-        yield [_excel_text(cell) for cell in row]
-
-
-def _excel_text(cell: object) -> str:
-    if isinstance(cell, dt.datetime) and cell.year <= 1900:  # a time of day, 24:00 included
-        cell = cell - dt.datetime(1899, 12, 31 if cell.year == 1900 else 30)
-    if isinstance(cell, dt.timedelta):
-        minutes, seconds = divmod(round(cell.total_seconds()), 60)
-        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    return "" if cell is None else str(cell)
-
-
-def _parquet(data: bytes, source: str) -> Sheet:
-    import pyarrow.parquet as pq
-
-    try:
-        meta = pq.read_metadata(pa.BufferReader(data))
-        _check_size(meta.num_rows, meta.num_columns, source)
-        if sum(meta.row_group(i).total_byte_size for i in range(meta.num_row_groups)) > MAX_BYTES:
-            raise ValueError(f"{source} unpacks to more than {MAX_BYTES / 1e6:g} MB; split it")
-        names = meta.schema.names
-        table = pq.ParquetFile(pa.BufferReader(data), read_dictionary=names).read()
-        columns = [
-            pa.concat_arrays([pa.array([name], TEXT), *_parquet_text(column, source).chunks])
-            for name, column in zip(table.column_names, table.columns, strict=True)
-        ]
-    except (pa.ArrowException, OSError) as error:
-        raise ValueError(f"{source} cannot be read as a flat Parquet table: {error}") from None
-    return Sheet(source, columns)
-
-
-def _parquet_text(column: pa.ChunkedArray, source: str) -> pa.ChunkedArray:
-    if pa.types.is_dictionary(column.type):
-        for chunk in column.chunks:
-            longest = pc.max(pc.binary_length(chunk.dictionary.cast(TEXT))).as_py() or 0
-            if longest * len(column) > MAX_BYTES:
-                raise ValueError(f"{source} unpacks to more than {MAX_BYTES / 1e6:g} MB; split it")
-    return pc.utf8_trim(column.cast(TEXT).fill_null(""), _PADDING)

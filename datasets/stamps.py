@@ -94,7 +94,7 @@ class Stamps:
         readings = {name: _days(self.fields, name) for name in orders}
         chosen = _choose_order(readings, order, log, source)
         log.note(f"dates are {_ORDER_WORDS[chosen]}")
-        return readings[chosen][self.which]
+        return _unswapped(self.fields, readings[chosen], log)[self.which]
 
 
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -227,6 +227,28 @@ def _days(fields: Ints, order: str) -> Ints:
     return civil_days(year, month, day)
 
 
+def _unswapped(fields: Ints, days: Ints, log: Log) -> Ints:
+    """A spreadsheet that expects the other order turns dates up to the 12th into dates with day
+    and month exchanged, and leaves the later ones as text."""
+    known = fields[:, 3] == _KNOWN
+    year, month, day = fields[known, :3].T
+    if not known.any() or day.max() > 12:
+        return days
+    back = days.copy()
+    back[known] = civil_days(year, day, month)
+    if _consecutive(back) <= _consecutive(days):
+        return days
+    log.warn(
+        "a spreadsheet exchanged day and month in the dates up to the 12th; they were changed "
+        "back, which makes the days consecutive"
+    )
+    return back
+
+
+def _consecutive(days: Ints) -> int:
+    return int((np.diff(np.unique(days)) == 1).sum())
+
+
 def _choose_order(readings: dict[str, Ints], asked: str | None, log: Log, source: str) -> str:
     """The order under which most dates exist, then the one asked for, then the unbroken one."""
     valid = {name: int((days != NO_DAY).sum()) for name, days in readings.items()}
@@ -237,7 +259,7 @@ def _choose_order(readings: dict[str, Ints], asked: str | None, log: Log, source
         log.warn(f"the dates cannot be {_ORDER_WORDS[asked]}, so --date-order was not used")
     if all(np.array_equal(readings[name], readings[possible[0]]) for name in possible):
         return possible[0]
-    runs = {name: int((np.diff(np.unique(readings[name])) == 1).sum()) for name in possible}
+    runs = {name: _consecutive(readings[name]) for name in possible}
     best, second = sorted(possible, key=lambda name: -runs[name])[:2]
     if runs[best] > runs[second] and 2 * runs[best] >= valid[best] - 1:
         log.warn(

@@ -56,11 +56,16 @@ def read_text(path: str | Path, limit: int = MAX_SMALL_BYTES) -> str:
 
 def decode(data: bytes, source: str) -> str:
     """Decode UTF-8, UTF-16, UTF-32 or Windows-1252. ``source`` names the file in messages."""
+    return decode_checked(data, source)[0]
+
+
+def decode_checked(data: bytes, source: str) -> tuple[str, bool]:
+    """As `decode`, and whether Windows-1252 was assumed: no file states its code page."""
     try:
-        text = data.decode(_encoding(data))
+        text, assumed = data.decode(_encoding(data)), False
     except UnicodeDecodeError:
         # Byte by byte, since joined or edited files can be partly UTF-8.
-        text = data.decode("utf-8", "surrogateescape")
+        text, assumed = data.decode("utf-8", "surrogateescape"), True
         text = re.sub("[\udc80-\udcff]", lambda byte: _WINDOWS[ord(byte[0])], text)
     text = text.rstrip("\0\x1a")
     if "\0" in text:
@@ -69,7 +74,7 @@ def decode(data: bytes, source: str) -> str:
         text = re.sub(r"\r+\n", "\n", text) if "\r\r" in text[:9999] else text.replace("\r\n", "\n")
         text = text.replace("\r", "\n")
     text = text.replace("\ufeff", "")  # joined files have marks in the middle
-    return unicodedata.normalize("NFC", text)
+    return unicodedata.normalize("NFC", text), assumed
 
 
 def _encoding(data: bytes) -> str:

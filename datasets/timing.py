@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from gridmatch.datasets.cells import is_numeric, parse_numbers, sample
 from gridmatch.datasets.headers import has, meaning, names_meters, unit_of, words
 from gridmatch.datasets.layout import NoTable, Table
-from gridmatch.datasets.series import Floats, Ints, Log, Mask
+from gridmatch.datasets.series import Floats, Ints, Log, Mask, TooCoarse
 from gridmatch.datasets.sheets import TEXT
 from gridmatch.datasets.stamps import DAY, NO_DAY, civil_days, parse_stamps, split_range
 
@@ -91,6 +91,8 @@ def _stamp_columns(table: Table) -> dict[int, tuple[bool, bool]]:
             found[j] = (bool(stamps.dated.any()), bool(stamps.seconds.any()))
     lasting = {j for j in found if has(_CLERICAL + "|duration|length|offset", table.header[j])}
     timed = {j for j in found if len(set(sample(table.columns[j]))) > 1 and j not in lasting}
+    if any(found[j][1] for j in timed):  # beside real times, one time throughout is a length
+        lasting |= {j for j in found if not found[j][0] and j not in timed}
     for j in lasting if timed else ():
         found[j] = (False, False)
     return found
@@ -202,7 +204,7 @@ def _numbered(table: Table, days: Ints | None, used: set[int]) -> list[Times]:
     if period and hour and len(np.unique(period[1])) == 1:
         period = None  # a length, not a position
     if days is None or not (first := hour or period):
-        raise ValueError(
+        raise TooCoarse(
             f"{table.source} has dates but no times of day; download readings of an hour or less"
         )
     (j, count), name = first, table.header[first[0]]

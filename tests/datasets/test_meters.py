@@ -327,3 +327,24 @@ def test_published_downloads(real_data, name, zone, load, pv):
         (meter,) = for_role(file, role)
         assert meter.total_kwh == pytest.approx(total, abs=1e-6)
         assert (np.diff(meter.starts) >= meter.seconds[:-1]).all()
+
+
+def test_columns_share_their_times_in_memory(tmp_path):
+    lines = table(ROWS, "time,a kWh,b kWh,c kWh", lambda r: f"{r.a},{r.b},{r.b if r.i else ''}")
+    a, b, c = read(tmp_path, lines).series
+    assert a.seconds is b.seconds
+    assert np.shares_memory(a.kwh.index.asi8, b.kwh.index.asi8)
+    assert_holds(c, ROWS[1:], "b")
+
+
+def test_long_text_is_split_in_blocks_without_losing_a_row():
+    lines = [f"{i},{'x' * 500}" for i in range(9_000)]
+    (sheet,) = sheets.read_sheets("\n".join(lines).encode(), "long")
+    assert sheet.columns[0].to_pylist() == [str(i) for i in range(9_000)]
+
+
+@pytest.mark.parametrize(("encoding", "told"), [("cp1251", True), ("utf-8", False)])
+def test_an_assumed_code_page_is_reported(tmp_path, encoding, told):
+    lines = table(ROWS, "time,\u0428\u043a\u043e\u043b\u0430 (kWh)")
+    file = read_meters(write(tmp_path, lines, encoding=encoding), timezone=LA)
+    assert any("Windows-1252" in warning for warning in file.warnings) == told
