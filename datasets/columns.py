@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from gridmatch.datasets import cells, clock
 from gridmatch.datasets.headers import has, meaning, names_meters, unit_of, without_unit, words
@@ -33,6 +34,17 @@ class Group:
     name: str  # from the cells that differ between groups
     about: str  # cells that say what is measured
     unit: str  # the cell of a unit column
+
+
+def with_names_filled(table: Table) -> Table:
+    """A meter named on its first row alone, as in a merged cell, is named on all its rows."""
+    columns = list(table.columns)
+    for j, (name, column) in enumerate(zip(table.header, table.columns, strict=True)):
+        if not names_meters(name) or (cells.is_numeric(column) and meaning(name).meter):
+            continue
+        if (filled := cells.filled(column))[0] and filled.mean() < 0.1:
+            columns[j] = pc.fill_null_forward(pc.if_else(filled, column, None))
+    return replace(table, columns=columns)
 
 
 def sort_columns(table: Table, times: Times, log: Log) -> tuple[list[int], list[int]]:
@@ -65,9 +77,12 @@ def sort_columns(table: Table, times: Times, log: Log) -> tuple[list[int], list[
 
 def _is_identifier(table: Table, j: int, times: Times) -> bool:
     name = table.header[j]
-    if unit_of(name) or not all(cell.isdigit() for cell in cells.sample(table.columns[j])):
+    examples = [cell.removeprefix("'") for cell in cells.sample(table.columns[j])]
+    if unit_of(name) or not all(cell.isdigit() for cell in examples):
         return False
     values, code = cells.distinct(table.columns[j])
+    if min(map(len, examples), default=0) >= 9 and 20 * len(values) <= len(code):
+        return True  # a meter's or an account's number, in whatever language it is headed
     if names_meters(name):
         return len(values) <= max(1, len(code) // 2) or not meaning(name).meter
     if (
@@ -91,7 +106,7 @@ def find_groups(table: Table, times: Times, text: list[int], log: Log) -> Iterat
     group, keys = _split_rows(table, times, text, units + about, log)
     if group.max() >= MAX_SERIES:
         raise ValueError(f"{table.source} holds more than {MAX_SERIES:,} series; split it")
-    for j in set(keys) & set(about):
+    for j in (j for j in keys if j in about or table.header[j] == "title"):
         codes = cells.distinct(table.columns[j])[0]
         if table.header[j] and not any(_says_what(c) or c.upper() in _DIRECTIONS for c in codes):
             log.warn(f"{table.header[j]!r} has {listed(codes)}; each was read as a separate meter")
@@ -161,14 +176,6 @@ def _is_unit(cell: str) -> bool:
 def series_name(group: Group, header: str, alone: bool) -> str:
     """What to call one column of one group."""
     return group.name if group.name and alone else f"{group.name} {without_unit(header)}".strip()
-
-
-def title_unit(table: Table) -> str | None:
-    """The unit that the lines above the table give for its values, if they give just one."""
-    aside = "total|peak|max|maximum|size|capacity|rating|rated|price|cost|rate|contract\\w*|limit"
-    lines = [line for line in table.titles if not has(aside, line) and meaning(line).meter]
-    units = {unit_of(line) for line in lines if not re.search(r"(?i)\d ?[km]?wh?\b", line)} - {None}
-    return units.pop() if len(units) == 1 else None
 
 
 def decimal_mark(table: Table, numeric: list[int], hints: Hints, log: Log) -> str:

@@ -64,6 +64,7 @@ def read_green_button(data: bytes, source: str, log: Log) -> tuple[list[Stream],
     if not grouped:
         raise ValueError(f"{source} has no Green Button interval readings; download interval data")
     points = list(dict.fromkeys(point for point, _ in grouped))
+    not_electric = {e.address for e in entries if e.fields.get("service", "0") != "0"}
     streams = []
     for (point, kind), readings in grouped.items():
         about = types[kind].fields if types else {}
@@ -71,7 +72,7 @@ def read_green_button(data: bytes, source: str, log: Log) -> tuple[list[Stream],
         name: str = flow or ("net" if about.get("flowDirection") == "4" else "energy")
         if len(points) > 1:
             name = f"{point.rpartition('/')[2]} {name}"
-        electric = about.get("commodity", "1") in ("0", "1", "2")
+        electric = about.get("commodity", "1") in ("0", "1", "2") and point not in not_electric
         coarse = np.median([seconds for _, seconds, _ in readings]) > 3600
         if not electric or about.get("uom", "72") not in _UNITS or coarse:
             log.note(f"left out a series of {name} that is not electricity by the hour or finer")
@@ -105,6 +106,8 @@ def _entries(data: bytes, source: str) -> list[_Entry]:
             elif tag == "link":
                 links = entries[-1].links.setdefault(element.get("rel", ""), [])
                 links.append(element.get("href", "").rstrip("/"))
+            elif tag == "ServiceCategory":  # 0 is electricity; gas and heat can be in Wh too
+                entries[-1].fields["service"] = "".join(element.itertext()).strip() or "0"
             elif tag in ("ReadingType", "LocalTimeParameters", "MeterReading"):
                 entries[-1].kinds.add(tag)
                 for child in element:

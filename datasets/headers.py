@@ -11,6 +11,8 @@ _UNIT_OF = {unit.lower(): unit for unit in UNITS}
 _SPELLED = (
     (r"(?<!\w)(A\+|\+A)(?!\w)", " import "),  # metering's symbols for active energy
     (r"(?<!\w)(A-|-A)(?!\w)", " export "),
+    (r"(?i)\b((?:re)?active|apparent|real)(power|energy)", r"\1 \2"),
+    (r"(?i)\b([km]) (wh)\b", r"\1\2"),
     (r"(?i)kilo[- ]?watts?[- ]?(?:hours?|stunden?)|kw[/ ]h\b", " kwh "),
     (r"(?i)mega[- ]?watts?[- ]?hours?", " mwh "),
     (r"(?i)\bwatts?[- ]?hours?", " wh "),
@@ -27,8 +29,9 @@ _GENERIC = (
     "energy|power|real|active|actual|value|values|reading|readings|read|interval|meter|metered|"
     "usage|use|consumption|consumed|demand|load|electric|electricity|volume|quantity|amount|net|"
     "avg|average|mean|max|maximum|min|minimum|peak|total|cumulative|register|counter|lifetime|"
-    "analog|start|end|previous|today|daily|ac|dc|output|array|system|in|of|produced|production|"
-    "yield|generation|generated|import|imported|export|exported|energie|leistung|verbrauch"
+    "running|analog|start|end|previous|today|daily|ac|dc|output|array|system|in|of|produced|production|"
+    "yield|generation|generated|import|imported|export|exported|energie|leistung|verbrauch|"
+    "valeur|valor|valore|wert|waarde"
 )
 # Quantities that are not real power. They count as a name's last word, as in "Outdoor
 # temperature", so that "Water Lab" and "Price Center" stay meters.
@@ -42,7 +45,8 @@ _OTHER = (
     "latitude|longitude|lat|lon|capacity|limit|setpoint|forecast|tou|period|epoch|timestamp|time"
 )
 _NEVER = re.compile(
-    r"\b(reactive|apparent|blind\w*|schein\w*|reactief|[km]va(r|rh|h)?|va(r|rh|h)?$|voltage|spannung|"
+    r"\b(react|reactiv[aeo]|reattiva|aprt|fund(amental)? act\w*|"
+    r"apparent|blind\w*|schein\w*|reactief|[km]va(r|rh|h)?|va(r|rh|h)?$|voltage|spannung|"
     r"temperature|temperatur|humidity|irradiance|irradiation|insolation|frequency|kwp|therms?|"
     r"power factor|state of charge|natural gas|per [km]wh|gas (usage|consumption|use))\b"
 )
@@ -51,6 +55,11 @@ _OTHER_UNIT = re.compile(
     r"wh?\s*/\s*m(?!in)|\bm[3\u00b3]|"
     r"^i\w? ?\(a\)|[(\[]\s*(k?v|hz|deg ?[cf]|kg|m/s|p|eur|usd|gbp|s|min)\s*[)\]]"
 )
+_CALENDAR = re.compile(r"(day|week|hour|month) ?of ?(day|week|month|year)|dow|doy|quarter")
+_OTHER_SCALE = re.compile(
+    r"(?i)[(\[x\u00d7]\s*('000s?|1,?000s?|thousands?) ?(of )?[km]?wh?\b|"
+    r"\b[km]?wh?\W{0,2}([x*\u00d7] ?|/ ?(?=100))10+\b|[(\[]x ?10+[)\]]"
+)
 _QUALIFIER = re.compile(r"\d+|[a-z]|l[123n]|phase|avg|average|mean|max|min|total|ac|dc|rms")
 _PLACE = (
     r".*\b(hall|labs?|building|bldg|center|centre|office|plant|school|shop|line|dock|institute|"
@@ -58,13 +67,15 @@ _PLACE = (
 )
 _CHANNELS: tuple[tuple[Channel | None, str], ...] = (
     (None, r"self ?(use|consum\w+)|eigenverbrauch|direct (use|consum\w+)|direkt\w+|from (pv|solar)|"
-           r"battery|batterie|powerwall|bess|(dis)?charged?|net"),
-    ("export", r"export\w*|inject\w*|feed ?in|fed|to grid|\w*einspeis\w*|terug\w*|sold|2 8 \d"),
-    ("import", r"import(ed|s)?|offtake|afname|from grid|\w*bezug|purchased?|bought|1 8 \d"),
-    ("pv", r"pv|solar|photovoltaic|produc(ed|tion|tie)|generat(ed|ion)|gen(?! [a-jl-v])|"
-           r"yield|inverter|\w*erzeugung|\w*ertrag|produktion|opwek\w*|"
+           r"battery|batteries?|powerwall|bess|(dis)?charged?|net|autocons\w*|consumed directly"),
+    ("export", r"export\w*|inject\w*|feed ?in|fed|to grid|\w*einspeis\w*|terug\w*|sold|2 8 \d|"
+               r"surplus|excedent\w*|vertid[ao]|inyec\w*|inje[ct]\w*|immissione|immessa"),
+    ("import", r"import(ed|s)?|offtake|afname|from grid|\w*bezug|purchased?|bought|1 8 \d|"
+               r"soutir\w*|prelievo|prelevata"),
+    ("pv", r"pv|solar|photovoltaic|produc(ed|tion|tie|cion|ao)|generat(ed|ion)|gen(?! [a-jl-v])|"
+           r"produzione|generacion|yield|inverter|\w*erzeugung|\w*ertrag|produktion|opwek\w*|"
            r"[ad]c (system |array )?output"),
-    ("export", r"received|reverse|returned|outflow|"
+    ("export", r"received|reverse|returned|ret energy|outflow|"
                r"rec [km]?wh?|([km]?wh?|energy) (rec|out)"),
     ("import", r"delivered|forward|levering|inflow|grid|mains|del [km]?wh?|[km]?wh? del"),
     ("load", r"load|consum\w+|consommation|usage|used?|demand|\w*verbrauch|verbruik|"
@@ -113,9 +124,19 @@ def has(pattern: str, name: str) -> bool:
     return re.search(rf"\b(?:{pattern})\b", words(name)) is not None
 
 
-def unit_of(name: str) -> str | None:
+def units_of(name: str) -> list[str]:
     found = re.findall(r"\b([km]wh?|wh|watt)\b", words(name))
-    return _UNIT_OF.get(found[-1], "W") if found else None
+    return [_UNIT_OF.get(unit, "W") for unit in found]
+
+
+def unit_of(name: str) -> str | None:
+    return next(reversed(units_of(name)), None)
+
+
+def has_other_scale(name: str) -> bool:
+    """Whether a name gives energy in a unit that is not read, such as GWh or 1000 kWh."""
+    other = re.search(r"(?i)(\b|_)([gt]wh|gw|[mg]j)\W*$", name)
+    return bool(_OTHER_SCALE.search(name) or (other and not unit_of(name)))
 
 
 def quantity_of(name: str) -> str | None:
@@ -173,6 +194,8 @@ def _is_meter(name: str, unit: str | None) -> bool:
     ):
         return True
     if _NEVER.search(text) or _OTHER_UNIT.search(name) or text in ("v", "index"):
+        return False
+    if _CALENDAR.fullmatch(text):
         return False
     nouns = [word for word in text.split() if not _QUALIFIER.fullmatch(word)]
     if unit:

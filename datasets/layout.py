@@ -3,12 +3,14 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridmatch.datasets import headers
+from gridmatch.datasets.blocks import caption, side_by_side, stated_name, stated_unit
 from gridmatch.datasets.cells import as_mask, count_matches, filled, is_number, is_numeric, sample
 from gridmatch.datasets.series import Ints, Log, Mask
 from gridmatch.datasets.sheets import TEXT, Sheet
@@ -16,9 +18,6 @@ from gridmatch.datasets.stamps import Stamps, parse_stamps, split_range
 
 HEAD_ROWS, HEAD_COLUMNS = 400, 40  # the corner of a sheet in which a table has to begin
 MAX_STRAY_CELLS = 2_000_000
-_BLOCK_TITLE = re.compile(
-    r"(?i)(?:meter|site|building|channel|register|device|direction)[\w #]{0,12}[:=\t]\s*(\S.*)"
-)
 _FORMAT = re.compile(r"(?i)[(\[].*[)\]]|.*(yy|hh:mm).*|.{1,3}|[km]?(var?h?|wh)|w/m.*")
 
 
@@ -56,13 +55,30 @@ class Table:
         return str(self.columns[column][int(position)].as_py())[:60]
 
 
+class _Block(NamedTuple):
+    """A run of rows of data, and what the lines above it say."""
+
+    start: int
+    header: tuple[str, ...]
+    name: str
+    caption: str
+    unit: str
+
+
 def find_tables(sheet: Sheet, log: Log) -> list[Table]:
     """One table for each distinct header in the sheet."""
     if turned := _turned(sheet):
         log.note("dates run along a row, so rows and columns were exchanged")
         titles = _lines(sheet.rows(range(turned[1])))
         return [replace(t, along="column", titles=titles) for t in _tables(turned[0], log)]
-    return _tables(sheet, log)
+    first, *others = (_tables(part, log) for part in side_by_side(sheet))
+    if others:
+        log.note("tables stand side by side, each with its own times")
+    for table in (table for tables in others for table in tables):
+        own = stated_unit(table.titles)  # the first table's titles are the sheet's too
+        shared = [line for line in first[0].titles if not (own and headers.unit_of(line))]
+        first.append(replace(table, titles=shared + table.titles))
+    return first
 
 
 def _tables(sheet: Sheet, log: Log) -> list[Table]:
@@ -85,26 +101,40 @@ def _tables(sheet: Sheet, log: Log) -> list[Table]:
     if above and _is_broken_data(above[-1], anchor, numeric):
         raise _bad_row(sheet, breaks[0][-1], above[-1][anchor])
     titles = _lines(above[: len(above) - used])
-    blocks = [(0, tuple(header), _block_title(above[: len(above) - used]))]
+    blocks = [_block(0, header, above[: len(above) - used], _Block(0, (), "", "", ""), True)]
     for position, between in list(breaks.items())[1:]:
         lines = [stray[i] for i in between]
-        if position < len(rows) and _is_header(lines[-1], above[-1:], anchor, numeric):
+        headed = position < len(rows) and _is_header(lines[-1], above[-1:], anchor, numeric)
+        if headed:
             header, used = _header(lines, anchor, numeric, len(sheet.columns))
             between, lines = between[:-used], lines[:-used]
         for i in between:
             _check_skipped(sheet, i, stray[i], anchor, numeric, position == len(rows), log)
-        blocks.append((position, tuple(header), _block_title(lines) or blocks[-1][2]))
+        if position < len(rows):
+            blocks.append(_block(position, header, lines, blocks[-1], headed))
     tables = _gather(sheet, rows, blocks, titles)
     if stamps is None:
         return tables
     return [replace(t, parsed=(t.columns[anchor], stamps.take(t.rows - 1))) for t in tables]
 
 
-def _gather(
-    sheet: Sheet, rows: Ints, blocks: list[tuple[int, tuple[str, ...], str]], titles: list[str]
-) -> list[Table]:
-    """Join the blocks that share a header. Titles that name different meters become a column."""
-    starts, block_headers, names = zip(*blocks, strict=True)
+def _block(
+    start: int, header: list[str], lines: list[list[str]], last: _Block, headed: bool
+) -> _Block:
+    """What a block's titles leave unsaid carries over from the block before."""
+    said = (caption(lines), stated_unit(_lines(lines))) if headed else ("", None)
+    name = stated_name(lines) or last.name
+    return _Block(start, tuple(header), name, said[0] or last.caption, said[1] or last.unit)
+
+
+def _gather(sheet: Sheet, rows: Ints, blocks: list[_Block], titles: list[str]) -> list[Table]:
+    """Join the blocks that share a header. Titles that differ between them become columns."""
+    starts, block_headers, names, captions, units = zip(*blocks, strict=True)
+    differing = [
+        (key, cells) for key, cells in (("meter", names), ("unit", units)) if len(set(cells)) > 1
+    ]
+    if len(set(names)) == 1 and len(set(captions)) > 1:
+        differing.append(("title", captions))
     block = np.searchsorted(starts, np.arange(len(rows)), side="right") - 1
     kinds = {header: i for i, header in enumerate(dict.fromkeys(block_headers))}
     kind = np.array([kinds[header] for header in block_headers])[block]
@@ -113,9 +143,10 @@ def _gather(
         mine = rows[kind == i]
         unbroken = mine[-1] - mine[0] + 1 == len(mine)
         columns = [c.slice(mine[0], len(mine)) if unbroken else c.take(mine) for c in sheet.columns]
-        if len(set(names)) > 1:
-            header += ("meter" if any(header) else "",)
-            columns.append(pa.array(names, TEXT).take(block[kind == i]))
+        named = any(header)
+        for key, cells in differing:
+            header += (key if named else "",)
+            columns.append(pa.array(cells, TEXT).take(block[kind == i]))
         tables.append(Table(sheet.source, list(header), columns, mine + 1, titles, sheet.separator))
     return tables
 
@@ -190,10 +221,15 @@ def _header(
         alike = len(set(values)) < len(values)
         stacked = used > 1 and not upper[anchor]
         timely = not upper[anchor] or headers.has(r"date\w*|time\w*|datum|zeit\w*", upper[anchor])
+        # "Load (kW)" and "Solar (W)", each merged over the names of several meters
+        groups = [upper[j] for j in numeric if upper[j]]
+        grouped = len(groups) > 1 and all(map(headers.unit_of, groups)) and timely
+        grouped &= not any(map(headers.unit_of, values))
         if not named(upper) or upper[0].endswith(":") or any(map(is_number, values[1:])):
             break
         if not (
             alike
+            or grouped
             or stacked
             or (units and (timely or not names[anchor]))
             or (timely and not names[anchor])
@@ -201,7 +237,9 @@ def _header(
             break
         carried = ""
         for j, cell in enumerate(upper):  # a merged cell names the columns to its right too
-            carried = cell or (carried if alike and names[j] and j - 1 != anchor else "")
+            carried = cell or (
+                carried if (alike or grouped) and names[j] and j - 1 != anchor else ""
+            )
             names[j] = f"{carried} {names[j]}".strip()
         used += 1
     return [" ".join(name.split()) for name in names], used + rules
@@ -228,7 +266,7 @@ def _check_skipped(
     sheet: Sheet, i: int, row: list[str], anchor: int, numeric: list[int], last: bool, log: Log
 ) -> None:
     """A row without a time may be left out only if that loses no reading."""
-    if not any(is_number(row[j]) for j in numeric) or _block_title([row]):
+    if not any(is_number(row[j]) for j in numeric) or stated_name([row]):
         return
     if any(headers.has(headers.SUMMARY, cell) for cell in row[: max(anchor + 2, 3)]):
         log.note("rows of totals or averages were left out")
@@ -244,13 +282,12 @@ def _bad_row(sheet: Sheet, i: int, cell: str) -> ValueError:
     )
 
 
-def _block_title(rows: list[list[str]]) -> str:
-    found = (_BLOCK_TITLE.fullmatch("\t".join(filter(None, row))) for row in rows)
-    return " ".join(match[1].replace("\t", " ") for match in found if match)
-
-
 def _lines(rows: list[list[str]]) -> list[str]:
-    return [" ".join(filter(None, row))[:500] for row in rows if any(row)]
+    def line(cells: list[str]) -> str:  # a W alone in its cell is a unit, unless it ends a number
+        pairs = zip(["", *cells], cells, strict=False)
+        return " ".join("(W)" if c == "W" and not is_number(left) else c for left, c in pairs)
+
+    return [line(list(filter(None, row)))[:500] for row in rows if any(row)]
 
 
 def _turned(sheet: Sheet) -> tuple[Sheet, int] | None:

@@ -8,11 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from gridmatch.datasets import columns as split
+from gridmatch.datasets.blocks import stated_unit
 from gridmatch.datasets.cells import parse_numbers
 from gridmatch.datasets.clock import ZONE_NEEDED, place
 from gridmatch.datasets.greenbutton import is_xml, read_green_button
 from gridmatch.datasets.headers import (
     has,
+    has_other_scale,
     meaning,
     names_another_quantity,
     quantity_of,
@@ -32,7 +34,9 @@ from gridmatch.datasets.timing import find_times
 
 __all__ = ["Hints", "Meter", "MeterFile", "for_role", "read_meters"]
 
-_THE_READING = "((real|active) )?(power|energy)|usage|consumption|value|reading"
+_THE_READING = (
+    "((real|active) )?(power|energy)|usage|consumption|value|reading|valeur|valore?|wert|waarde"
+)
 _COLUMN = "--load-column or --pv-column"
 _COVER_ROWS = 60  # a longer sheet is more than a cover or notes
 _UNIT_NEEDED = f"--unit (one of {', '.join(UNITS)})"
@@ -74,6 +78,7 @@ def read_meters(
         raise empty[0]
     if not found:
         why = "; ".join(note for note in file.notes + file.warnings if "left out" in note)
+        why = why.replace(f" ({_COLUMN} overrides)", "")
         raise NoTable(
             f"{path} has no readings of real power or energy"
             + f" ({why}; {_COLUMN} overrides)" * bool(why)
@@ -107,7 +112,7 @@ def _from_sheet(
         if names_another_quantity(part) and not stated and not asked:
             file.warn(f"left out {part!r}: its name is not of real power or energy")
             continue
-        if unit_of(part) and not split.title_unit(table):
+        if unit_of(part) and not stated_unit(table.titles):
             table = replace(table, titles=[*table.titles, part])
         found += _from_table(table, hints, asked, file)
     accented = [one.column for one in found if not one.column.isascii()]
@@ -120,7 +125,7 @@ def _from_sheet(
 
 
 def _from_table(table: Table, hints: Hints, asked: list[str], file: MeterFile) -> Iterator[Found]:
-    table, times = find_times(table, hints.date_order, file)
+    table, times = find_times(split.with_names_filled(table), hints.date_order, file)
     numeric, text = split.sort_columns(table, times, file)
     wanted = _meter_columns(table, numeric, hints, asked, file)
     if not wanted:
@@ -129,7 +134,7 @@ def _from_table(table: Table, hints: Hints, asked: list[str], file: MeterFile) -
     file.timezone = file.timezone or stated
     mark = split.decimal_mark(table, wanted, hints, file)
     numbers = {j: parse_numbers(table.columns[j], mark) for j in wanted}
-    title_unit = split.title_unit(table)
+    title_unit = stated_unit(table.titles)
     for group in split.find_groups(table, times, text, file):
         if not _is_electric(group) and group.name not in asked:
             file.note(f"left out {group.name or group.about or group.unit!r}: not real power")
@@ -230,6 +235,8 @@ def _meter_columns(
 def _doubt(name: str, names: list[str], unit: str | None) -> str | None:
     """Why a column is probably no meter, seeing what stands beside it."""
     sense = meaning(name)
+    if has_other_scale(name):
+        return "its unit is not read, so convert it to kW or kWh"
     if sense.unit:
         return None
     if any(map(unit_of, names)) and not (unit and sense.channel):

@@ -15,13 +15,29 @@ from gridmatch.datasets.headers import has, unit_of, words
 from gridmatch.datasets.intervals import spread
 from gridmatch.datasets.layout import NoTable, Table, find_tables
 from gridmatch.datasets.readings import Column, one_per_time, spans
-from gridmatch.datasets.series import Floats, Hints, Ints, Log, epoch_seconds, listed, utc_index
+from gridmatch.datasets.series import (
+    Floats,
+    Hints,
+    Ints,
+    Log,
+    TooCoarse,
+    epoch_seconds,
+    listed,
+    utc_index,
+)
 from gridmatch.datasets.sheets import read_parts, read_sheets
 from gridmatch.datasets.tariffs import read_tariff
 from gridmatch.datasets.timing import Times, find_times
 
 PRICE_UNITS = {"$/kWh": 1.0, "c/kWh": 0.01, "$/MWh": 0.001}
 PRICE_WORDS = r"\w*prices?|lmp|lbmp|rates?|tariff|rrp|spp|\w*preis|prix|prijs|usd|eur|gbp|cents?"
+# Short signs count only beside the unit or alone in brackets: "Zone C" is not in cents.
+_CENTS = re.compile(
+    r"\b((euro|us)?cents?|centimes?|pence|rappen)\b|"
+    r"\b(c|ct|cts|p|gbx|ore|\u00f8re|rp|snt|gr)( eur| usd)?( per)? kwh"
+)
+_CURRENCY = r"usd|eur|euros?|gbp|aud|cad|nzd|chf|dollars?"
+_DEAREST = 3.0  # a kWh; above any mean price in dollars, euros or pounds
 _COMPONENTS = "congestion|loss|losses|component|ghg|mcc|mcl|mce"
 
 
@@ -103,12 +119,19 @@ def read_all_prices(
     """Every series of prices in a file."""
     path, given, log = Path(path), Hints(**hints), Log()
     found: list[Prices] = []
-    try:
-        for source, data in read_parts(path):
-            for sheet in read_sheets(data, source)[:1]:
+    failures: list[ValueError] = []
+    for source, data in read_parts(path):
+        for sheet in read_sheets(data, source):
+            try:
                 for table in find_tables(sheet, log):
                     found += _from_table(path, table, unit, given, log)
-    except NoTable:
+            except (NoTable, TooCoarse) as error:
+                failures.append(error)
+                log.note(f"left out {sheet.source}, which has no prices by the hour or finer")
+    found = _chained(found)
+    if failures and not found:
+        if coarse := [error for error in failures if isinstance(error, TooCoarse)]:
+            raise coarse[0]
         grid, name = read_tariff(path)
         log = Log(notes=["a time-of-use table on the local clock; holidays are ordinary days"])
         grid *= _to_kwh(path, [name], unit, log)
@@ -117,7 +140,32 @@ def read_all_prices(
         found = [Tariff(path, path.stem, grid, given.timezone)]
     if not found:
         raise ValueError(f"{path} has no prices; it needs a column such as price_per_kwh")
+    if dear := [one for one in found if one.mean_per_kwh > _DEAREST]:
+        log.warn(
+            f"prices average {dear[0].mean_per_kwh:.4g} a kWh; check that they are not in cents "
+            "or per MWh"
+        )
     return [replace(one, notes=list(log.notes), warnings=list(log.warnings)) for one in found]
+
+
+def _chained(found: list[Prices]) -> list[Prices]:
+    """The sheets or archived files of one series as one, where they agree at any common time."""
+    groups: dict[str, list[PriceSeries]] = {}
+    for one in found:
+        if isinstance(one, PriceSeries):
+            groups.setdefault(one.name, []).append(one)
+    chained: list[Prices] = []
+    for name, group in groups.items():
+        prices = pd.concat([one.per_kwh for one in group])
+        starts = epoch_seconds(prices.index)
+        moments, first, at = np.unique(starts, return_index=True, return_inverse=True)
+        values, seconds = prices.to_numpy(), np.concatenate([one.seconds for one in group])[first]
+        if not np.allclose(values, values[first][at]) or (np.diff(moments) < seconds[:-1]).any():
+            raise ValueError(
+                f"{group[0].path} has several series called {name!r} that overlap; rename one"
+            )
+        chained.append(replace(group[0], per_kwh=prices.iloc[first], seconds=seconds))
+    return chained
 
 
 def _from_table(path: Path, table: Table, unit: str | None, hints: Hints, log: Log) -> list[Prices]:
@@ -125,7 +173,9 @@ def _from_table(path: Path, table: Table, unit: str | None, hints: Hints, log: L
         table = _caiso(table, log)
     table, times = find_times(table, hints.date_order, log)
     signs = [" ".join(sample(cells, 1)) for cells in table.columns]
-    bare = [pc.replace_substring_regex(c, r"\s*[$\x{20ac}\x{a3}]\s*", "") for c in table.columns]
+    bare = [
+        pc.replace_substring_regex(c, r"\s*[$\x{20ac}\x{a3}\x{a2}]\s*", "") for c in table.columns
+    ]
     table = replace(table, columns=bare)
     numeric, text = split.sort_columns(table, times, log)
     priced = [j for j in numeric if _is_price(f"{table.header[j]} {signs[j]}")]
@@ -137,7 +187,8 @@ def _from_table(path: Path, table: Table, unit: str | None, hints: Hints, log: L
     found: list[Prices] = []
     for group in split.find_groups(table, times, text, log):
         for j in wanted:
-            scale = _to_kwh(path, [table.header[j], group.unit, *table.titles], unit, log)
+            headed = table.header[j] + " \u00a2" * ("\u00a2" in signs[j])
+            scale = _to_kwh(path, [headed, group.unit, *table.titles], unit, log)
             if zones is None:
                 raise ValueError(f"{path} does not state its time zone; pass {ZONE_NEEDED}")
             values = split.values_of(table, j, numbers[j], group.rows)[0] * scale
@@ -178,7 +229,7 @@ def _caiso(table: Table, log: Log) -> Table:
 def _is_price(name: str) -> bool:
     return (
         has(PRICE_WORDS, name)
-        or re.search(r"(?i)[$\u20ac\u00a3]|(/|per.)\s*[km]wh", name) is not None
+        or re.search(r"(?i)[$\u20ac\u00a3\u00a2]|(/|per.)\s*[km]wh", name) is not None
     )
 
 
@@ -189,7 +240,15 @@ def _stated_unit(text: str) -> str | None:
         return "$/MWh"
     if unit_of(text) != "kWh":
         return None
-    return "c/kWh" if "\u00a2" in text or has("c|ct|cents?|p|pence|ore", text) else "$/kWh"
+    if has("mills?", text):
+        return "$/MWh"
+    return "c/kWh" if _in_cents(text) else "$/kWh"
+
+
+def _in_cents(text: str) -> bool:
+    if re.search(r"\u00a2|GBp|[(\[](c|ct|p)[)\]]|\bc\u20ac", text):
+        return True
+    return _CENTS.search(words(text)) is not None and not re.search(r"[$\u00a3] ?/", text)
 
 
 def _to_kwh(path: Path, texts: list[str], option: str | None, log: Log) -> float:
@@ -198,7 +257,14 @@ def _to_kwh(path: Path, texts: list[str], option: str | None, log: Log) -> float
     choices = "--price-unit kWh, MWh or c/kWh"
     if option is not None and given is None:
         raise ValueError(f"--price-unit {option!r} is unknown; pass {choices}")
-    if stated := next(filter(None, map(_stated_unit, texts)), None):
+    text = next(filter(_stated_unit, texts), "")
+    stated = _stated_unit(text)
+    currency = has(_CURRENCY, text) or re.search(r"[$\u20ac\u00a3]", text)
+    if stated == "$/kWh" and given == "c/kWh" and not currency:
+        stated = None  # "per kWh" leaves open of what
+    elif not stated and given == "$/kWh" and _in_cents(texts[0]):
+        stated = "c/kWh"
+    if stated:
         unused = ", so --price-unit was not used" * (given not in (None, stated))
         log.note(f"prices are in {stated}, as the file states{unused}")
     elif given:

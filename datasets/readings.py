@@ -24,7 +24,10 @@ _CODES = (
     2**31 - 1,
     2**32 - 1,
 )
-_REGISTER = r"cumul\w*|kumul\w*|cum|accumulated|lifetime|counter|odometer|zahlerstand|meterstand"
+_REGISTER = (
+    r"cumul\w*|kumul\w*|cum|accumulated|lifetime|counter|odometer|zahlerstand|meterstand|"
+    r"running (total|sum)"
+)
 _MAYBE_REGISTER = r"register|reading|read|index|total|state|sum|stand|[12] 8 \d"
 _DAILY_REGISTER = r"today|daily|day|tagesertrag"
 

@@ -107,6 +107,7 @@ def _subject(one: Found) -> object:
 
 def _rank(one: Found) -> int:
     secondary = has("max|maximum|min|minimum|peak|dc", one.name)
+    secondary |= one.readings.kind == "energy" and has("daily|today", one.name)
     return 6 * secondary + 2 * ("energy", "register", "power").index(one.readings.kind) + one.summed
 
 
@@ -159,6 +160,8 @@ def for_role(file: MeterFile, role: str, columns: list[str] | None = None) -> li
     taken = set(chosen)
     if left := [meter.name for meter in file.series if meter not in taken]:
         file.note(f"as {role}: took {listed([m.name for m in chosen])}; left out {listed(left)}")
+    if not columns and len(file.series) > 1:
+        _check_choice(chosen, file, role)
     if role == "pv":
         chosen = [_with_nights(_upright(meter, file), file) for meter in chosen]
     channels = {meter.channel for meter in chosen}
@@ -167,6 +170,37 @@ def for_role(file: MeterFile, role: str, columns: list[str] | None = None) -> li
     if role == "load" and "import" in channels and any(m.channel == "export" for m in file.series):
         file.warn("import stands in for load; it lacks what on-site generation supplied")
     return chosen
+
+
+def _check_choice(chosen: list[Meter], file: MeterFile, role: str) -> None:
+    """Names can be codes, or in any language, so see whether the numbers agree with the choice."""
+    mend = f"(--{role}-column overrides)"
+    dark = {m: _sleeps(m) for m in chosen if m.channel is None and m.total_kwh}
+    odd = [meter.name for meter in dark if dark[meter] == (role == "load")]
+    if odd and len(odd) < len(chosen):
+        why = (
+            "zero for hours every day, as PV and export are"
+            if role == "load"
+            else "not zero at night"
+        )
+        file.warn(f"{listed(odd)}: {why}, but used as {role} {mend}")
+    sites = {_site(meter) for meter in chosen}
+    if role == "load" and "" not in sites:
+        others = [m for m in file.series if m.channel == "import" or has("net", m.name)]
+        if lost := [meter.name for meter in others if _site(meter) not in {*sites, ""}]:
+            file.warn(f"{listed(lost)} may be other sites, but were left out of the load {mend}")
+
+
+def _site(meter: Meter) -> str:
+    return " ".join(
+        re.sub(r"\b(from|grid|mains|delivered)\b", "", meaning(meter.name).subject).split()
+    )
+
+
+def _sleeps(meter: Meter) -> bool:
+    """Whether a series has energy, but next to none in six hours of the day."""
+    hourly = np.bincount(meter.starts // 3600 % 24, np.abs(meter.kwh.to_numpy()), 24)
+    return bool((hourly < 0.005 * hourly.max()).sum() >= 6)
 
 
 def _upright(meter: Meter, file: MeterFile) -> Meter:

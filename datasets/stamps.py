@@ -213,7 +213,9 @@ def _clock(text: str) -> tuple[float, float]:
         offset = int(sign + "1") * (int(ahead) * 3600 + int(ahead_minutes or 0) * 60)
     elif name == "Z" or name in ZONE_NAMES:
         offset = ZONE_NAMES.get(name, (0,))[0] * 3600
-    sound = total <= DAY and int(minutes) < 60 and not abs(offset) > 14 * 3600
+    sound = (
+        (total <= DAY or total == DAY + 3600) and int(minutes) < 60 and not abs(offset) > 14 * 3600
+    )
     return (total, offset) if sound else (-1, np.nan)
 
 

@@ -1,5 +1,6 @@
 """Tables of measured strategies, and of which node is on which feeder."""
 
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -82,8 +83,8 @@ def read_feeders(path: str | Path) -> list[Feeder]:
     limits: dict[tuple[str, str], float] = {}
     for record in records:
         node, feeder = record.text("node"), record.text("feeder")
-        if spellings.setdefault(feeder.casefold(), feeder) != feeder:
-            raise record.error(f"{feeder!r} is {spellings[feeder.casefold()]!r} above; use one")
+        if (above := spellings.setdefault(_folded(feeder), feeder)) != feeder:
+            raise record.error(f"{feeder!r} is {above!r} above; use one")
         if node not in homes:
             nodes.setdefault(feeder, []).append(node)
         if homes.setdefault(node, feeder) != feeder:
@@ -101,6 +102,11 @@ def read_feeders(path: str | Path) -> list[Feeder]:
         )
         for name, own in nodes.items()
     ]
+
+
+def _folded(name: str) -> str:
+    """A name without the differences that a slip of the hand makes."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".,;")
 
 
 def _fraction(record: Record, share: float) -> float:

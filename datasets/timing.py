@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridmatch.datasets.cells import is_numeric, parse_numbers, sample
+from gridmatch.datasets.cells import distinct, is_numeric, parse_numbers, sample
 from gridmatch.datasets.headers import has, meaning, names_meters, unit_of, words
 from gridmatch.datasets.layout import NoTable, Table
 from gridmatch.datasets.series import Floats, Ints, Log, Mask, TooCoarse
 from gridmatch.datasets.sheets import TEXT
-from gridmatch.datasets.stamps import DAY, NO_DAY, civil_days, parse_stamps, split_range
+from gridmatch.datasets.stamps import DAY, NO_DAY, Stamps, civil_days, parse_stamps, split_range
 
 FIRST_YEAR, LAST_YEAR = 1970, 2100
 _TIME = (
@@ -57,11 +57,27 @@ def find_times(table: Table, date_order: str | None, log: Log) -> tuple[Table, T
         points = _numbered(table, days, used)
     times = _start_and_end(table, points)
     _check_years(table, times.wall)
+    times = _with_offsets(table, times, used)
     if times.label is None and any(has(_END_TITLE, line) for line in table.titles):
         times = replace(times, label="end")
     keep = [j for j in range(len(table.columns)) if j not in used]
     header, columns = [table.header[j] for j in keep], [table.columns[j] for j in keep]
     return replace(table, header=header, columns=columns), times
+
+
+def _with_offsets(table: Table, times: Times, used: set[int]) -> Times:
+    """A column that changes from PDT to PST, or from +02:00 to +01:00, completes the times."""
+    if times.midnight is not None or np.isfinite(times.offset).any() or has("utc|gmt", times.name):
+        return times
+    for j, name in enumerate(table.header):
+        if re.fullmatch("time ?zone|tz|zone|zeitzone|((utc|gmt|tz) )?offset", words(name)):
+            zones, which = distinct(table.columns[j])
+            if len(zones) == 2:
+                offsets = parse_stamps(pa.array([f"0:00 {zone}" for zone in zones], TEXT)).offset
+                if np.ptp(offsets) == 3600:
+                    used.add(j)
+                    return replace(times, offset=offsets[which])
+    return times
 
 
 def _with_half_days(table: Table) -> Table:
@@ -131,11 +147,28 @@ def _points(
             stamps = table.stamps(part)
             _refuse(table, j, ~(stamps.timed | stamps.dated), "is not a time")
             label = side if len(parts) == 2 else _label(table.header[j]) or _label(name)
+            if len(parts) == 1 and _counts_hours(dates[beside], stamps):
+                hours = _counted(table, dates[beside] * DAY, stamps.seconds / 3600, "he", None)
+                points.append(replace(hours, name=name))
+                continue
+            _refuse(table, j, stamps.seconds > DAY, "is not a time")
             clock = _closing_midnights(dates[beside], stamps.seconds)
             if label is None and (clock == DAY).any() and clock.all():
                 label = "end"
             points.append(Times(dates[beside] * DAY + clock, stamps.offset, name, label))
     return points, None if points else max(dates.values(), key=np.ptp), used
+
+
+def _counts_hours(days: Ints, stamps: Stamps) -> bool:
+    """Whether 01:00 to 24:00 number a day's hours, so that a day can end at 23:00 or 25:00."""
+    clock = stamps.seconds
+    if (clock % 3600).any() or not clock.all() or clock.max() < DAY:
+        return False
+    day, counts = np.unique(np.unique(days * 26 + clock // 3600) // 26, return_counts=True)
+    last = np.zeros(len(day), np.int64)
+    np.maximum.at(last, np.searchsorted(day, days), clock // 3600)
+    odd = (last == 25) | ((last == 23) & (day < day[-1]))
+    return bool(odd.any() and (counts == last)[odd].all() and np.isnan(stamps.offset).all())
 
 
 def _closing_midnights(days: Ints, clock: Ints) -> Ints:
@@ -184,6 +217,10 @@ def _numeric_dates(table: Table, used: set[int]) -> tuple[int, Times | Ints] | N
         return None
     (j, values), name = column, table.header[column[0]]
     typical = float(np.median(values))
+    for k, other in enumerate(table.header):  # the other end of each interval is no meter
+        if k != j and has(_TIME, other) and not unit_of(other) and typical > 30_000:
+            near = np.abs(parse_numbers(table.columns[k]).values - values) < 1e-4 * typical
+            used |= {k} if near.all() else set()
     for scale in (1, 1e3, 1e6, 1e9):
         if 6e8 < typical / scale < 4e9:
             used.add(j)
