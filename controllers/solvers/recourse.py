@@ -133,11 +133,12 @@ def _side(problem: RecourseProblem, nodes: Ints, errors: Floats, width: float) -
 def _join(problem: RecourseProblem, demand: _Side, supply: _Side, width: float) -> Ints:
     """Alg. 12: undominated (demand plan, supply plan) pairs that may stand for a balanced plan."""
     fixed = problem.uncontrollable + demand.least_output - supply.least_output
-    slack = TOLERANCE * (abs(fixed) + demand.output[-1])
+    least = problem.uncontrollable + demand.least_output
     demand_cells, supply_cells = _cells(demand.error, width), _cells(supply.error, width)
     starts = np.flatnonzero(np.diff(_cells(demand.output, width), prepend=-1))
     pairs, utility, recourse = np.empty((0, 2), dtype=np.int64), np.empty(0), np.empty(0)
     for start, stop in zip(starts, [*starts[1:], len(demand.output)], strict=True):
+        slack = TOLERANCE * max(least + demand.output[stop - 1], 1.0)
         low = fixed + demand.output[start] / demand.drift - problem.import_room - slack
         high = fixed + demand.output[stop - 1] * demand.drift + problem.export_room + slack
         first = supply.output.searchsorted(low / supply.drift)
