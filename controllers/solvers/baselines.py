@@ -19,7 +19,8 @@ def greedy(problem: Problem) -> Plan:
     """Cheapest kWh first: meet each target by the steps with the least added cost per kWh.
 
     The last step is the cheapest one, of any node, that covers what is left. Every reachable
-    target is met; the cost exceeds the least by at most one step's. O(T M N (N + log M)).
+    target is met. If no strategy is cheaper than strategy 0, each interval's cost exceeds the
+    least by at most one step's. O(T M N (N + log M)).
     """
     return _covering(problem, _cheapest_first)
 

@@ -15,6 +15,7 @@ from gridmatch.controllers.solvers.cost_tables import (
     picked,
     round_off,
 )
+from gridmatch.controllers.solvers.proof import Deadline
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +151,8 @@ def _exact(
     options: list[_Options], targets: Floats, room: float, bank: Bank
 ) -> tuple[Ints, Floats] | None:
     """Choose among the intervals' few plans by an ILP, with every battery's own limits."""
-    from gridmatch.controllers.solvers.highs import Rows, solve_milp, sums  # SciPy loads slowly.
+    from gridmatch.controllers.solvers.highs import Rows, sums  # SciPy loads slowly.
+    from gridmatch.controllers.solvers.precision import solve_cheapest
 
     intervals, batteries = len(targets), len(bank.rate)
     counts = [len(each.need) for each in options]
@@ -169,9 +171,11 @@ def _exact(
         (sums(0, plans, over, (1, width)), -np.inf, room),
     ]
     cost = np.concatenate([*(o.plans.cost for o in options), (unit * bank.cost).ravel()])
-    outcome = solve_milp(
-        cost * (1e4 / max(cost.max(), 1e-300)),
+    outcome = solve_cheapest(
+        cost,
         rows,
+        lambda _: True,
+        Deadline(np.inf),
         integer=np.arange(width) < len(need),
         upper=np.append(np.ones(len(need)), np.minimum(bank.rate / unit, 1.0)),
     )

@@ -1,5 +1,7 @@
 """The exact minimum-cost models: without budgets (thesis 5.1.1) and with them (5.2.1)."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gridmatch.controllers.arrays import Floats
@@ -9,12 +11,10 @@ from gridmatch.controllers.solvers.budgets import budgets_of
 from gridmatch.controllers.solvers.cost_model import Candidate, Model
 from gridmatch.controllers.solvers.cost_tables import round_off
 from gridmatch.controllers.solvers.fair_repaired import repaired
-from gridmatch.controllers.solvers.highs import Outcome, Rows, chosen, one_strategy_each, solve_milp
+from gridmatch.controllers.solvers.highs import Outcome, Rows, chosen, one_strategy_each
+from gridmatch.controllers.solvers.precision import WH, kwh_rows, solve_cheapest
 from gridmatch.controllers.solvers.proof import Deadline
 from gridmatch.controllers.solvers.reasons import simple_cause, why_infeasible
-
-# HiGHS accepts a row missed by 1e-6, so rows are stated in Wh.
-_WH = 1e3
 
 
 def min_cost_ilp(problem: Problem, *, time_limit: float = 10.0, gap: float = 0.0) -> Plan:
@@ -59,7 +59,9 @@ def _solve(problem: Problem, budgets: Floats | None, time_limit: float, gap: flo
         return Plan(found.choice, "infeasible", bound, reason, discharge)
     # No cost is negative, but round-off can take the bound of a free plan below 0.
     bound = min(max(bound or 0.0, 0.0), found.cost)
-    if found.cost - bound <= 1e-6 * found.cost:
+    # The limits are eased by round-off, which saves storage that much of its work.
+    eased = model.bank.cost.max(initial=0.0) * round_off(model.targets).sum()
+    if found.cost - bound <= 1e-6 * found.cost + (eased if found.flow.any() else 0.0):
         return Plan(found.choice, "optimal", bound, discharge=discharge)
     reason = f"stopped by the time limit or gap, within {1 - bound / found.cost:.2%} of the optimum"
     return Plan(found.choice, "feasible", bound, reason, discharge)
@@ -76,26 +78,22 @@ class _Program:
         useful &= model.amounts <= limit + round_off(limit)
         useful[..., 0] = True
         self.upper: Floats = np.append(1.0 * useful, np.tile(model.bank.rate, intervals))
-        cost = np.append(np.where(useful, model.costs, 0.0), np.tile(model.bank.cost, intervals))
-        # HiGHS also stops at an absolute gap of 1e-6, which must be small beside any plan's cost.
-        self.scale = 1e5 / (float(cost.max()) or 1.0)
-        self.cost = self.scale * cost
+        self.cost = np.append(model.costs, np.tile(model.bank.cost, intervals))
 
     def cheapest(self) -> tuple[Candidate | None, Outcome]:
-        found, outcome = self._run(self.cost, self._rows(slack=False), self.upper, self.gap)
-        bound = None if outcome.bound is None else outcome.bound / self.scale
-        return found, Outcome(outcome.x, outcome.optimal, outcome.infeasible, bound)
+        return self._run(self.cost, self._rows(slack=False), self.upper, lambda plan: plan.exact)
 
     def least_missed(self) -> list[Candidate | None]:
         """A plan that misses the fewest kWh of targets and floors, and the cheapest such."""
         limits = np.append(self.model.targets, self.model.floors)
         rows, upper = self._rows(slack=True), np.append(self.upper, limits)
-        missed = np.append(np.zeros(len(self.cost)), np.full(len(limits), _WH))
-        first, _ = self._run(missed, rows, upper, self.gap)
+        missed = np.append(np.zeros(len(self.cost)), np.ones(len(limits)))
+        first, _ = self._run(missed, rows, upper, lambda plan: not plan.over)
         if first is None:
             return []
-        rows.append((missed[None], -np.inf, _WH * (first.short + first.under) + 1e-6))
-        return [first, self._run(np.append(self.cost, 0 * limits), rows, upper, self.gap)[0]]
+        rows.append((WH * missed[None], -np.inf, WH * (first.short + first.under) + 1e-6))
+        cost = np.append(self.cost, 0 * limits)
+        return [first, self._run(cost, rows, upper, lambda plan: not plan.over)[0]]
 
     def _rows(self, slack: bool) -> list[Rows]:
         shape = self.model.amounts.shape
@@ -103,21 +101,26 @@ class _Program:
         limits = self.model.rows(interval, node, self.model.amounts.ravel(), slack)
         rows = [one_strategy_each(shape, limits[0][0].shape[1] - len(node))]
         for matrix, low, high in limits:
-            lower, upper = np.multiply(low, _WH), np.multiply(high, _WH)
-            if np.isfinite(lower).any() or np.isfinite(upper).any():
-                rows.append((_WH * matrix, lower, upper))
+            limit = np.where(np.isfinite(low), low, high)
+            if np.isfinite(limit).any():
+                rows.append(kwh_rows(matrix, low, high, round_off(limit) / 2))
         return rows
 
     def _run(
-        self, cost: Floats, rows: list[Rows], upper: Floats, gap: float
+        self, cost: Floats, rows: list[Rows], upper: Floats, holds: Callable[[Candidate], bool]
     ) -> tuple[Candidate | None, Outcome]:
-        if self.deadline.left <= 0:
-            return None, Outcome(None)
         amounts = self.model.amounts
-        integer = np.arange(len(cost)) < amounts.size
-        outcome = solve_milp(
-            cost, rows, integer=integer, upper=upper, time_limit=self.deadline.left, gap=gap
+
+        def measured(x: Floats) -> Candidate:
+            return self.model.measure(chosen(x, amounts.shape))
+
+        outcome = solve_cheapest(
+            cost,
+            rows,
+            lambda x: holds(measured(x)),
+            self.deadline,
+            integer=np.arange(len(cost)) < amounts.size,
+            upper=upper,
+            gap=self.gap,
         )
-        if outcome.x is None:
-            return None, outcome
-        return self.model.measure(chosen(outcome.x, amounts.shape)), outcome
+        return None if outcome.x is None else measured(outcome.x), outcome

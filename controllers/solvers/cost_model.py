@@ -143,29 +143,46 @@ def relax(model: Model) -> Relaxation:
     interval, node, _ = np.nonzero(useful)
     cost = np.concatenate([slopes[useful], np.tile(model.bank.cost, intervals)])
     upper = np.concatenate([sizes[useful], np.tile(model.bank.rate, intervals)])
-    scale = float(np.abs(cost).max(initial=0.0)) or 1.0
-    # The LP is a flow, so a kWh more costs at most one step at each hop of a path through it.
-    penalty = np.full(intervals + nodes, 4.0 * (min(intervals, nodes + len(model.bank.rate)) + 1))
-    outcome = solve_lp(
-        1e3 * np.append(cost / scale, penalty),
-        model.rows(interval, node, np.ones(len(node)), slack=True),
-        upper=np.concatenate([upper, model.targets, model.floors]),
-        presolve=False,
+    x, duals, bound = _solve(
+        model, model.rows(interval, node, np.ones(len(node)), True), cost, upper
     )
-    if outcome.x is None or outcome.duals is None:
-        raise ValueError("the LP failed: curtailment or cost spans too many orders of magnitude")
-    steps, flow, missed = np.split(outcome.x, [len(node), len(cost)])
-    prices = np.split(outcome.duals * scale / 1e3, np.cumsum([intervals, 1, nodes, nodes]))
+    steps, flow, missed = np.split(x, [len(node), len(cost)])
+    prices = np.split(duals, np.cumsum([intervals, 1, nodes, nodes]))
     expected = np.bincount(interval * nodes + node, steps, intervals * nodes)
     return Relaxation(
         expected.astype(np.float64).reshape(intervals, nodes),
         np.maximum(flow, 0.0).reshape(intervals, -1),
-        idle + float((cost * outcome.x[: len(cost)]).sum()),
+        max(idle + bound, 0.0),
         not _missed(missed, np.append(model.targets, model.floors)),
         prices[0],
         prices[2] + prices[3],
         -float(prices[1][0]),
     )
+
+
+def _solve(
+    model: Model, rows: list[Rows], cost: Floats, upper: Floats
+) -> tuple[Floats, Floats, float]:
+    """The LP's solution with the kWh missed last, its rows' prices, and a bound on its cost."""
+    intervals, nodes, _ = model.amounts.shape
+    # The LP is a flow, so a kWh more costs at most one step at each hop of a path through it.
+    hops = 4.0 * (min(intervals, nodes + len(model.bank.rate)) + 1)
+    scale = float(np.abs(cost).max(initial=0.0)) or 1.0
+    scaled = 1e3 * np.append(cost / scale, np.full(intervals + nodes, hops))
+    outcome = solve_lp(
+        scaled, rows, upper=np.concatenate([upper, model.targets, model.floors]), presolve=False
+    )
+    if outcome.x is None or outcome.duals is None or outcome.bound is None:
+        raise ValueError("the LP failed: curtailment or cost spans too many orders of magnitude")
+    x = outcome.x[: len(cost)]
+    # A prohibitive step hides the differences among the rest, and no optimum takes it.
+    worth = hops * float(np.abs(cost[(x > 0) | (cost < 0)]).max(initial=0.0))
+    if worth < 1e-4 * scale and (dear := cost > worth).any():
+        return _solve(model, rows, np.where(dear, 0.0, cost), np.where(dear, 0.0, upper))
+    spent = float((cost * x).sum())
+    doubt = (float(scaled @ outcome.x) - outcome.bound) * scale / 1e3
+    bound = spent - doubt if doubt > 1e-12 * abs(spent) else spent
+    return outcome.x, outcome.duals * scale / 1e3, bound
 
 
 def nearest(model: Model, expected: Floats) -> Ints:

@@ -10,18 +10,9 @@ from gridmatch.controllers.plan import Plan
 from gridmatch.controllers.problems.network import NetworkProblem
 from gridmatch.controllers.solvers.feeders import Needs, imbalance
 from gridmatch.controllers.solvers.grid import grid
-from gridmatch.controllers.solvers.highs import (
-    Outcome,
-    Rows,
-    chosen,
-    one_strategy_each,
-    solve_milp,
-    sums,
-)
+from gridmatch.controllers.solvers.highs import Outcome, Rows, chosen, one_strategy_each, sums
+from gridmatch.controllers.solvers.precision import WH, kwh_rows, solve_cheapest
 from gridmatch.controllers.solvers.proof import Deadline
-
-# HiGHS accepts a row missed by 1e-6, so rows are stated in Wh.
-_WH = 1e3
 
 
 def grid_ilp(
@@ -49,12 +40,14 @@ def grid_ilp(
         plans.append(grid(problem, epsilon=max(2 * tolerance, 0.02)))
     plan = min(filter(None, plans), key=program.rank)
     audit = problem.audit(plan)
-    if needs.unreachable or program.rank(plan)[0]:
+    if needs.unreachable or any(program.rank(plan)[:2]):
         late = "" if outcome.infeasible else "; the time limit came before a proof"
         reason = needs.unreachable or imbalance(audit) + late
         return replace(plan, status="infeasible", lower_bound=None, reason=reason)
-    bound = min(max((outcome.bound or 0.0) / program.scale, 0.0), audit.cost)
-    if audit.cost - bound <= 1e-6 * audit.cost:
+    bound = min(max(outcome.bound or 0.0, 0.0), audit.cost)
+    # The limits are eased by round-off, which saves storage that much of its work.
+    eased = needs.noise * needs.wear.sum() if np.any(plan.discharge) else 0.0
+    if audit.cost - bound <= 1e-6 * audit.cost + eased:
         return replace(plan, status="optimal", lower_bound=bound, reason="")
     reason = f"stopped by the time limit or gap, within {1 - bound / audit.cost:.2%} of the optimum"
     return replace(plan, status="feasible", lower_bound=bound, reason=reason)
@@ -70,32 +63,34 @@ class _Program:
         self.deadline, self.gap = deadline, gap
         shape, size = problem.cost.shape, problem.cost.size
         wear = [battery.cost for battery in problem.storage]
-        cost = np.concatenate([problem.cost.ravel(), wear, wear, [0.0, 0.0]])
-        self.scale = 1e5 / (float(cost.max()) or 1.0)
-        self.cost = self.scale * cost
+        self.cost = cost = np.concatenate([problem.cost.ravel(), wear, wear, [0.0, 0.0]])
         self.upper = np.concatenate([problem.allowed.ravel(), needs.give, needs.take])
         sign = np.where(problem.is_supply, -1.0, 1.0)[:, None]
         ones = np.ones(len(wear))
-        relief = _WH * np.concatenate([(sign * problem.curtailment).ravel(), ones, -ones])
+        relief = np.concatenate([(sign * problem.curtailment).ravel(), ones, -ones])
         site = np.concatenate([np.repeat(problem.feeder, shape[1]), needs.site, needs.site])
         columns, per_feeder = np.arange(len(relief)), (len(needs.trim), len(cost))
         pv = np.maximum(-relief[:size], 0.0)
-        self.rows: list[Rows] = [
-            one_strategy_each(shape, len(cost) - size),
-            (sums(site[:size], columns[:size], pv, per_feeder), _WH * needs.trim, np.inf),
-            (sums(site, columns, relief, per_feeder), -np.inf, _WH * needs.ceiling),
-            (np.append(relief, [1.0, -1.0])[None], _WH * needs.low, _WH * top),
+        limits: list[Rows] = [
+            (sums(site[:size], columns[:size], pv, per_feeder), needs.trim, np.inf),
+            (sums(site, columns, relief, per_feeder), -np.inf, needs.ceiling),
+            (np.append(relief, [1.0, -1.0])[None], needs.low, top),
         ]
+        self.rows = [one_strategy_each(shape, len(cost) - size)]
+        self.rows += [kwh_rows(*limit, needs.noise) for limit in limits]
 
     def run(self, cost: Floats, rows: list[Rows], slack: float) -> Outcome:
-        if self.deadline.left <= 0:
-            return Outcome(None)
-        return solve_milp(
+        def holds(x: Floats) -> bool:
+            over, missed, _ = self.rank(self._plan(x))
+            return not over and missed <= slack
+
+        return solve_cheapest(
             cost,
             rows,
+            holds,
+            self.deadline,
             integer=np.arange(len(cost)) < self.problem.cost.size,
             upper=np.append(self.upper, [slack, slack]),
-            time_limit=self.deadline.left,
             gap=self.gap,
         )
 
@@ -105,17 +100,21 @@ class _Program:
         first = self.run(missed, self.rows, np.inf)
         if first.x is None:
             return []
-        rows = [*self.rows, (missed[None], -np.inf, first.x[-2:].sum() + 1e-6)]
+        rows = [
+            *self.rows,
+            (WH * missed[None], -np.inf, WH * (first.x[-2:].sum() + self.needs.noise)),
+        ]
         return [self.plan(first), self.plan(self.run(self.cost, rows, np.inf))]
 
     def plan(self, outcome: Outcome) -> Plan | None:
-        if outcome.x is None:
-            return None
+        return None if outcome.x is None else self._plan(outcome.x)
+
+    def _plan(self, x: Floats) -> Plan:
         problem, needs = self.problem, self.needs
-        choice = chosen(outcome.x, problem.cost.shape)
+        choice = chosen(x, problem.cost.shape)
         if not problem.storage:
             return Plan(choice[None], "feasible")
-        out, into = np.split(outcome.x[problem.cost.size : -2], 2)
+        out, into = np.split(x[problem.cost.size : -2], 2)
         discharge = np.clip(out - into, -needs.take, needs.give)
         # A battery that costs nothing may have been given work that nothing calls for.
         pv, load = problem.by_feeder(problem.curtailment[np.arange(len(choice)), choice])
@@ -123,8 +122,11 @@ class _Program:
         needs.settle(relief, discharge, self.top)
         return Plan(choice[None], "feasible", discharge=discharge[None])
 
-    def rank(self, plan: Plan) -> tuple[float, float]:
-        """The kWh outside the accepted balance, and the cost."""
-        audit = self.problem.audit(plan)
-        relief = float(audit.achieved[0])
-        return round(max(self.needs.low - relief, relief - self.top, 0.0), 6), audit.cost
+    def rank(self, plan: Plan) -> tuple[bool, int, float]:
+        """Whether a limit is passed needlessly, the imbalance in round-offs, and the cost."""
+        audit, flows, needs = self.problem.audit(plan), self.problem.flows(plan), self.needs
+        relief, round_off = float(audit.achieved[0]), 4 * needs.noise
+        spilled = float(flows.over_distributor.sum() + flows.over_feeder.sum())
+        missed = max(needs.low - relief, relief - self.top, 0.0)
+        over = spilled - needs.spilled > round_off * len(needs.trim)
+        return over, int(missed / round_off), audit.cost

@@ -4,8 +4,9 @@ import ctypes
 import os
 import sys
 import threading
+import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -49,11 +50,20 @@ def solve_milp(
     time_limit: float = np.inf,
     gap: float = 0.0,
     presolve: bool = True,
+    strict: bool = False,
 ) -> Outcome:
-    """Minimise ``cost @ x``; variables are binary unless told otherwise."""
+    """Minimise ``cost @ x``; variables are binary unless told otherwise.
+
+    Rows and whole numbers may be missed by 1e-6, or if ``strict`` by 1e-9.
+    """
     whole = np.broadcast_to(np.asarray(integer, dtype=np.bool_), cost.shape)
     options = {"time_limit": max(time_limit, 1e-3), "mip_rel_gap": gap, "presolve": presolve}
-    with _silence():
+    with _silence(), ExitStack() as stack:
+        if strict:
+            options["mip_feasibility_tolerance"] = 1e-9
+            # SciPy warns that it passes this option on to HiGHS unread.
+            stack.enter_context(warnings.catch_warnings())
+            warnings.filterwarnings("ignore", "Unrecognized options")
         result = milp(
             cost,
             integrality=whole.astype(np.uint8),
@@ -99,7 +109,15 @@ def solve_lp(
     duals[equal] = result.eqlin.marginals
     duals[below] += result.ineqlin.marginals[: below.sum()]
     duals[above] -= result.ineqlin.marginals[below.sum() :]
-    return Outcome(result.x, optimal=True, bound=float(result.fun), duals=duals)
+    # HiGHS stops within a tolerance of the optimum, so only the duals prove a bound.
+    prices = np.clip(duals, np.where(high < np.inf, -np.inf, 0), np.where(low > -np.inf, np.inf, 0))
+    bound = _least(prices, low, high) + _least(cost - matrix.T @ prices, lower, upper)
+    return Outcome(result.x, optimal=True, bound=bound, duals=duals)
+
+
+def _least(weights: Floats, low: ArrayLike, high: ArrayLike) -> float:
+    """The least that ``weights @ x`` can be, for ``x`` from ``low`` to ``high``."""
+    return float(weights @ np.where(weights > 0, low, np.where(weights < 0, high, 0.0)))
 
 
 def one_strategy_each(shape: tuple[int, ...], extra: int = 0) -> Rows:

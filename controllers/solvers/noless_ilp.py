@@ -4,10 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from gridmatch.controllers.arrays import Ints
-from gridmatch.controllers.plan import Plan
+from gridmatch.controllers.arrays import Floats, Ints
+from gridmatch.controllers.plan import TOLERANCE, Plan
 from gridmatch.controllers.problems.curtailment import Problem
-from gridmatch.controllers.solvers.highs import Outcome, chosen, one_strategy_each, solve_milp, sums
+from gridmatch.controllers.solvers import search_time
+from gridmatch.controllers.solvers.highs import Outcome, chosen, one_strategy_each, sums
 from gridmatch.controllers.solvers.noless import (
     Search,
     ceilings,
@@ -15,6 +16,7 @@ from gridmatch.controllers.solvers.noless import (
     shortfall,
     tables_fit,
 )
+from gridmatch.controllers.solvers.precision import kwh_rows, solve_checked
 from gridmatch.controllers.solvers.proof import PROVEN_KWH, Deadline, proven
 from gridmatch.controllers.solvers.subset_sum import coarser
 from gridmatch.controllers.solvers.switching import Rules
@@ -48,6 +50,8 @@ def noless_ilp(problem: Problem, *, time_limit: float = 10.0, gap: float = 0.0) 
         faults.append(shortfall(target, total) if impossible else unproven)
     if any(faults):
         return Plan(rules.restore(choice), "infeasible", reason="; ".join(filter(None, faults)))
+    # HiGHS takes the room left for round-off, which on a large total is more than PROVEN_KWH.
+    bound = total if total - bound <= TOLERANCE * total else bound
     return proven(rules.restore(choice), total, bound)
 
 
@@ -72,17 +76,25 @@ def _optimise(
     x, nodes = np.arange(amounts.size).reshape(amounts.shape), amounts.shape[1]
     rows.append(one_strategy_each(amounts.shape, len(upper) - x.size))
     totals = sums(np.arange(nodes)[:, None], x, amounts, (nodes, len(upper)))
-    rows.append((totals, -np.inf, rules.budget))
+    rows.append(kwh_rows(totals, -np.inf, rules.budget, 0.0))
     cost = np.r_[amounts.ravel(), np.zeros(len(upper) - x.size)]
     if target is not None:
         # Capped, so that a sliver of a large strategy cannot pass for a small target.
-        rows.append((np.minimum(cost, target)[None], target, np.inf))
-    outcome = solve_milp(
+        capped = np.minimum(cost, target)[None]
+        rows.append(kwh_rows(capped, target, np.inf, TOLERANCE / 2 * target))
+
+    def holds(found: Floats) -> bool:
+        return rules.kept(chosen(found, amounts.shape)) and bool(
+            target is None or cost @ found >= target * (1 - TOLERANCE)
+        )
+
+    outcome = solve_checked(
         -cost if target is None else cost,
         rows,
+        holds,
+        Deadline(search_time.now() + seconds),
         integer=np.arange(len(upper)) < x.size,
         upper=upper,
-        time_limit=seconds,
         gap=gap,
         presolve=False,
     )

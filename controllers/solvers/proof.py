@@ -31,5 +31,8 @@ def proven(choice: Ints, value: float, bound: float, reason: str = "") -> Plan:
     bound = min(bound, value)
     if value - bound <= PROVEN_KWH:
         return Plan(choice, "optimal", bound, reason)
-    doubt = f"stopped by the time limit or gap, at most {value - bound:.3g} kWh from the optimum"
+    doubt = (
+        "stopped by the time limit, the gap or HiGHS's precision, "
+        f"at most {value - bound:.3g} kWh from the optimum"
+    )
     return Plan(choice, "feasible", bound, f"{reason}; {doubt}" if reason else doubt)

@@ -11,6 +11,8 @@ from gridmatch.controllers.problems.recourse import RecourseProblem, total
 from gridmatch.controllers.solvers import search_time
 from gridmatch.controllers.solvers.frontier import frontier_plan, whole
 from gridmatch.controllers.solvers.highs import Rows, chosen, one_strategy_each, solve_milp
+from gridmatch.controllers.solvers.precision import WH, kwh_rows, solve_checked
+from gridmatch.controllers.solvers.proof import Deadline
 
 # Recourse closer than this share of the largest error is one point: HiGHS cannot tell it apart.
 _RESOLUTION = 1e-4
@@ -41,6 +43,8 @@ def recourse_ilp(
         fresh_samples: Draws from the sampler, if there is one, that measure each point.
         seed: Of those draws.
     """
+    if not isinstance(true_recourse, bool | np.bool_):
+        raise ValueError(f"true_recourse must be true or false, not {true_recourse!r}")
     most = None if points is None else whole("points", points, 2)
     fresh_samples, seed = whole("fresh_samples", fresh_samples, 1), whole("seed", seed, 0)
     errors = problem.scenarios if true_recourse else problem.expected_errors[None]
@@ -55,7 +59,7 @@ def recourse_ilp(
         cause = "no states balance" if program.proven else "time ran out before states balanced"
         found = [_nearest(problem, gap, time_limit)]
         apart = abs(problem.beyond_room(problem.net(np.array(found)))[0])
-        status = "infeasible" if apart > TOLERANCE * max(problem.output.sum(), 1) else "feasible"
+        status = "feasible" if _balanced(problem, found[0]) else "infeasible"
         if status == "infeasible":
             reason = f"{cause} supply and demand; the nearest found are {apart:g} kWh apart"
     recourse = problem.recourse_price * np.array([program.recourse(states) for states in found])
@@ -77,7 +81,10 @@ class _Program:
         problem, count = self.problem, len(self.weights)
         self.scale = float(np.abs(self.errors).max()) or 1.0
         errors = sparse.csr_array(self.errors.reshape(count, -1) / self.scale)
-        self.loss = np.append(-problem.utility, np.zeros(count))
+        # HiGHS cannot tell apart objectives within 1e-6, so small utilities are scaled up.
+        largest = float(np.abs(problem.utility[problem.allowed]).max()) or 1.0
+        self.losses = -problem.utility * max(1e3 / largest, 1.0)
+        self.loss = np.append(self.losses, np.zeros(count))
         self.risk = np.append(np.zeros(problem.output.size), self.weights)
         self.upper = np.append(problem.allowed, np.full(count, np.inf))
         self.rows: list[Rows] = [
@@ -91,23 +98,32 @@ class _Program:
         return float(self.weights @ np.abs(total(self.errors, states[None]))[:, 0])
 
     def minimise(self, cost: Floats, *more: Rows) -> Ints | None:
-        outcome = solve_milp(
+        def holds(x: Floats) -> bool:
+            return _balanced(self.problem, chosen(x, self.problem.output.shape))
+
+        outcome = solve_checked(
             cost,
             [*self.rows, *more],
+            holds,
+            Deadline(self.deadline),
             integer=np.arange(len(cost)) < self.problem.output.size,
             upper=self.upper,
-            time_limit=self.deadline - search_time.now(),
             gap=self.gap,
         )
         self.proven &= outcome.optimal or outcome.infeasible
-        return None if outcome.x is None else chosen(outcome.x, self.problem.output.shape)
+        if outcome.x is None:
+            return None
+        if not holds(outcome.x):
+            self.proven = False
+            return None
+        return chosen(outcome.x, self.problem.output.shape)
 
     def point(self, bound: float) -> Ints | None:
         """The Pareto point with the most utility whose recourse is at most ``bound``."""
         states = self.minimise(self.loss, (self.risk[None], -np.inf, bound / self.scale))
         if states is None or not self.recourse(states):
             return states
-        loss = -float(total(self.problem.utility, states[None])[0])
+        loss = float(total(self.losses, states[None])[0])
         safer = self.minimise(self.risk, (self.loss[None], -np.inf, loss + 1e-12 * abs(loss)))
         return states if safer is None else min(states, safer, key=self.recourse)
 
@@ -137,14 +153,23 @@ def _balance(problem: RecourseProblem, extra: Floats) -> Rows:
     """Eq. 6.2 with room on either side; ``extra`` are the other variables' coefficients."""
     row = np.append(problem.signs * problem.output, extra)[None]
     fixed = problem.uncontrollable
-    return row, -problem.export_room - fixed, problem.import_room - fixed
+    least = np.where(problem.allowed, problem.output, np.inf).min(axis=1)
+    supply = max(
+        least @ problem.is_supply, fixed + least @ ~problem.is_supply - problem.import_room
+    )
+    ease = TOLERANCE / 2 * max(supply, 1.0)
+    return kwh_rows(row, -problem.export_room - fixed, problem.import_room - fixed, ease)
+
+
+def _balanced(problem: RecourseProblem, states: Ints) -> bool:
+    return not problem.audit(Plan(states[None], "feasible")).violations
 
 
 def _nearest(problem: RecourseProblem, gap: float, time_limit: float) -> Ints:
     """The states with the least mismatch; with no time for even those, each node's best."""
     shape, size = problem.output.shape, problem.output.size
     outcome = solve_milp(
-        np.append(np.zeros(size), [1.0, 1.0]),
+        np.append(np.zeros(size), [WH, WH]),
         [one_strategy_each(shape, 2), _balance(problem, np.array([1.0, -1.0]))],
         integer=np.arange(size + 2) < size,
         upper=np.append(problem.allowed, [np.inf, np.inf]),

@@ -1,0 +1,90 @@
+"""Programs posed so that HiGHS's tolerances, which are absolute, agree with the checker's."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from gridmatch.controllers.arrays import Bools, Floats
+from gridmatch.controllers.solvers.highs import Outcome, Rows, solve_milp
+from gridmatch.controllers.solvers.proof import Deadline
+
+# HiGHS accepts a row missed by 1e-6, so rows are stated in Wh.
+WH = 1e3
+# Beside larger entries than this, a sum's round-off would come near that tolerance.
+_LARGEST_ENTRY = 1e6
+# HiGHS also stops at an absolute gap of 1e-6, so the dearest variable is made to cost this much.
+_DEAREST = 1e5
+_SECONDS_TO_REFUTE = 0.25
+
+
+def kwh_rows(matrix: Any, low: ArrayLike, high: ArrayLike, ease: ArrayLike) -> Rows:
+    """Limits in kWh, widened by ``ease`` so that round-off cuts off no plan that meets them."""
+    matrix = sparse.csr_array(matrix)
+    largest = abs(matrix).max(axis=1).toarray().ravel()
+    unit = _LARGEST_ENTRY / np.maximum(largest, _LARGEST_ENTRY / WH)
+    return (
+        sparse.diags_array(unit) @ matrix,
+        unit * np.subtract(low, ease),
+        unit * np.add(high, ease),
+    )
+
+
+def solve_checked(
+    cost: Floats,
+    rows: Sequence[Rows],
+    holds: Callable[[Floats], bool],
+    deadline: Deadline,
+    **options: Any,
+) -> Outcome:
+    """``solve_milp``, with a second opinion where HiGHS's tolerances may have misled it.
+
+    It takes 1e-6 for 0, and a millionth of a large strategy can make up a shortfall: so it is run
+    again strictly unless the rounded solution ``holds``. Its presolve can lose every solution when
+    one nearly fits, so a short run without presolve tries to refute a verdict of infeasible.
+    """
+    first = solve_milp(cost, rows, time_limit=deadline.left, **options)
+    if first.infeasible and options.get("presolve", True):
+        options["presolve"] = False
+        seconds = min(deadline.left / 4, _SECONDS_TO_REFUTE)
+        if solve_milp(0 * cost, rows, time_limit=seconds, strict=True, **options).x is not None:
+            first = solve_milp(cost, rows, time_limit=deadline.left, **options)
+    if first.x is None or deadline.left <= 0 or holds(first.x):
+        return first
+    options["presolve"] = False
+    again = solve_milp(cost, rows, time_limit=deadline.left, strict=True, **options)
+    return again if again.optimal or again.infeasible else first
+
+
+def solve_cheapest(
+    cost: Floats,
+    rows: Sequence[Rows],
+    holds: Callable[[Floats], bool],
+    deadline: Deadline,
+    *,
+    integer: Bools,
+    upper: Floats,
+    gap: float = 0.0,
+) -> Outcome:
+    """``solve_checked`` for costs of any size, none negative. The bound is in their own unit.
+
+    One prohibitive cost would hide the differences among the rest. So if the solution is cheap
+    beside the dearest variable, the binaries that alone cost more are barred, and it is run again.
+    """
+    best = Outcome(None)
+    while deadline.left > 0:
+        scale = _DEAREST / (float(cost[upper > 0].max(initial=0.0)) or 1.0)
+        scaled = np.where(upper > 0, scale * cost, 0.0)
+        found = solve_checked(scaled, rows, holds, deadline, integer=integer, upper=upper, gap=gap)
+        bound = None if found.bound is None else found.bound / scale
+        if found.x is None:
+            return best if best.x is not None else replace(found, bound=bound)
+        spent = float(cost @ found.x)
+        barred = integer & (upper > 0) & (cost > 2 * spent)
+        if not 0 < scale * spent < 10 or not barred.any() or not holds(found.x):
+            return replace(found, bound=bound)
+        best, upper = Outcome(found.x), np.where(barred, 0.0, upper)
+    return best
