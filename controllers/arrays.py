@@ -22,8 +22,12 @@ def checked(
 
     A single number is spread over ``shape``; anything else must have that shape exactly.
     """
+    if isinstance(value, np.ma.MaskedArray) and value.mask.any():
+        raise ValueError(f"{name} holds a missing (masked) value")
     try:
         array = np.array(value, dtype=np.float64, order="C")
+    except OverflowError:
+        raise ValueError(f"{name} holds a number that is too large") from None
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be numbers in a regular array") from None
     if shape is not None and array.shape != shape:
@@ -39,6 +43,17 @@ def checked(
         if low == -np.inf or (high == np.inf and not infinite):
             raise ValueError(f"{name} must be finite")
     return array
+
+
+def flags(name: str, value: Any, shape: tuple[int, ...] | None = None) -> Bools:
+    """``checked`` for values that must be True or False, or else 1 or 0."""
+    if isinstance(value, np.ndarray) and value.dtype == np.bool_ and shape in (None, value.shape):
+        return np.array(value)
+    numbers = checked(name, value, shape)
+    truth = numbers.astype(np.bool_)
+    if (truth != numbers).any():
+        raise ValueError(f"{name} must hold True or False")
+    return truth
 
 
 def menus(curtailment: Any, cost: Any, allowed: Any, ndim: int) -> tuple[Floats, Floats, Bools]:
@@ -63,8 +78,9 @@ def menus(curtailment: Any, cost: Any, allowed: Any, ndim: int) -> tuple[Floats,
             raise ValueError("cost must list as many strategies for each node as curtailment")
         mask &= costs < np.inf
     if allowed is not None:
+        permitted = flags("allowed", allowed)
         try:
-            mask &= np.asarray(allowed, dtype=np.bool_)
+            mask &= permitted
         except ValueError:
             raise ValueError(f"allowed must have shape {amounts.shape[-2:]}") from None
     if not mask.all():

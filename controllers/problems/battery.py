@@ -1,5 +1,6 @@
 """Storage as solvers see it (thesis 3.5), in kWh per interval."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -58,3 +59,11 @@ class Storage:
         stored = self.stored(discharge)
         over = (discharge - self.discharge_rate, -discharge - self.charge_rate)
         return float(max(0.0, *(part.max() for part in (*over, -stored, stored - self.capacity))))
+
+
+def batteries(storage: Iterable[Storage]) -> tuple[Storage, ...]:
+    """A problem's ``storage`` argument, checked."""
+    listed = tuple(storage) if isinstance(storage, Iterable) else None
+    if listed is None or not all(isinstance(battery, Storage) for battery in listed):
+        raise ValueError("storage must be a list of gridmatch.Storage")
+    return listed

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from gridmatch.controllers.arrays import Floats, Ints, checked, menus
 from gridmatch.controllers.plan import TOLERANCE, Audit, Plan
-from gridmatch.controllers.problems.battery import Storage
+from gridmatch.controllers.problems.battery import Storage, batteries
 
 
 class Problem:
@@ -70,10 +70,8 @@ class Problem:
         self.switch_cost = _switch_cost(switch_cost, nodes, strategies)
         self.switch_limit = _per_node("switch_limit", switch_limit, nodes)
         self.initial = None if initial is None else _strategies("initial", initial, self.shape[1:])
-        self.storage = tuple(storage)
-        if not all(isinstance(battery, Storage) for battery in self.storage):
-            raise ValueError("storage must be a list of gridmatch.Storage")
-        if side not in ("load", "pv"):
+        self.storage = batteries(storage)
+        if not isinstance(side, str) or side not in ("load", "pv"):
             raise ValueError(f"side must be 'load' or 'pv', not {side!r}")
         self.side = side
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from gridmatch.controllers.arrays import Floats, checked, menus
 from gridmatch.controllers.plan import TOLERANCE, Audit, Plan
-from gridmatch.controllers.problems.battery import Storage
+from gridmatch.controllers.problems.battery import Storage, batteries
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,13 +71,13 @@ class NetworkProblem:
         self.is_supply = kind == 1
         if (kind != self.is_supply).any():
             raise ValueError("is_supply must be True or False for each node")
-        self.storage = tuple(storage)
-        if not all(isinstance(battery, Storage) for battery in self.storage):
-            raise ValueError("storage must be a list of gridmatch.Storage")
+        self.storage = batteries(storage)
         places = np.append(checked("feeder", feeder, (nodes,)), [b.feeder for b in self.storage])
         distributor = checked("distributor_capacity", distributor_capacity, infinite=True)
         reverse = checked("feeder_capacity", feeder_capacity, infinite=True)
         listed = [len(limit) for limit in (distributor, reverse) if limit.ndim]
+        if 0 in listed:
+            raise ValueError("distributor_capacity and feeder_capacity must not be empty")
         count = listed[0] if listed else min(int(places.max()) + 1, 100_000)
         if (places % 1).any() or places.max() >= count:
             raise ValueError(

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridmatch.controllers.arrays import Bools, Floats, Ints, checked
+from gridmatch.controllers.arrays import Floats, Ints, checked, flags
 from gridmatch.controllers.plan import TOLERANCE, Audit, Plan
 
 Sampler = Callable[[np.random.Generator, int], ArrayLike]
@@ -52,8 +52,8 @@ class RecourseProblem:
         if len(shape) != 2 or not self.output.size:
             raise ValueError(f"output must have shape (nodes, states), none empty, not {shape}")
         self.utility = checked("utility", utility, shape, signed=True)
-        self.is_supply = _flags("is_supply", is_supply, shape[:1])
-        self.allowed = _flags("allowed", allowed, shape)
+        self.is_supply = flags("is_supply", is_supply, shape[:1])
+        self.allowed = flags("allowed", allowed, shape)
         if not self.allowed.any(axis=1).all():
             raise ValueError("allowed must leave every node at least one state")
         if sampler is not None and not callable(sampler):
@@ -123,14 +123,6 @@ def total(table: Floats, states: Ints) -> Floats:
     """Each plan's sum over nodes of a (..., nodes, states) table; shape (..., plans)."""
     picked = np.arange(table.shape[-1]) == states[..., None]
     return np.tensordot(table, picked.astype(np.float64), axes=((-2, -1), (-2, -1)))
-
-
-def _flags(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Bools:
-    numbers = checked(name, value, shape)
-    flags = numbers.astype(np.bool_)
-    if (flags != numbers).any():
-        raise ValueError(f"{name} must hold True or False")
-    return flags
 
 
 def _scenarios(errors: ArrayLike | None, shape: tuple[int, ...]) -> Floats:
