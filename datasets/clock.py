@@ -46,7 +46,7 @@ def stated_zones(name: str, titles: list[str]) -> list[tzinfo]:
             return fixed
         spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
         names = [word for word in re.findall(r"[A-Z]+", spaced.upper()) if word in ZONE_NAMES]
-        if names:
+        if names and not (names[0] == "UTC" and text in titles and "local" in name.lower()):
             hours, family = ZONE_NAMES[names[0]]
             literal: list[tzinfo] = [timezone(timedelta(hours=hours))]
             return literal * (len(set(names)) == 1) + [ZoneInfo(family)]
@@ -94,7 +94,15 @@ def place(times: Times, zones: list[tzinfo], hints: Hints, values: Floats, log: 
     known = np.isfinite(times.offset)
     stated = wall - np.nan_to_num(times.offset).astype(np.int64)
     if known.all():
-        return Timeline(stated, ~known, label, usual_step(stated))
+        line = Timeline(stated, ~known, label, usual_step(stated))
+        if hints.timezone and np.ptp(times.offset) == 0 and _irregular(line):
+            local = _localise(wall, ZoneInfo(hints.timezone), values)[0]
+            if _irregular(replace(line, instants=local)) < _irregular(line):
+                log.warn(
+                    f"times state one offset from UTC, yet jump when {hints.timezone} changes its "
+                    "clocks; if they are local times, remove the offset from the file"
+                )
+        return line
     options = []
     # An end label is either the clock at that instant, or the clock at the start plus one step.
     for zone in zones:
@@ -104,7 +112,40 @@ def place(times: Times, zones: list[tzinfo], hints: Hints, values: Floats, log: 
                 _count_from_midnight(instants, skipped, times, times.midnight, zone, values)
             instants = np.where(known, stated, instants + shift)
             options.append(Timeline(instants, skipped & ~known, label, step))
-    return min(options, key=_irregular) if len(options) > 1 else options[0]
+    if len(options) == 1:
+        return options[0]
+    best = min(options, key=_irregular)
+    summer = options[len(options) // len(zones) :] * (best is options[0])
+    if zones[0].utcoffset(None) or hints.timezone == zone_name(zones[-1]):
+        tied = [line for line in summer if _irregular(line) == _irregular(best)]
+        if any((line.instants != best.instants).any() for line in tied):
+            log.warn(
+                f"times were read as {zones[0]}, as the file states; if they follow summer time, "
+                f"write {zones[-1]} in its place, or they are an hour out"
+            )
+    return best
+
+
+def with_summer_time(stated: list[tzinfo], asked: str | None, times: Times) -> list[tzinfo]:
+    """Files write UTC+01:00 for a clock that is an hour further ahead in summer."""
+    fixed = stated[0].utcoffset(None)
+    if asked and fixed and len(stated) == 1 and fixed.total_seconds() == _winter(asked, times):
+        return [*stated, ZoneInfo(asked)]
+    return stated
+
+
+def check_distance(offset: float, asked: str | None, times: Times, log: Log) -> None:
+    """CST is also China's time and EST Australia's, which are half a day from America's."""
+    if asked and offset and abs(offset - (winter := _winter(asked, times))) > 3 * HOUR and winter:
+        log.warn(
+            f"the file's times were read as UTC{offset / HOUR:+g}, which is far from {asked}; if "
+            "they are that zone's times, remove the zone from the file"
+        )
+
+
+def _winter(zone: str, times: Times) -> int:
+    """The zone's standard offset from UTC."""
+    return min(_offsets(ZoneInfo(zone), int(times.wall[0]) + n * 91 * DAY)[0] for n in range(4))
 
 
 def usual_step(instants: Ints) -> int:

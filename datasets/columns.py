@@ -60,7 +60,8 @@ def sort_columns(table: Table, times: Times, log: Log) -> tuple[list[int], list[
         elif name and meaning(name).meter and not has(_REMARK + "|description", name):
             log.warn(f"{name!r} is empty, and was left out")
     named = [j for j in numeric if table.header[j]]
-    for j in [j for j in numeric if named and j not in named]:
+    spilled = [j for j in text if table.separator == "," and _is_pushed_out(table, j)]
+    for j in [j for j in numeric + spilled if named and j not in named]:
         if j > named[-1]:
             row = cells.filled(table.columns[j]).argmax()
             raise ValueError(
@@ -73,6 +74,15 @@ def sort_columns(table: Table, times: Times, log: Log) -> tuple[list[int], list[
             numeric.remove(j)
             text.append(j)
     return numeric, sorted(text)
+
+
+def _is_pushed_out(table: Table, j: int) -> bool:
+    """Whether text stands past the header because the end of a number such as 1,234 took its
+    place."""
+    if j == 0 or any(table.header[j:]) or not has(_REMARK + "|units?|uom", table.header[j - 1]):
+        return False
+    left = table.columns[j - 1].filter(cells.filled(table.columns[j]))
+    return all(cell.isdigit() for cell in cells.sample(left) or [""])
 
 
 def _is_identifier(table: Table, j: int, times: Times) -> bool:
@@ -152,10 +162,10 @@ def _split_rows(
 
 
 def _is_remark(table: Table, j: int) -> bool:
-    money = any(
-        re.match(r"-?[$\u20ac\u00a3]|[-\d., ]+%$", cell) for cell in cells.sample(table.columns[j])
-    )
-    return money or has(_REMARK, table.header[j])
+    examples = cells.sample(table.columns[j])
+    money = any(re.match(r"-?[$\u20ac\u00a3]|[-\d., ]+%$", cell) for cell in examples)
+    graded = all(re.fullmatch(r"(?i)(actual|estimated?)( read\w*)?", cell) for cell in examples)
+    return money or graded or has(_REMARK, table.header[j])
 
 
 def _holds_units(table: Table, j: int) -> bool:
@@ -197,7 +207,7 @@ def _undecided_mark(table: Table, numeric: list[int], commas: bool, log: Log) ->
     examples = [cell for j in numeric for cell in cells.sample(table.columns[j], 200)]
     marked = [cell for cell in examples if re.search(r"\d[.,]\d", cell)]
     hundreds = any(re.fullmatch(r"-?\d{3}", cell) for cell in examples)
-    if not commas and not (marked and hundreds and table.separator == ";"):
+    if not commas and not (marked and hundreds and table.separator not in ("", ",")):
         return "."
     if commas and table.separator == ";" and not hundreds:
         log.warn("commas in numbers were taken as decimal commas (--decimal point overrides)")
@@ -217,6 +227,7 @@ def find_zones(
     """The zones to try (None if one is needed and unknown), and the zone the file states."""
     if np.isfinite(times.offset).all():
         log.note("times carry their own offset from UTC")
+        clock.check_distance(float(times.offset[0]), hints.timezone, times, log)
         return [], clock.zone_of_offsets(times)
     stated = clock.stated_zones(times.name, table.titles)
     for name, column in zip(table.header, table.columns, strict=True):
@@ -226,7 +237,10 @@ def find_zones(
         zone = clock.zone_name(stated[0])
         unused = ", so --timezone was not used to read them" * (hints.timezone not in (None, zone))
         log.note(f"the file says its times are in {stated[0]}{unused}")
-        return stated, zone if zone and is_zone(zone) else None
+        if fixed := stated[0].utcoffset(None):
+            clock.check_distance(fixed.total_seconds(), hints.timezone, times, log)
+        zones = clock.with_summer_time(stated, hints.timezone, times)
+        return zones, zone if zone and is_zone(zone) else None
     if hints.timezone is None:
         return None, None
     log.note(f"times are on the {hints.timezone} clock, from --timezone")

@@ -12,6 +12,9 @@ _SPELLED = (
     (r"(?<!\w)(A\+|\+A)(?!\w)", " import "),  # metering's symbols for active energy
     (r"(?<!\w)(A-|-A)(?!\w)", " export "),
     (r"(?i)\b((?:re)?active|apparent|real)(power|energy)", r"\1 \2"),
+    (r"\bPac\b", " ac power "),  # inverters' symbols
+    (r"\bP(?:dc|pv)\d*\b", " dc power "),
+    (r"\bE(?:ac)?[- ]?([Tt]oday|[Tt]otal)\b", r" energy \1 "),
     (r"(?i)\b([km]) (wh)\b", r"\1\2"),
     (r"(?i)kilo[- ]?watts?[- ]?(?:hours?|stunden?)|kw[/ ]h\b", " kwh "),
     (r"(?i)mega[- ]?watts?[- ]?hours?", " mwh "),
@@ -38,6 +41,7 @@ _GENERIC = (
 _OTHER = (
     "cost|costs|price|prices|rate|tariff|charges|bill|usd|eur|gbp|cents|lmp|kosten|preis|prix|"
     "volt|volts|current|amp|amps|ampere|hz|freq|pf|factor|phi|angle|thd|temp|degc|degf|celsius|"
+    "zenith|azimuth|gti|albedo|opacity|cover|radiation|precipitation|dewpoint|"
     "wind|speed|pressure|ghi|dni|dhi|poa|soc|percent|pct|efficiency|ratio|co2|carbon|emissions|"
     "quality|status|flag|flags|code|estimated|valid|id|no|nr|number|row|unnamed|version|count|"
     "duration|length|minutes|seconds|multiplier|constant|year|month|day|week|weekday|weekend|hour|"
@@ -57,8 +61,13 @@ _OTHER_UNIT = re.compile(
 )
 _CALENDAR = re.compile(r"(day|week|hour|month) ?of ?(day|week|month|year)|dow|doy|quarter")
 _OTHER_SCALE = re.compile(
-    r"(?i)[(\[x\u00d7]\s*('000s?|1,?000s?|thousands?) ?(of )?[km]?wh?\b|"
-    r"\b[km]?wh?\W{0,2}([x*\u00d7] ?|/ ?(?=100))10+\b|[(\[]x ?10+[)\]]"
+    r"(?i)[(\[x\u00d7]\s*('000s?|1,?000s?) ?[km]?wh?\b|"
+    r"\b[km]?wh?\W{0,2}([x*\u00d7] ?|/ ?(?=100))10+\b|[(\[]x ?10+[)\]]|"
+    r"thousands? (of )?[km]?wh?\b"
+)
+_COMPARISON = re.compile(
+    r"\b(baseline|predicted|expected|theoretical|budget|target|typical|raw|neighbou?rs|"
+    r"similar homes|(previous|prior|last) (year|month|week|period))\b"
 )
 _QUALIFIER = re.compile(r"\d+|[a-z]|l[123n]|phase|avg|average|mean|max|min|total|ac|dc|rms")
 _PLACE = (
@@ -82,7 +91,8 @@ _CHANNELS: tuple[tuple[Channel | None, str], ...] = (
              r"^(home|house)( [km]?wh?)?$"),
 )  # fmt: skip
 _PART = re.compile(
-    r"\b(day|night|dag|nacht|(on|off|mid) ?peak|peak|shoulder|ht|nt|(t|tariff|rate) ?\d|"
+    r"\b(day|night|dag|nacht|(on|(super )?off|mid|part(ial)?) ?peak|peak|shoulder|ht|nt|"
+    r"heures (pleines|creuses)|(t|tariff|rate) ?\d|"
     r"l ?[123]|phase [abc123])\b"
 )
 _IDENTITY = re.compile(
@@ -156,6 +166,12 @@ def without_unit(name: str) -> str:
 def names_another_quantity(name: str) -> bool:
     """Whether a name speaks outright of something that is not real power, such as voltage."""
     return _NEVER.search(words(name)) is not None and not meaning(name).meter
+
+
+def is_comparison(name: str) -> bool:
+    """Whether a name is of figures shown beside a meter's readings, such as its baseline."""
+    rest = _COMPARISON.sub("", words(name))
+    return rest != words(name) and meaning(rest).subject in ("", "pv", "solar")
 
 
 def names_meters(name: str) -> bool:

@@ -15,6 +15,7 @@ from gridmatch.datasets.greenbutton import is_xml, read_green_button
 from gridmatch.datasets.headers import (
     has,
     has_other_scale,
+    is_comparison,
     meaning,
     names_another_quantity,
     quantity_of,
@@ -39,6 +40,7 @@ _THE_READING = (
 )
 _COLUMN = "--load-column or --pv-column"
 _COVER_ROWS = 60  # a longer sheet is more than a cover or notes
+_FACTOR = re.compile(r"(?i)(multiplier|ct ratio|wandlerfaktor)\W+(?!1(\.0+)?(?![\d.:/]))\d")
 _UNIT_NEEDED = f"--unit (one of {', '.join(UNITS)})"
 
 
@@ -135,6 +137,9 @@ def _from_table(table: Table, hints: Hints, asked: list[str], file: MeterFile) -
     mark = split.decimal_mark(table, wanted, hints, file)
     numbers = {j: parse_numbers(table.columns[j], mark) for j in wanted}
     title_unit = stated_unit(table.titles)
+    for title in table.titles:
+        if has_other_scale(title) or _FACTOR.search(title):
+            file.warn(f"{title[:60]!r} above the table was not applied to the readings")
     for group in split.find_groups(table, times, text, file):
         if not _is_electric(group) and group.name not in asked:
             file.note(f"left out {group.name or group.about or group.unit!r}: not real power")
@@ -237,6 +242,8 @@ def _doubt(name: str, names: list[str], unit: str | None) -> str | None:
     sense = meaning(name)
     if has_other_scale(name):
         return "its unit is not read, so convert it to kW or kWh"
+    if is_comparison(name) and not all(map(is_comparison, names)):
+        return "for comparison, not a meter"
     if sense.unit:
         return None
     if any(map(unit_of, names)) and not (unit and sense.channel):

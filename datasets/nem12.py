@@ -29,7 +29,7 @@ def nem12_tables(sheet: Sheet) -> list[Table]:
         if len(sheet.columns) < len(slots) + 2:
             raise ValueError(f"{sheet.source}: days of {name} are cut short; download it again")
         columns = [cells.take(np.array(rows, int)) for cells in sheet.columns[1 : len(slots) + 2]]
-        titles = ["Time zone: UTC+10"]  # the market's clock, all year
+        titles = ["Time zone: Etc/GMT-10"]  # the market's clock: UTC+10 all year
         if rows:
             tables.append(
                 Table(sheet.source, ["date", *slots], columns, np.array(rows) + 1, titles, ",")

@@ -134,6 +134,7 @@ def _join(group: list[Found], log: Log) -> list[Found]:
     if len(names) > 1:
         kept = str(whole_of(name)).split()
         name = " ".join(word for word in name.split() if words(word) in kept) or " ".join(kept)
+        name = name or "energy"
         log.note(f"summed {listed(names)}")
     kwh = values[first] if repeats else np.bincount(at, values).astype(float)
     readings = Readings(moments, seconds[first], kwh, group[0].readings.kind)
@@ -141,7 +142,7 @@ def _join(group: list[Found], log: Log) -> list[Found]:
         replace(
             group[0],
             name=name,
-            column=name or group[0].column,
+            column=name if len(names) > 1 else name or group[0].column,
             readings=readings,
             summed=len(names) > 1,
         )
@@ -184,6 +185,9 @@ def _check_choice(chosen: list[Meter], file: MeterFile, role: str) -> None:
             else "not zero at night"
         )
         file.warn(f"{listed(odd)}: {why}, but used as {role} {mend}")
+    unnamed = [m.name for m in chosen if meaning(m.name).subject in ("pv", "solar", "inverter")]
+    if role == "pv" and len(unnamed) > 1:
+        file.warn(f"{listed(unnamed)} may measure the same array, but were all taken {mend}")
     sites = {_site(meter) for meter in chosen}
     if role == "load" and "" not in sites:
         others = [m for m in file.series if m.channel == "import" or has("net", m.name)]

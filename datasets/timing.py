@@ -293,6 +293,8 @@ def _start_and_end(table: Table, points: list[Times]) -> Times:
         return bool(np.isfinite(point.offset).all()) or has("utc|gmt", point.name)
 
     varied = [point for point in points if np.ptp(point.wall) > 0] or points
+    if any(has("local", point.name) for point in varied):  # so the others are on another clock
+        varied = [p for p in varied if in_utc(p) or has("local", p.name) or p.label]
     ranked = sorted(varied, key=lambda point: (not in_utc(point), point.label == "end"))
     start = ranked[0]
     ends = [p for p in ranked[1:] if in_utc(p) == in_utc(start) and p.label != "start"]

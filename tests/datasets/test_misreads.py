@@ -35,6 +35,9 @@ def sunny(row):
          lambda r: f"{r.a},{r.a * 0.9},{r.b},{r.b}", "kWh"),
         ("time,Prelievo,Immissione", lambda r: f"{r.a},{r.b}", "kWh"),
         ("time,Consumo,Energia vertida", lambda r: f"{r.a},{r.b}", "kWh"),
+        ("time,Actual (kWh),Baseline (kWh),Last year (kWh)", lambda r: f"{r.a},{r.b},{r.b}", None),
+        ("time,On-Peak kWh,Super Off-Peak kWh",
+         lambda r: f"{r.a}," if r.i % 24 else f",{r.a}", None),
         ("time,Building 1000 kWh", lambda r: r.a, None),
         ("Quantity,Unit\nActive power,W\ntime,Value", lambda r: r.a * 1000, None),
     ],
@@ -195,3 +198,69 @@ def test_an_archive_of_daily_prices_is_one_series(tmp_path):
 def test_a_feeder_spelled_with_a_stray_point(tmp_path):
     with pytest.raises(ValueError, match="use one"):
         read_feeders(write(tmp_path, ["node,feeder", "a,north.", "b,north"]))
+
+
+@pytest.mark.parametrize("first", ["2023-11-04", "2024-03-09"])
+def test_a_standard_offset_over_times_that_change(tmp_path, first):
+    rows = readings(first, 3)
+    file = read(tmp_path, lines("Time zone: UTC-08:00\ntime,kWh", lambda r: r.a, rows))
+    assert_holds(file.series[0], rows)
+    assert not file.warnings
+
+
+@pytest.mark.parametrize(
+    ("header", "mark", "first", "zone", "warning"),
+    [
+        ("time (PST)", "", "2024-06-13", LA, "an hour out"),
+        ("time (PST)", "", "2024-01-13", LA, ""),
+        ("time (GMT)", "", "2024-06-13", LA, ""),
+        ("time (UTC)", "", "2024-06-13", "Europe/London", ""),
+        ("time (CST)", "", "2024-01-13", "Asia/Shanghai", "far from Asia/Shanghai"),
+        ("time", " EST", "2024-01-13", "Australia/Sydney", "far from Australia/Sydney"),
+        ("time", "Z", "2024-03-09", LA, "remove the offset"),
+        ("Multiplier,40\ntime", "", "2024-01-13", LA, "not applied"),
+        ("Multiplier,1.0\ntime", "", "2024-01-13", LA, ""),
+        ("In thousands of kWh\ntime", "", "2024-01-13", LA, "not applied"),
+    ],
+)
+def test_doubts_about_what_a_file_states(tmp_path, header, mark, first, zone, warning):
+    rows = [f"{r.start:%F %R}{mark},{r.a}" for r in readings(first, zone=zone)]
+    warnings = read(tmp_path, [f"{header},kWh", *rows], timezone=zone).warnings
+    assert warning in warnings[0] if warning else not warnings
+
+
+def test_local_time_an_hour_from_utc_is_not_an_end(tmp_path):
+    rows = readings("2024-01-13", zone="Europe/Paris")
+    table = [f"{r.start.tz_convert('UTC'):%F %R},{r.start:%F %R},{r.a}" for r in rows]
+    file = read(tmp_path, ["# time in UTC", "time,local_time,kWh", *table], timezone="Europe/Paris")
+    assert_holds(file.series[0], rows)
+
+
+def test_an_inverter_is_counted_once(tmp_path):
+    def cells(r):
+        return f"{r.a * 1000},{r.a * 520},{r.a * 520},{r.b}"
+
+    file = read(tmp_path, lines("time,Pac (W),Pdc1 (W),Pdc2 (W),Expected yield (kWh)", cells))
+    (meter,) = for_role(file, "pv")
+    assert_holds(meter, ROWS)
+    file = read(
+        tmp_path, lines("time,PV yield,Inverter yield", lambda r: f"{r.a},{r.a}"), unit="kWh"
+    )
+    for_role(file, "pv")
+    assert "same array" in file.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (lines("time,Wh,Quality", lambda r: f"{r.a * 1000:,.0f},A"), "number in quotes"),
+        (["time\tWh", *(f"{r.start:%F %R}\t{'1.250' if r.i % 2 else 604}" for r in ROWS)],
+         "--decimal"),
+        (lines("time,kWh,Read type", lambda r: f"{r.a},Actual")
+         + lines("", lambda r: f"{r.b},Estimated")[1:], "--duplicates"),
+        (lines("time,ghi,gti,zenith,cloud_opacity", lambda r: f"1,2,3,{r.a}"), "no readings"),
+    ],
+)  # fmt: skip
+def test_what_cannot_be_told_is_refused(tmp_path, table, message):
+    with pytest.raises(ValueError, match=message):
+        read(tmp_path, table, unit="kW")
