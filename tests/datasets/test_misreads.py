@@ -28,7 +28,7 @@ def sunny(row):
         ("TIME,REALPOWER,REACTIVEPOWER", lambda r: f"{r.a},{r.b}", "kW"),
         ("time,Tunnus,Kulutus", lambda r: f"64300000000001,{r.a}", "kWh"),
         ("time,Valeur,Indice de qualite", lambda r: f"{r.a},{r.i % 2}", "kWh"),
-        ("time,north,dayofweek,quarter", lambda r: f"{r.a},{r.start.dayofweek},2", "kWh"),
+        ("time,north,dayofweek,quarter", lambda r: f"{r.a},{r.start.weekday()},2", "kWh"),
         ("time,Usage (kWh),Daily total (kWh),Running total (kWh)",
          lambda r: f"{r.a},{130 - r.start.day},{r.sum}", None),
         ("time,a_total_act_energy,a_fund_act_energy,a_total_act_ret_energy,a_lag_react_energy",
