@@ -18,7 +18,12 @@ WH = 1e3
 _LARGEST_ENTRY = 1e6
 # HiGHS also stops at an absolute gap of 1e-6, so the dearest variable is made to cost this much.
 _DEAREST = 1e5
+# HiGHS takes a cost of 1e20 for infinite. Lowering one keeps the bound valid.
+_PROHIBITIVE = 1e12
+_RESCALINGS = 6
 _SECONDS_TO_REFUTE = 0.25
+# Presolve ignores the time limit, and takes about this long times the variables squared.
+_PRESOLVE_SECONDS = 1e-9
 
 
 def kwh_rows(matrix: Any, low: ArrayLike, high: ArrayLike, ease: ArrayLike) -> Rows:
@@ -74,17 +79,23 @@ def solve_cheapest(
     One prohibitive cost would hide the differences among the rest. So if the solution is cheap
     beside the dearest variable, the binaries that alone cost more are barred, and it is run again.
     """
-    best = Outcome(None)
-    while deadline.left > 0:
-        scale = _DEAREST / (float(cost[upper > 0].max(initial=0.0)) or 1.0)
-        scaled = np.where(upper > 0, scale * cost, 0.0)
-        found = solve_checked(scaled, rows, holds, deadline, integer=integer, upper=upper, gap=gap)
-        bound = None if found.bound is None else found.bound / scale
+    best, dearest = Outcome(None), float(cost[upper > 0].max(initial=0.0)) or 1.0
+    for _ in range(_RESCALINGS):
+        if (left := deadline.left) <= 0:
+            break
+        scale = _DEAREST / dearest
+        scaled = np.where(upper > 0, np.minimum(scale * cost, _PROHIBITIVE), 0.0)
+        presolve = _PRESOLVE_SECONDS * len(cost) ** 2 < left
+        found = solve_checked(
+            scaled, rows, holds, deadline, integer=integer, upper=upper, gap=gap, presolve=presolve
+        )
+        # A bound near HiGHS's tolerances can be above the optimum.
+        bound = found.bound / scale if found.bound and found.bound >= 1 else 0.0
         if found.x is None:
             return best if best.x is not None else replace(found, bound=bound)
         spent = float(cost @ found.x)
-        barred = integer & (upper > 0) & (cost > 2 * spent)
-        if not 0 < scale * spent < 10 or not barred.any() or not holds(found.x):
+        if not 0 < scale * spent < 10 or not holds(found.x):
             return replace(found, bound=bound)
-        best, upper = Outcome(found.x), np.where(barred, 0.0, upper)
+        best, dearest = Outcome(found.x, bound=0.0), 2 * spent
+        upper = np.where(integer & (cost > dearest), 0.0, upper)
     return best

@@ -92,6 +92,14 @@ def test_a_false_verdict_of_presolve_is_refuted(monkeypatch):
     assert (plan.status, audit.cost) == ("optimal", 26)
 
 
+def test_a_bound_within_highss_tolerance_is_not_believed(monkeypatch):
+    cut_short = Outcome(None, bound=3e-6)
+    monkeypatch.setattr(precision, "solve_milp", lambda *arguments, **options: cut_short)
+    problem = with_a_prohibitive_cost(0, 1e12)
+    least = solved(problem, "certified", gap=0)[1].cost
+    assert gm.solve(problem, "min-cost-ilp").lower_bound <= least
+
+
 @pytest.mark.parametrize("solver", ["recourse-latent", "recourse-sampled", "recourse-ilp"])
 def test_sides_that_differ_by_round_off_are_balanced(solver):
     problem = gm.RecourseProblem([[0.1], [0.2], [0.3]], 1, [False, False, True])
