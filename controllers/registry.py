@@ -97,10 +97,10 @@ SOLVERS = {solver.name: solver for solver in (
 def unknown(kind: str, name: str, known: Iterable[str]) -> ValueError:
     """The error for a mistyped name, with the nearest known one or else all of them."""
     names = list(known)
+    if not names:
+        return ValueError(f"unknown {kind} {name!r}; there are none")
     near = get_close_matches(name, names, n=1)
-    hint = (
-        f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(names[:40]) or 'none'}"
-    )
+    hint = f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(names[:40])}"
     return ValueError(f"unknown {kind} {name!r}; {hint}")
 
 

@@ -109,7 +109,14 @@ def _options(solver: "Solver", pairs: list[str], named: dict[str, Any]) -> dict[
             value = text
         kind = type(solver.options.get(key))
         wanted = {bool: "true or false", int: "a whole number", float: "a number"}.get(kind)
-        if wanted and type(value) is not kind and (kind, type(value)) != (float, int):
+        # The one option with a number for its default that also takes None.
+        every_point = key == "points" and value is None
+        if (
+            wanted
+            and not every_point
+            and type(value) is not kind
+            and (kind, type(value)) != (float, int)
+        ):
             raise ValueError(f"--option {key} must be {wanted}, not {text!r}")
         options[key] = value
     return options
@@ -129,7 +136,9 @@ def _describe(solution: "Solution") -> None:
         ("violations", missed or "none"),
     ]
     if plan.lower_bound is not None:
-        bound = round(plan.lower_bound, 9) + 0.0
+        # A bound on an error of 0 comes with round-off; a bound on a tiny cost does not.
+        noise = plan.lower_bound < 1e-9 * min(audit.cost, 1.0)
+        bound = 0.0 if noise else plan.lower_bound + 0.0
         lines.append(("lower bound", f"{bound:.8g}, on what {solution.solver} minimises"))
     print("\n".join(f"{label:<13}{text}" for label, text in lines if text))
     for table in (solution.intervals(), solution.frontier()):

@@ -140,3 +140,15 @@ def test_bad_input_gets_one_message(solve, content, options, message):
     assert (run.status, run.out) == (2, "")
     assert message in run.err
     assert run.err.count("\n") == 1
+
+
+def test_a_tiny_bound_is_not_rounded_above_the_cost(cli, tmp_path):
+    path = tmp_path / "problem.json"
+    path.write_text('{"curtailment": [[[0, 1]]], "cost": [[[0, 1.26e-8]]], "targets": 1}')
+    assert "lower bound  1.26e-08," in cli("solve", path, "--solver", "min-cost").out
+
+
+def test_every_point_of_a_frontier_can_be_asked_for(solve):
+    content = (EXAMPLES / "recourse.json").read_text()
+    result = json.loads(solve(content, "--solver recourse-ilp --option points=null").out)
+    assert (result["status"], result["options"]["points"]) == ("optimal", None)
