@@ -1,7 +1,8 @@
 """A stronger bound for ``certified`` where the relaxation cheats by using part of a node.
 
 With a fee for taking part, or costs that are concave, nearly all of the gap is that fraction.
-A real plan uses either at most k nodes or at least k + 1, and each case can be priced.
+A real plan uses either at most k nodes or at least k + 1, and each case can be priced. The same
+holds of the nodes that give more than any chosen size.
 """
 
 import math
@@ -17,7 +18,7 @@ _TRIES = 24
 
 
 class _Point(NamedTuple):
-    """The relaxation when each node that curtails is paid ``reward``."""
+    """The relaxation when each node that is counted is paid ``reward``."""
 
     reward: float
     value: float
@@ -27,13 +28,15 @@ class _Point(NamedTuple):
 
 
 def count_bounds(
-    amount: Floats, costs: Floats, need: float, enough: float, expired: Callable[[], bool]
-) -> tuple[Floats, list[Ints]] | None:
+    amount: Floats, costs: Floats, need: float, size: float, enough: float,
+    expired: Callable[[], bool],
+) -> tuple[Floats, list[Ints]] | None:  # fmt: skip
     """For each entry, a bound on the plans that choose it; and covering plans met on the way.
 
-    Bounds are not pushed beyond ``enough``. None if the relaxation uses whole nodes already.
+    The nodes counted give more than ``size`` kWh. Bounds are not pushed beyond ``enough``. None
+    if the relaxation uses a whole number of them already.
     """
-    active = (amount > 0).astype(np.float64)
+    active = (amount > size).astype(np.float64)
 
     def point(reward: float) -> _Point:
         paid = costs - reward * active

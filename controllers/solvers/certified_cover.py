@@ -125,14 +125,20 @@ class Cover:
 
     def _rule_out(self, slack: float, stop: Bools) -> tuple[Floats, float]:
         """Costs without the entries that counting nodes shows up, and a bound on their plans."""
-        found = count_bounds(self.amount, self.costs, self.need, self.cost, stop.item)
-        if found is None:
-            return self.costs, math.inf
-        bounds, plans = found
-        for plan in plans:
-            if total(self.costs, plan) < self.cost and total(self.amount, plan) >= self.need:
-                self.choice, self.cost = plan, total(self.costs, plan)
-        self._prove(float(bounds.min()))
+        bounds = np.full(self.amount.shape, -np.inf)
+        # Under concave costs one node gives about what the base plan leaves. Counting only those
+        # above that size keeps the relaxation from making it out of a large and a tiny strategy.
+        for size in (0.0, self.need - self.base_kwh):
+            found = count_bounds(self.amount, self.costs, self.need, size, self.cost, stop.item)
+            if found is None:
+                continue
+            np.maximum(bounds, found[0], out=bounds)
+            for plan in found[1]:
+                if total(self.costs, plan) < self.cost and total(self.amount, plan) >= self.need:
+                    self.choice, self.cost = plan, total(self.costs, plan)
+            self._prove(float(bounds.min()))
+            if self.cost - self.bound <= slack:
+                break
         hopeless = bounds >= self.cost - slack
         hopeless[np.arange(len(self.base)), self.base] = False
         return np.where(hopeless, np.inf, self.costs), float(bounds[hopeless].min(initial=np.inf))

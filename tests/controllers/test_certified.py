@@ -251,3 +251,15 @@ def test_threads_do_not_change_the_plan(monkeypatch):
     one, _ = proven(problem)
     assert np.array_equal(one.choice, two.choice)
     assert one.lower_bound == two.lower_bound
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_concave_costs_close_the_gap_with_short_lists(monkeypatch, seed):
+    set_limits(monkeypatch, (64, 256, 4096))
+    menus = np.sort(np.random.default_rng(seed).random((1, 2000, 6)), axis=2) * 10
+    menus[..., 0] = 0
+    problem = gm.Problem(menus, np.sqrt(menus), 0.4 * menus.max(axis=2).sum())
+    plan = gm.solve(problem, "certified")
+    audit = gm.check(problem, plan)
+    assert not audit.violations
+    assert plan.lower_bound <= audit.cost <= (1 + 1e-4) * plan.lower_bound
