@@ -28,6 +28,8 @@ Side = Literal["load", "pv"]
 # The default import limit looks back this far at most.
 _LOOKBACK_DAYS = 366
 _LEAST_HISTORY_DAYS = 3
+# Successive downloads may both hold the day between them.
+_SHARED_BY_PIECES = pd.Timedelta(days=1)
 
 
 @dataclass(eq=False)
@@ -43,6 +45,7 @@ class _Node:
 def meter_source(scenario: Scenario, settings: Meters, progress: Progress) -> Source:
     log, of_files = Log(), Log()
     nodes, timezone = _read(settings, scenario.time.timezone, of_files, progress)
+    _refuse_downloads_in_pieces(nodes)
     period = _period(nodes, scenario.time, timezone)
     index, first = period.index(len(nodes))
     is_supply = np.array([node.side == "pv" for node in nodes])
@@ -154,6 +157,27 @@ def _name_apart(nodes: list[_Node]) -> None:
     name, count = Counter(node.name for node in nodes).most_common(1)[0]
     if count > 1:
         raise ValueError(f"{count} series are named {name!r}; rename their files or columns")
+
+
+def _refuse_downloads_in_pieces(nodes: list[_Node]) -> None:
+    """As two nodes, successive files of one meter would count it twice, since gaps are filled."""
+    for side in ("load", "pv"):
+        meters = [
+            (node.path, node.series)
+            for node in nodes
+            if node.side == side and isinstance(node.series, Meter)
+        ]
+        if not meters:
+            continue
+        one, early = min(meters, key=lambda pair: pair[1].end)
+        other, late = max(meters, key=lambda pair: pair[1].start)
+        follows = late.start >= early.end - _SHARED_BY_PIECES and late.start > early.start
+        if follows and late.end > early.end and one != other:
+            raise ValueError(
+                f"{one.name} ends before {other.name} begins, or within a day of that. If they are "
+                f"downloads of one meter, put them in one zip archive and give that to --{side}; "
+                "if they are different meters, leave one out"
+            )
 
 
 def _period(nodes: list[_Node], time: Time, timezone: str) -> Period:

@@ -1,6 +1,7 @@
 import json
 import re
 import tomllib
+import zipfile
 from pathlib import Path
 
 import pandas as pd
@@ -183,6 +184,23 @@ def test_bad_input_gets_one_message_and_leaves_earlier_results(cli, work, argume
 def test_the_report_says_when_algorithm_error_includes_relief_for_feeders(tmp_path, share):
     gm.simulate(SMALL.replace({"campus.distributor_share": share}), "grid").save(tmp_path)
     assert ("for a feeder counts" in (tmp_path / "report.html").read_text()) == (share < 1)
+
+
+@pytest.mark.parametrize("shared", [0, 96])
+def test_successive_downloads_of_one_meter_are_never_counted_twice(cli, work, shared):
+    frame, _ = write_meters(work, start="2021-06-01", days=12)
+    header, *rows = (work / "load" / "hall.csv").read_text().splitlines(keepends=True)
+    with zipfile.ZipFile("hall.zip", "w") as archive:
+        for name, part in (("part1.csv", rows[: 576 + shared]), ("part2.csv", rows[576:])):
+            (work / name).write_text("".join([header, *part]))
+            archive.write(name)
+    options = ["--unit", "kW", "--timezone", ZONE, "--start", "2021-06-10", "--days", 1]
+    options += ["--policy", "none", "--forecast", "persistence", "--out", "out"]
+    loose = cli("run", "--load", "part*.csv", *options)
+    assert loose.status == 2 and "part1.csv ends before part2.csv" in loose.err
+    assert cli("run", "--load", "hall.zip", *options).status == 0
+    demand = gm.Result.load("out").metrics["demand_kwh"]
+    assert demand == pytest.approx(frame.loc["2021-06-10", "hall"].sum() / 4)
 
 
 def test_a_folder_of_someone_elses_is_refused(cli, work):
