@@ -16,16 +16,18 @@ from gridmatch.datasets.meters import for_role, read_meters
 from gridmatch.experiments.bench.case import Row, isolated, timed
 
 METERS, ZONE = 150, "America/Los_Angeles"
+ROUNDS = 3  # a single read of a second or two varies by half, and with it the ratio
 YEAR = pd.date_range("2019", "2020", freq="15min", tz=ZONE, inclusive="left")
 
 
 def run() -> list[Row]:
     rows = []
     for layout, write in (("a file a meter", _write_files), ("one wide file", _write_wide)):
-        small, large = (_measure(write, count) for count in (METERS, 10 * METERS))
+        rounds = [[_measure(write, n) for n in (METERS, 10 * METERS)] for _ in range(ROUNDS)]
+        small, large = np.median(rounds, axis=0).tolist()
         what = f"read a year of {METERS} meters, {layout}"
         rows += [
-            Row(what, small[0], "s", at_most=10, note="CSV on the local clock, to intervals"),
+            Row(what, small[0], "s", at_most=10, note=f"CSV to intervals; median of {ROUNDS}"),
             Row(
                 f"ten times the meters, {layout}", large[0] / small[0], "times as long", at_most=12
             ),
