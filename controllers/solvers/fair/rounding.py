@@ -7,6 +7,7 @@ import numpy as np
 from gridmatch.controllers.plan import Plan
 from gridmatch.controllers.problems.curtailment import Problem
 from gridmatch.controllers.solvers.fair.budgets import budgets_of
+from gridmatch.controllers.solvers.fair.flow import only_optimum
 from gridmatch.controllers.solvers.fair.local_search import repair
 from gridmatch.controllers.solvers.min_cost.model import Model, nearest, relax
 from gridmatch.controllers.solvers.min_cost.reasons import why_infeasible
@@ -26,7 +27,7 @@ def fair(problem: Problem) -> Plan:
     repaired until it keeps budgets and cap exactly.
     """
     model = Model.of(problem, budgets_of(problem))
-    relaxed = relax(model)
+    relaxed = only_optimum(model) or relax(model)
     choice = nearest(model, relaxed.expected)
     if not relaxed.feasible:
         found = repair(model, relaxed, choice, rounds=0)

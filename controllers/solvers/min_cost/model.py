@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -156,27 +156,50 @@ class Relaxation:
     cap_price: float
 
 
-def relax(model: Model) -> Relaxation:
-    """Solve the LP, with a bounded variable for each step of each menu's convex hull."""
-    intervals, nodes, _ = model.amounts.shape
+class Steps(NamedTuple):
+    """Steps of the menus' convex hulls, each with its price a kWh; ``idle`` is the cost of none."""
+
+    interval: Ints
+    node: Ints
+    kwh: Floats
+    price: Floats
+    idle: float
+
+    def totals(self, taken: Floats, model: Model) -> Floats:
+        """The kWh taken of each step, added up by interval and node."""
+        intervals, nodes, _ = model.amounts.shape
+        kwh = np.bincount(self.interval * nodes + self.node, taken, intervals * nodes)
+        return kwh.astype(np.float64).reshape(intervals, nodes)
+
+
+def useful_steps(model: Model) -> Steps:
+    """A step is of no use if it begins past its node's budget, or past all that could be asked."""
     sizes, slopes, idle = hull(model.amounts, model.costs)
-    # A step is of no use if it begins past the node's budget, or past all that could be asked.
     begins = sizes.cumsum(axis=2) - sizes
     asked = np.maximum(model.targets[:, None], model.floors)[..., None]
     useful = (sizes > 0) & (begins < model.budgets[:, None]) & ((begins < asked) | (slopes < 0))
-    interval, node, _ = np.nonzero(useful)
-    cost = np.concatenate([slopes[useful], np.tile(model.bank.cost, intervals)])
-    upper = np.concatenate([sizes[useful], np.tile(model.bank.rate, intervals)])
-    x, duals, bound = _solve(
-        model, [model.limits(interval, node, np.ones(len(node)), True)], cost, upper
+    places = np.flatnonzero(useful)
+    menu = places // max(sizes.shape[2], 1)
+    interval = menu // sizes.shape[1]
+    return Steps(
+        interval, menu - interval * sizes.shape[1], sizes.take(places), slopes.take(places), idle
     )
-    steps, flow, missed = np.split(x, [len(node), len(cost)])
+
+
+def relax(model: Model) -> Relaxation:
+    """Solve the LP, with a bounded variable for each step of each menu's convex hull."""
+    intervals, nodes, _ = model.amounts.shape
+    steps = useful_steps(model)
+    cost = np.concatenate([steps.price, np.tile(model.bank.cost, intervals)])
+    upper = np.concatenate([steps.kwh, np.tile(model.bank.rate, intervals)])
+    limits = model.limits(steps.interval, steps.node, np.ones(len(steps.kwh)), True)
+    x, duals, bound = _solve(model, [limits], cost, upper)
+    taken, flow, missed = np.split(x, [len(steps.kwh), len(cost)])
     prices = np.split(duals, np.cumsum([intervals, 1, nodes, nodes]))
-    expected = np.bincount(interval * nodes + node, steps, intervals * nodes)
     return Relaxation(
-        expected.astype(np.float64).reshape(intervals, nodes),
+        steps.totals(taken, model),
         np.maximum(flow, 0.0).reshape(intervals, -1),
-        max(idle + bound, 0.0),
+        max(steps.idle + bound, 0.0),
         not _missed(missed, np.append(model.targets, model.floors)),
         prices[0],
         prices[2] + prices[3],
