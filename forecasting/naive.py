@@ -11,6 +11,7 @@ import numpy as np
 from numba import njit
 
 from gridmatch.forecasting.base import (
+    Errors,
     Flags,
     Floats,
     Forecast,
@@ -30,6 +31,13 @@ def _keep(reading: Floats, row: int, slot: int, latest: Floats, source: Ints) ->
     for node, kwh in enumerate(reading):
         if np.isfinite(kwh):
             latest[slot, node], source[slot, node] = max(kwh, 0.0), row
+
+
+class _Repeated(Forecast):
+    """Readings were checked as they came, so they need not be checked at every lead."""
+
+    def __init__(self, mean: Floats, errors: Errors) -> None:
+        self.mean, self.errors = mean, errors
 
 
 class _Repeater(ABC):
@@ -61,12 +69,12 @@ class _Repeater(ABC):
 
     def update(self, reading: Floats) -> None:
         reading = checked_reading(reading, len(self._is_supply))
-        _keep(reading, self._now, self._slots(self._now, 1)[0], self._latest, self._source)
+        _keep(reading, self._now, self._slots(self._now, 1).item(), self._latest, self._source)
         if self._used == len(self._recent):
             # A new array, because earlier forecasts still look at the old one.
             kept = self._recent[-self._kept :]
-            self._recent = np.concatenate([kept, np.zeros((self._kept // 4, len(reading)))])
-            self._used = len(kept)
+            self._recent = np.empty((len(kept) + self._kept // 2, len(reading)))
+            self._recent[: len(kept)], self._used = kept, len(kept)
         self._recent[self._used] = reading
         self._used += 1
         self._now += 1
@@ -75,15 +83,15 @@ class _Repeater(ABC):
         check_horizon(horizon)
         slots = self._slots(self._now, horizon)
         errors = _PastErrors(
-            self._recent[: self._used][-self._kept :],
+            self._recent[max(self._used - self._kept, 0) : self._used],
             self._now,
-            self._source.take(slots if len(self._source) > 1 else [0], axis=0),
+            self._source.take(slots, axis=0) if len(self._source) > 1 else self._source.copy(),
             horizon,
             self._clock.steps_per_day,
             self._spread,
             self._is_supply,
         )
-        return Forecast(self._latest.take(slots, axis=0), errors)
+        return _Repeated(self._latest.take(slots, axis=0), errors)
 
 
 class Persistence(_Repeater):

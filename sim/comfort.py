@@ -10,7 +10,6 @@ is solved exactly for each stretch of time, so the length of an interval does no
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numba import njit
@@ -31,10 +30,10 @@ def warm(
     output: Floats,
     nodes: Records,
     feeders: Records,
-    row: Any,
+    rows: Records,
 ) -> None:
     """Move each building on by ``part`` of an interval. ``time_constant`` is in intervals."""
-    kept = math.exp(-part / time_constant)
+    row, kept = rows[0], math.exp(-part / time_constant)
     kept_on_average = -math.expm1(-part / time_constant) * time_constant / part
     for number, node in enumerate(nodes):
         if not node.kwh_per_degree:

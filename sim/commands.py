@@ -24,8 +24,7 @@ def checked_command(command: object, site: Site) -> Orders:
     """The orders in a command; a ValueError names what is wrong with it."""
     if not isinstance(command, Command):
         raise ValueError(f"decide() must return a gridmatch.Command, not {type(command).__name__}")
-    for name in ("target_kwh", "planned_kwh"):
-        value = getattr(command, name)
+    for name, value in (("target_kwh", command.target_kwh), ("planned_kwh", command.planned_kwh)):
         if value is not None and not math.isfinite(value):
             raise ValueError(f"Command.{name} must be finite, not {value}")
     return Orders(_strategy(command, site), _discharge(command, site), _hold(command))

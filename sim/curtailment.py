@@ -14,29 +14,34 @@ from gridmatch.sim.state import Records
 
 @njit(cache=True, nogil=True)
 def curtail(
-    part: float, output: Floats, nodes: Records, menus: Records, feeders: Records, row: Any
+    part: float, output: Floats, nodes: Records, menus: Records, feeders: Records, rows: Records
 ) -> None:
     """Apply each node's strategy, and add up the load and PV behind each feeder."""
     for feeder in feeders:
         feeder.load = feeder.pv = feeder.uncurtailed_load = feeder.uncurtailed_pv = 0.0
-    for number, node in enumerate(nodes):
-        whole, feeder, cut = output[number], feeders[node.feeder], 0.0
+    row = rows[0]
+    pv, demand = row.pv_kwh, row.demand_kwh
+    for number in range(len(nodes)):
+        node, whole, cut = nodes[number], output[number], 0.0
         if node.strategy:
             cut = _deliver(part, whole, node, menus[number, node.strategy], row)
         elif node.debt > 1e-12:
             cut = -_repay(part, node)
         node.cut = cut
-        node.curtailed += part * cut
+        if cut:
+            node.curtailed += part * cut
+            row.pv_curtailed_kwh += part * cut * node.is_supply
+            row.load_curtailed_kwh += part * cut * (not node.is_supply)
+        feeder = feeders[node.feeder]
         if node.is_supply:
             feeder.pv += whole - cut
             feeder.uncurtailed_pv += whole
-            row.pv_kwh += part * whole
-            row.pv_curtailed_kwh += part * cut
+            pv += part * whole
         else:
             feeder.load += whole - cut
             feeder.uncurtailed_load += whole
-            row.demand_kwh += part * whole
-            row.load_curtailed_kwh += part * cut
+            demand += part * whole
+    row.pv_kwh, row.demand_kwh = pv, demand
 
 
 @register_jitable
@@ -62,3 +67,12 @@ def _repay(part: float, node: Any) -> float:
     node.repaid += part * extra
     node.touched = True
     return extra
+
+
+@njit(cache=True, nogil=True)
+def net_load(output: Floats, sign: Floats) -> float:
+    """``output @ sign``, which BLAS would add in an order that depends on its number of threads."""
+    net = 0.0
+    for number in range(len(output)):
+        net += output[number] * sign[number]
+    return net

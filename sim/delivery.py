@@ -1,6 +1,6 @@
 """What the meters show of each building's delivery, as an operator could work it out."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,7 +16,8 @@ _LEAST_RATIO = 0.2
 _USUAL_ERROR = 0.15
 
 
-class _Interval(NamedTuple):
+@dataclass(slots=True)
+class _Interval:
     forecast: Forecast
     strategy: Ints
     meter: Floats
@@ -35,16 +36,19 @@ class DeliveryWatch:
         self._site = site
         self._model = ResponseModel(*site.allowed.shape)
         self._last: _Interval | None = None
+        self._none = np.zeros(len(site.names), dtype=np.int64)
 
     @property
     def ratio(self) -> Floats:
         learned = np.maximum(self._model.ratio, _LEAST_RATIO)
         return np.where(self._site.is_supply[:, None], 1.0, learned)
 
-    def record(self, forecast: Forecast, strategy: Ints, meter: Floats) -> None:
-        last, now = self._last, _Interval(forecast, strategy.copy(), meter.copy())
+    def record(self, forecast: Forecast, strategy: Ints | None, meter: Floats) -> None:
+        """Take an interval's readings, and its strategies if any node had one."""
+        given = self._none if strategy is None else strategy.copy()
+        last, now = self._last, _Interval(forecast, given, meter)
         self._last = now
-        if last is not None and np.count_nonzero(strategy):
+        if last is not None and strategy is not None:
             changed = (strategy != last.strategy) & (strategy != 0) & ~self._site.is_supply
             if changed.any():
                 self._learn(last, now, np.flatnonzero(changed))

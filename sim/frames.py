@@ -1,14 +1,16 @@
 """A finished world's ledger as pandas frames."""
 
-from dataclasses import asdict
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gridmatch.sim import policy
 from gridmatch.sim.assets import Floats, Ints
 from gridmatch.sim.ledger import FLOWS, TERMS
 from gridmatch.sim.metrics import NOTHING
+from gridmatch.sim.state import Utility
 from gridmatch.sim.world import World
 
 _ROWS_AT_ONCE = 256
@@ -18,7 +20,11 @@ def interval_frame(world: World) -> pd.DataFrame:
     """Flows, the error split and costs, one row an interval."""
     ledger, site = world.ledger, world.site
     table: dict[str, Any] = {name: ledger.rows[name] for name in FLOWS}
-    need, target = table["need_kwh"], ledger.target
+    told = Utility(*ledger.announced.T)
+    foreseen = policy.need(
+        ledger.forecast_net, told.import_limit, told.export_limit, told.setpoint, told.target
+    )
+    need, target = table["need_kwh"], np.where(np.isnan(ledger.target), foreseen, ledger.target)
 
     def responding(flow: Floats) -> Floats:
         """Commanded storage is a response when it goes the way of the target or of the need.
@@ -138,28 +144,38 @@ def bill_frame(world: World) -> pd.DataFrame | None:
 
 def event_frame(world: World) -> pd.DataFrame:
     """Everything that happened at its own time, in order."""
-    log = pd.DataFrame(world.ledger.log, columns=["second", "event", "subject", "kwh"])
-    offsets = pd.to_timedelta(log.pop("second").to_numpy(dtype=np.int64), unit="s")
-    log.index = (world.timeline.index[0] + offsets).rename("time")
-    return log.astype({"kwh": float})
+    seconds, *columns = list(zip(*world.ledger.log, strict=True)) or [()] * 4
+    times = world.timeline.index[0] + pd.TimedeltaIndex(
+        np.array(seconds, "timedelta64[s]")
+    ).as_unit("ns")
+    kinds = {"event": object, "subject": object, "kwh": float}
+    table = {
+        name: np.array(values, kinds[name]) for name, values in zip(kinds, columns, strict=True)
+    }
+    return pd.DataFrame(table, times.rename("time"))
 
 
 def feeder_frame(world: World) -> pd.DataFrame:
     """Each feeder's limits, and the most it was asked to carry before any spilling."""
-    table = pd.DataFrame(map(asdict, world.site.feeders)).set_index("name").rename_axis("feeder")
-    loading, hours = world.ledger.loading, world.site.step_hours
-    pv, flow = loading["pv_kwh"] / hours, loading["flow_kwh"] / hours
-    over = (pv > table["distributor_limit_kw"].to_numpy() + NOTHING) | (
-        -flow > table["feeder_limit_kw"].to_numpy() + NOTHING
+    feeders, loading, hours = world.site.feeders, world.ledger.loading, world.site.step_hours
+    table = _fields(feeders, "distributor_limit_kw", "feeder_limit_kw")
+    pv, back = loading["pv_kwh"].T / hours, -loading["flow_kwh"].T / hours
+    over = pv > table["distributor_limit_kw"][:, None] + NOTHING
+    over |= back > table["feeder_limit_kw"][:, None] + NOTHING
+    table["peak_pv_kw"], table["peak_reverse_kw"] = (
+        pv.max(axis=1),
+        np.maximum(back.max(axis=1), 0.0),
     )
-    return table.assign(
-        peak_pv_kw=pv.max(axis=0),
-        peak_reverse_kw=np.maximum(-flow.min(axis=0), 0.0),
-        intervals_over=over.sum(axis=0),
-    )
+    table["intervals_over"] = over.sum(axis=1)
+    return pd.DataFrame(table, pd.Index([feeder.name for feeder in feeders], name="feeder"))
 
 
 def battery_frame(world: World) -> pd.DataFrame:
-    columns = ["name", "role", "capacity_kwh", "reserve_kwh", "initial_kwh"]
-    table = pd.DataFrame(map(asdict, world.site.batteries), columns=columns)
-    return table.set_index("name").rename_axis("battery").assign(final_kwh=world.ledger.stored[-1])
+    batteries = world.site.batteries
+    table = _fields(batteries, "role", "capacity_kwh", "reserve_kwh", "initial_kwh")
+    names = pd.Index([battery.name for battery in batteries], name="battery")
+    return pd.DataFrame(table | {"final_kwh": world.ledger.stored[-1]}, names)
+
+
+def _fields(things: Sequence[Any], *names: str) -> dict[str, Any]:
+    return {name: np.array([getattr(thing, name) for thing in things]) for name in names}

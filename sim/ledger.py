@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridmatch.sim.assets import Floats, Site
-from gridmatch.sim.state import record
+from gridmatch.sim.state import Utility, record
 
 FLOWS = (
     "demand_kwh",
@@ -66,7 +66,9 @@ class Ledger:
         self.node_dropouts = np.zeros(nodes, dtype=np.int64)
         self.forecast_net = np.zeros(intervals)
         self.warmest = np.zeros(intervals)
-        self.target = np.zeros(intervals)
+        # The utility's terms as announced, and the need as the policy saw it, if it said.
+        self.announced = np.zeros((intervals, len(Utility._fields)))
+        self.target = np.full(intervals, np.nan)
         self.planned = np.zeros(intervals)
         self.planned_discharge = np.zeros(intervals)
         self.switch_units = np.zeros(intervals)

@@ -64,24 +64,31 @@ def cvar(values: ArrayLike, level: float = LEVEL) -> float:
 
 def daily(intervals: pd.DataFrame) -> pd.DataFrame:
     """Totals by local day, and whether it ended with a battery under its reserve."""
-    days = intervals.groupby(intervals.index.tz_localize(None).normalize().rename("day"))
-    table = days[["cost", *COSTS, "unserved_kwh", "spilled_kwh"]].sum()
-    table["under_reserve"] = days["reserve_gap_kwh"].last() > NOTHING
-    return table
+    day = intervals.index.tz_localize(None).to_numpy().astype("datetime64[D]")
+    days, number = np.unique(day, return_inverse=True)
+    summed = ("cost", *COSTS, "unserved_kwh", "spilled_kwh")
+    table = {name: np.bincount(number, intervals[name].to_numpy()) for name in summed}
+    last = np.zeros(len(days), dtype=np.int64)
+    np.maximum.at(last, number, np.arange(len(number)))
+    table["under_reserve"] = intervals["reserve_gap_kwh"].to_numpy()[last] > NOTHING
+    return pd.DataFrame(table, pd.DatetimeIndex(days, name="day").as_unit(intervals.index.unit))
 
 
 def burdens(nodes: pd.DataFrame, side: str) -> pd.Series:
     """For the ``load`` or ``pv`` nodes that could curtail: curtailment over share of the budget."""
-    chosen = nodes[(nodes["side"] == side) & (nodes["budget_share"] > 0)]
-    return chosen["curtailed_kwh"].clip(lower=0) / chosen["budget_share"]
+    kwh, share = nodes["curtailed_kwh"].to_numpy(), nodes["budget_share"].to_numpy()
+    chosen = (nodes["side"].to_numpy() == side) & (share > 0)
+    return pd.Series(kwh[chosen].clip(min=0) / share[chosen], nodes.index[chosen])
 
 
 def summarise(intervals: pd.DataFrame, nodes: pd.DataFrame, reserve_kwh: float) -> dict[str, float]:
     """Every metric of a run, by name. One that is undefined is NaN."""
     days = daily(intervals)
-    metrics = {name: float(intervals[name].sum()) for name in (*_SUMMED, *_ERRORS)}
+    # One array for all columns, since pandas is slow to hand them out one by one.
+    column = dict(zip(intervals.columns, intervals.to_numpy(dtype=np.float64).T, strict=True))
+    metrics = {name: float(column[name].sum()) for name in (*_SUMMED, *_ERRORS)}
     for name in ("need_kwh", *_ERRORS):
-        metrics[f"abs_{name}"] = float(intervals[name].abs().sum())
+        metrics[f"abs_{name}"] = float(np.abs(column[name]).sum())
     for side in ("load", "pv"):
         metrics[f"gini_{side}"] = gini(burdens(nodes, side))
     for name in ("cost", "unserved_kwh"):
@@ -94,14 +101,12 @@ def summarise(intervals: pd.DataFrame, nodes: pd.DataFrame, reserve_kwh: float) 
     return metrics | {
         "days": len(days),
         "intervals": len(intervals),
-        "stored_kwh": float(intervals["stored_kwh"].iloc[-1]),
+        "stored_kwh": float(column["stored_kwh"][-1]),
         "under_reserve_probability": missed if reserve_kwh else math.nan,
-        "limit_violations": int(
-            (intervals["unserved_kwh"] + intervals["spilled_kwh"] > NOTHING).sum()
-        ),
-        "network_violations": int((intervals["network_excess_kwh"] > NOTHING).sum()),
-        "switches": int(intervals["switches"].sum()),
-        "forbidden_switches": int(intervals["forbidden_switches"].sum()),
+        "limit_violations": int((column["unserved_kwh"] + column["spilled_kwh"] > NOTHING).sum()),
+        "network_violations": int((column["network_excess_kwh"] > NOTHING).sum()),
+        "switches": int(column["switches"].sum()),
+        "forbidden_switches": int(column["forbidden_switches"].sum()),
         "dropouts": int(nodes["dropouts"].sum()),
-        "infeasible_plans": int(intervals["infeasible"].sum()),
+        "infeasible_plans": int(column["infeasible"].sum()),
     }

@@ -1,7 +1,5 @@
 """The physical state of the site, brought up to date whenever something is about to change."""
 
-from typing import Any
-
 import numpy as np
 
 from gridmatch.sim import state
@@ -35,6 +33,8 @@ class Plant:
             self.nodes["degree_hours"],
         )
         self.hold = state.Hold()
+        # False if no node follows a strategy.
+        self.curtailing = False
         self._leaks = any(battery.loss_per_hour for battery in site.batteries)
         self._output = timeline.output_kwh.view()
         self._output.flags.writeable = False
@@ -50,7 +50,7 @@ class Plant:
         response, counts = self._pass(part, interval, utility)
         if counts:
             row = self.ledger.rows[interval]
-            row["event_asked_kwh"] += part * utility.target
+            row["event_asked_kwh"] += part * utility["target"][0]
             row["event_delivered_kwh"] += part * response
             row["event_credited_kwh"] += self.terms.credit(interval, part, response)
         if self._leaks and self._second % self._step == 0:
@@ -58,19 +58,25 @@ class Plant:
             self.stored -= lost
             self.ledger.rows[interval]["standing_loss_kwh"] = lost.sum()
 
-    def _pass(self, part: float, interval: int, utility: state.Utility) -> tuple[float, bool]:
+    def _pass(self, part: float, interval: int, utility: state.Records) -> tuple[float, bool]:
         """Let a stretch of time pass. Returns the response, and whether an event counts it."""
-        row, loading = self.ledger.rows[interval], self.ledger.loading[interval]
+        row, loading = self.ledger.rows[interval : interval + 1], self.ledger.loading[interval]
         self._apply(part, interval, self.nodes, self.feeders, row)
-        return settle(part, self.feeders, self.batteries, utility, self.hold, 0.0, row, loading)
+        return settle(part, self.feeders, self.batteries, utility, *self.hold, 0.0, row, loading)
 
     def _apply(
-        self, part: float, interval: int, nodes: state.Records, feeders: state.Records, row: Any
+        self,
+        part: float,
+        interval: int,
+        nodes: state.Records,
+        feeders: state.Records,
+        row: state.Records,
     ) -> None:
         """Apply the strategies, and let the buildings warm."""
-        output, hours = self._output[interval], self.site.step_hours
+        output = self._output[interval]
         curtail(part, output, nodes, self._menus, feeders, row)
         if comfort := self.site.comfort:
+            hours = self.site.step_hours
             warm(part, hours, comfort.time_constant_hours / hours, output, nodes, feeders, row)
 
     def possible_flow(self, flow: float) -> float:
@@ -92,6 +98,11 @@ class Plant:
         cut = np.minimum(site.nominal(output, self.strategy) * self.delivery, output)
         return seconds_to_band(site.comfort, self.warmth, cut / site.step_hours)
 
+    def drop(self, node: int) -> None:
+        """A building stops curtailing, and ignores commands until it is available again."""
+        self.strategy[node], self.available[node] = 0, False
+        self.curtailing = bool(np.count_nonzero(self.strategy))
+
     def obey(self, now: float, orders: Orders) -> None:
         """A command takes effect. Buildings that have dropped out stay as they are."""
         self.advance(now)
@@ -112,3 +123,4 @@ class Plant:
         ledger.switches[interval] += len(changed)
         ledger.node_switches[changed] += 1
         self.strategy[changed] = new
+        self.curtailing = bool(np.count_nonzero(self.strategy))

@@ -17,6 +17,17 @@ from gridmatch.sim.delivery import DeliveryWatch
 from gridmatch.sim.grid.wiring import GridView, VoltWatt
 
 
+def need(
+    net: Floats, import_limit: Floats, export_limit: Floats, setpoint: Floats, asked: Floats
+) -> Floats:
+    """The load that must go if positive, and the PV if negative. A surplus voids a request."""
+    shortage, surplus = (
+        np.maximum(net - np.minimum(import_limit, setpoint), asked),
+        net + export_limit,
+    )
+    return np.where(surplus < 0, surplus, shortage)
+
+
 @dataclass(eq=False)
 class Observation:
     """What an operator knows as an interval starts. Energy is kWh per interval.
@@ -119,10 +130,8 @@ class Observation:
 
     def need_for(self, net_kwh: Floats, event_kwh: Floats | None = None) -> Floats:
         """The need there would be over the horizon at another net load, or another request."""
-        ceiling = np.minimum(self.import_limit_kwh, self.setpoint_kwh)
-        shortage = np.maximum(net_kwh - ceiling, self.event_kwh if event_kwh is None else event_kwh)
-        surplus = net_kwh + self.export_limit_kwh
-        return np.where(surplus < 0, surplus, shortage)
+        asked = self.event_kwh if event_kwh is None else event_kwh
+        return need(net_kwh, self.import_limit_kwh, self.export_limit_kwh, self.setpoint_kwh, asked)
 
     @cached_property
     def allowed(self) -> Bools:

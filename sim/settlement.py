@@ -2,8 +2,9 @@
 
 ``settle`` follows the numbered steps of docs/model.md. Amounts are rates in kWh per interval, and
 ``part`` is the share of the interval that the stretch covers. A positive imbalance is a shortage,
-and a battery's flow is positive when it discharges. ``state.py`` describes the records' fields,
-and ``row`` is the interval's row of the ledger.
+and a battery's flow is positive when it discharges. ``state.py`` describes the records' fields.
+``rows`` holds the interval's row of the ledger and ``terms`` the utility's, each alone in an array,
+since numba is slow to take a bare record. ``hold``, ``least`` and ``most`` are a ``Hold``.
 """
 
 from typing import Any
@@ -11,7 +12,7 @@ from typing import Any
 from numba import njit
 from numba.extending import register_jitable
 
-from gridmatch.sim.state import BUFFER, PLANNED, RECOURSE, Hold, Records, Utility
+from gridmatch.sim.state import BUFFER, PLANNED, RECOURSE, Records
 
 _ANY_FEEDER = -1
 
@@ -21,13 +22,17 @@ def settle(
     part: float,
     feeders: Records,
     batteries: Records,
-    utility: Utility,
-    hold: Hold,
+    terms: Records,
+    hold: bool,
+    least: float,
+    most: float,
     losses: float,
-    row: Any,
+    rows: Records,
     loading: Records,
 ) -> tuple[float, bool]:
     """Balance the feeders, then the site. Returns the response, and whether an event counts it."""
+    utility, row = terms[0], rows[0]
+
     # 1. PV over a distributor's limit is spilled, and batteries follow their commands.
     spilled = _limit_distributors(feeders)
     _follow_commands(part, batteries, feeders, row)
@@ -49,8 +54,8 @@ def settle(
     row.cut_off_kwh += part * cut_off
 
     # 3. All batteries hold a commanded exchange. Without one, buffers take the whole imbalance.
-    if hold.on:
-        aim = _within(imbalance, hold.least, hold.most)
+    if hold:
+        aim = _within(imbalance, least, most)
         aim = _within(aim, -utility.export_limit, utility.import_limit)
         held = aim + _share(imbalance - aim, batteries, feeders)
         row.ordered_discharge_kwh += part * (imbalance - held)
@@ -162,7 +167,7 @@ def _move(battery: Any, wanted: float, end: float, feeder: Any) -> float:
 
 
 @register_jitable
-def _trade(part: float, exchange: float, utility: Utility, row: Any) -> None:
+def _trade(part: float, exchange: float, utility: Any, row: Any) -> None:
     row.import_kwh += part * max(exchange, 0.0)
     row.export_kwh += part * max(-exchange, 0.0)
     row.market_cost += part * exchange * (utility.buy_price if exchange > 0 else utility.sell_price)
@@ -189,7 +194,7 @@ def _store(part: float, batteries: Records, row: Any) -> None:
 
 @register_jitable
 def _answer_need(
-    part: float, cut_off: float, feeders: Records, batteries: Records, utility: Utility, row: Any
+    part: float, cut_off: float, feeders: Records, batteries: Records, utility: Any, row: Any
 ) -> tuple[float, bool]:
     """Record the need. The response is the fall in net load from curtailment, from storage and
     from load lost with a feeder. In surplus the site imports nothing, so an event's target lapses.

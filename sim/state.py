@@ -81,6 +81,10 @@ class Utility(NamedTuple):
     setpoint: Any  # the net load that events ask the site to stay under
 
 
+# The same for one moment, as compiled code takes it.
+UTILITY = record(**dict.fromkeys(Utility._fields, float))
+
+
 class Hold(NamedTuple):
     """Whether a command has the batteries hold the exchange with the utility, and in what range."""
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridmatch.sim.assets import Floats, Site
-from gridmatch.sim.state import Records, Utility
+from gridmatch.sim.state import UTILITY, Records, Utility
 from gridmatch.sim.timeline import Event, Timeline
 
 
@@ -47,8 +47,8 @@ class Terms:
         self._standing = np.array(np.broadcast_arrays(*standing), dtype=np.float64)
         self._announced = self._standing.copy()
         # The same with the rules applied, which is all there is to do while no event runs.
-        self._quiet = np.array(self._ruled(Utility(*self._standing), True))
-        self._quiet_announced = self._quiet.copy()
+        self._quiet_announced = np.array(self._ruled(Utility(*self._standing), True))
+        self._quiet = self._quiet_announced.T.copy().view(UTILITY)
         self.running: dict[Event, Account] = {}
         self._connect()
 
@@ -74,23 +74,27 @@ class Terms:
         self._connect()
         return account
 
-    def in_force(self, interval: int) -> Utility:
+    def in_force(self, interval: int) -> Records:
+        """The terms of this moment, as an array of one ``UTILITY`` record."""
         if not self.running:
-            return Utility._make(self._quiet[:, interval].tolist())
+            return self._quiet[interval]
         terms = Utility(*self._standing[:, interval])
         for event in self.running:
             terms = self._under(event, terms)
-        return Utility._make(map(float, self._ruled(terms, self._connected)))
+        return np.array(self._ruled(terms, self._connected)).view(UTILITY)
 
-    def ahead(self, interval: int, horizon: int) -> Utility:
-        """The terms as a policy knows them. An outage is assumed to last: its end is unknown."""
+    def ahead(self, interval: int, horizon: int) -> Floats:
+        """The terms as a policy knows them, with a row for each field of ``Utility``.
+
+        An outage is assumed to last: its end is unknown.
+        """
         if not self.running:
-            return Utility._make(self._quiet_announced[:, interval : interval + horizon].copy())
-        terms = Utility(*self._announced[:, interval : interval + horizon].copy())
+            return self._quiet_announced[:, interval : interval + horizon].copy()
+        terms = Utility(*self._announced[:, interval : interval + horizon])
         for event in self.running:
             if event.notice is None:
                 terms = self._under(event, terms)
-        return self._ruled(terms, self._connected)
+        return np.array(self._ruled(terms, self._connected))
 
     def credit(self, interval: int, part: float, response: float) -> float:
         """Share a response among the targets in force, in proportion to what each asks.
@@ -122,9 +126,9 @@ class Terms:
         """The extra kWh an interval that would bring each running event to its total. It is 0 in
         the intervals ahead where ``target`` is.
         """
-        extra, step = np.zeros(len(target)), self._site.step_minutes * 60
+        extra = np.zeros(len(target))
         for event, account in self.running.items():
-            left = min(event.end / step, self._intervals) - interval
+            left = min(event.end / (self._site.step_minutes * 60), self._intervals) - interval
             # A last few minutes are not asked for more than a whole interval would be.
             extra[: math.ceil(left)] += (account.asked - account.estimated) / max(left, 1.0)
             extra *= target > 0

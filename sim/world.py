@@ -6,10 +6,11 @@ import numpy as np
 import simpy
 
 from gridmatch.forecasting.base import Forecast, Forecaster
-from gridmatch.sim.assets import Site
+from gridmatch.sim.assets import Floats, Site
 from gridmatch.sim.billing import Bill, Peak
 from gridmatch.sim.clock import At, Phase, Process
 from gridmatch.sim.commands import Orders, checked_command
+from gridmatch.sim.curtailment import net_load
 from gridmatch.sim.delivery import DeliveryWatch
 from gridmatch.sim.grid.plant import GridPlant
 from gridmatch.sim.ledger import Ledger
@@ -52,8 +53,7 @@ class World:
         self._luck = Luck(site, faults, seed)
         self._delivery = DeliveryWatch(site)
         self._start, self._step = timeline.index[0], site.step_minutes * 60
-        self._count = len(timeline.index)
-        self._end = self._step * self._count
+        self._end, self._left_today = self._step * len(timeline.index), timeline.left_today.tolist()
         self._interval = 0
         self._meter = np.full(len(site.names), np.nan)
         self._expected = np.zeros(len(site.names))
@@ -74,10 +74,10 @@ class World:
         elif command.volt_watt is not None:
             raise ValueError('Command.volt_watt needs a grid with power_flow = "loop"')
         plant, interval, faults = self._plant, self._interval, self._faults
-        curtails = bool(np.count_nonzero(strategy))
+        curtails = command.strategy is not None and bool(np.count_nonzero(strategy))
         self._record(command, orders, curtails)
         in_flight = faults.delay_minutes * 60 >= self._step
-        if curtails or in_flight or np.count_nonzero(plant.strategy):
+        if curtails or in_flight or plant.curtailing:
             plant.delivery[:] = self._luck.delivery(interval, int(self.timeline.day[interval]))
             if faults.dropouts_per_hour:
                 patience = self._luck.patience(interval)
@@ -122,58 +122,59 @@ class World:
             self._read_meters(interval, forecast)
 
     def _observe(self, interval: int) -> Forecast:
-        seen = self.observation = self._view(interval, self._horizon)
-        self._expected = seen.forecast.mean[0].copy()
-        net = self.ledger.forecast_net[interval] = np.einsum("m,m", self._expected, self.site.sign)
-        # ``seen.need_kwh[0]``, without the cost of the rest of the horizon.
-        surplus = net + seen.export_limit_kwh[0]
-        shortage = net - min(seen.import_limit_kwh[0], seen.setpoint_kwh[0])
-        self.ledger.target[interval] = surplus if surplus < 0 else max(shortage, seen.event_kwh[0])
+        terms = self._plant.terms.ahead(interval, self._horizon)
+        self.ledger.announced[interval] = terms[:, 0]
+        seen = self.observation = self._view(interval, terms)
+        self._expected[:] = seen.forecast.mean[0]
+        self.ledger.forecast_net[interval] = net_load(self._expected, self.site.sign)
         return seen.forecast
 
-    def _view(self, interval: int, horizon: int) -> Observation:
+    def _look_ahead(self, interval: int, horizon: int) -> Observation:
         if self._env.now != interval * self._step:
             raise ValueError("an observation can look ahead only while its interval is decided")
-        plant = self._plant
-        horizon = min(horizon, self._longest, self._count - interval)
+        return self._view(interval, self._plant.terms.ahead(interval, min(horizon, self._longest)))
+
+    def _view(self, interval: int, terms: Floats) -> Observation:
+        plant, horizon = self._plant, terms.shape[1]
         forecast = self._forecaster.predict(horizon)
         if forecast.mean.shape != (horizon, len(self._meter)):
             raise ValueError(
                 f"the forecaster must predict shape {(horizon, len(self._meter))}, "
                 f"not {forecast.mean.shape}"
             )
-        terms = plant.terms.ahead(interval, horizon)
+        import_limit, export_limit, buy_price, sell_price, target, setpoint = terms
         peaks: tuple[Peak, ...] = ()
         if self.bill is not None:
             statement = self.bill.at(interval)
-            statement.show_tier(interval, terms.buy_price, terms.sell_price)
+            statement.show_tier(interval, buy_price, sell_price)
             peaks = statement.peaks(interval, horizon)
+        # In the order of the fields: so many keywords would take a twentieth of a step.
         return Observation(
-            site=self.site,
-            interval=interval,
-            start=self._start,
-            left_today=int(self.timeline.left_today[interval]),
-            forecast=forecast,
-            import_limit_kwh=terms.import_limit,
-            export_limit_kwh=terms.export_limit,
-            buy_price=terms.buy_price,
-            sell_price=terms.sell_price,
-            event_kwh=terms.target,
-            make_up_kwh=plant.terms.make_up(interval, terms.target),
-            setpoint_kwh=terms.setpoint,
-            distributor_limit_kwh=plant.distributor_limit.copy(),
-            feeder_limit_kwh=plant.back_limit.copy(),
-            feeder_online=plant.terms.feeder_online.copy(),
-            strategy=plant.strategy.copy(),
-            available=plant.available.copy(),
-            stored_kwh=plant.stored.copy(),
-            meter_kwh=self._meter,
-            warmth_degrees=plant.warmth.copy(),
-            demand_charges=peaks,
-            grid=None if self.grid is None else self.grid.view(interval, self._foresight),
-            _delivery=self._delivery,
-            utility_online=plant.terms.utility_online,
-            _ahead=partial(self._view, interval),
+            self.site,
+            interval,
+            self._start,
+            self._left_today[interval],
+            forecast,
+            import_limit,
+            export_limit,
+            buy_price,
+            sell_price,
+            target,
+            plant.terms.make_up(interval, target),
+            setpoint,
+            plant.distributor_limit.copy(),
+            plant.back_limit.copy(),
+            plant.terms.feeder_online.copy(),
+            plant.strategy.copy(),
+            plant.available.copy(),
+            plant.stored.copy(),
+            self._meter.copy(),
+            plant.warmth.copy(),
+            self._delivery,
+            plant.terms.utility_online,
+            peaks,
+            None if self.grid is None else self.grid.view(interval, self._foresight),
+            partial(self._look_ahead, interval),
         )
 
     def _read_meters(self, interval: int, forecast: Forecast) -> None:
@@ -188,7 +189,7 @@ class World:
         if self._faults.missing_probability:
             baseline[self._luck.unread(interval)] = np.nan
         self._meter = baseline - plant.curtailed
-        self._delivery.record(forecast, plant.strategy, self._meter)
+        self._delivery.record(forecast, plant.strategy if plant.curtailing else None, self._meter)
         if plant.terms.running and (row := ledger.rows[interval])["event_asked_kwh"]:
             known = row["discharge_kwh"] - row["charge_kwh"] + row["cut_off_kwh"]
             plant.terms.estimate(self._delivery.response(plant.touched) + known)
@@ -248,7 +249,7 @@ class World:
         if not plant.strategy[node]:
             return
         plant.advance(env.now)
-        plant.strategy[node], plant.available[node] = 0, False
+        plant.drop(node)
         self.ledger.node_dropouts[node] += 1
         self.ledger.note(env.now, "drop-out", self.site.names[node])
         yield At(env, int(env.now) + round(minutes * 60), Phase.END)

@@ -2,6 +2,8 @@
 
 from gridmatch.sim.policy import Command, Observation
 
+_NOTHING = Command()
+
 
 class IdlePolicy:
     """Curtails nothing and commands no battery; settlement does the rest."""
@@ -9,4 +11,4 @@ class IdlePolicy:
     name = "none"
 
     def decide(self, observation: Observation) -> Command:
-        return Command()
+        return _NOTHING

@@ -1,5 +1,6 @@
 """A step of the world beside Vessim, and whole runs as days and nodes grow."""
 
+import statistics
 import time
 from functools import partial
 
@@ -33,16 +34,18 @@ def _step() -> list[Row]:
     inputs = prepare(scenario)
     fitted, count = fit_forecaster(inputs), len(inputs.timeline.index)
     ours = partial(run_world, inputs, fitted, make_policy("none"), "none")
-    ours()
-    seconds, result = timed(ours, 15)
+    result = ours()
     note = "300 nodes and a battery; forecast, recording and metrics included"
-    rows = [Row("a step of the world", 1e3 * seconds / count, "ms", note=note)]
     try:
         require("bench", "vessim")
     except MissingExtra as error:
-        return [*rows, skipped("a step of Vessim", error)]
-    medians = (sorted(_vessim(inputs, traces) for _ in range(3))[1] for traces in (True, False))
-    peer, imported = min(medians)
+        step = Row("a step of the world", 1e3 * timed(ours, 15)[0] / count, "ms", note=note)
+        return [step, skipped("a step of Vessim", error)]
+    # The two take turns, so that a change in the machine's speed falls on both.
+    traces = min((True, False), key=lambda traces: _vessim(inputs, traces)[0])
+    rounds = [(timed(ours, 9)[0], *_vessim(inputs, traces)) for _ in range(7)]
+    seconds, peer, imported = map(statistics.median, zip(*rounds, strict=True))
+    rows = [Row("a step of the world", 1e3 * seconds / count, "ms", note=note)]
     difference = abs(imported / result.metrics["import_kwh"] - 1)
     return [
         *rows,

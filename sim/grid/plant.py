@@ -13,7 +13,7 @@ from gridmatch.sim.grid.wiring import GridView, VoltWatt, Wiring
 from gridmatch.sim.ledger import ROW, Ledger
 from gridmatch.sim.plant import Plant
 from gridmatch.sim.settlement import settle
-from gridmatch.sim.state import Utility
+from gridmatch.sim.state import Records
 from gridmatch.sim.timeline import Faults, Timeline
 
 _RATES = ["charge_rate", "discharge_rate"]
@@ -111,7 +111,7 @@ class GridPlant(Plant):
             self._flows.start(interval, output)
         nodes, feeders = self.nodes.copy(), self.feeders.copy()
         nodes["curtailed"] = 0.0
-        self._apply(part, interval, nodes, feeders, np.zeros(1, ROW)[0])
+        self._apply(part, interval, nodes, feeders, np.zeros(1, ROW))
         ordered = (output - nodes["curtailed"] / part).clip(0)
         utility = self.terms.in_force(interval)
         stretch = Stretch(self._flows, part, feeders, self.batteries.copy(), utility, self.hold)
@@ -119,9 +119,9 @@ class GridPlant(Plant):
             return stretch, ordered, ordered
         return stretch, ordered, on_curve(stretch, ordered, self._inverters, self.curve)
 
-    def _pass(self, part: float, interval: int, utility: Utility) -> tuple[float, bool]:
+    def _pass(self, part: float, interval: int, utility: Records) -> tuple[float, bool]:
         stretch, ordered, power = self._stretch(part, interval)
-        row, loading = self.ledger.rows[interval], self.ledger.loading[interval]
+        row, loading = self.ledger.rows[interval : interval + 1], self.ledger.loading[interval]
         idle = self._flows.of(self._output[interval], np.zeros(len(self.batteries)))
         self.record.add(interval, idle, stretch.commanded(power))
         self._apply(part, interval, self.nodes, self.feeders, row)
@@ -142,7 +142,7 @@ class GridPlant(Plant):
         self.feeders["load"], self.feeders["pv"] = stretch.by_feeder(kept)
         rated, self.batteries[_RATES] = self.batteries[_RATES].copy(), stretch.batteries[_RATES]
         feeders, batteries = self.feeders, self.batteries
-        answer = settle(part, feeders, batteries, utility, self.hold, balance.losses, row, loading)
+        answer = settle(part, feeders, batteries, utility, *self.hold, balance.losses, row, loading)
         self.batteries[_RATES] = rated
         return answer
 

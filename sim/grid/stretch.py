@@ -15,7 +15,7 @@ from gridmatch.sim.grid.flow import ROUND_OFF, Flow, PowerFlow
 from gridmatch.sim.grid.wiring import Wiring
 from gridmatch.sim.ledger import LOADING, ROW
 from gridmatch.sim.settlement import settle
-from gridmatch.sim.state import Hold, Records, Utility
+from gridmatch.sim.state import Hold, Records
 
 _MOST_ROUNDS = 60
 # Protection leaves a branch within this share of its limit, and losses settle as closely.
@@ -65,12 +65,12 @@ class Stretch:
     part: float
     feeders: Records
     batteries: Records
-    utility: Utility
+    utility: Records
     hold: Hold
 
     @property
     def islanded(self) -> bool:
-        cut = not (self.utility.import_limit or self.utility.export_limit)
+        cut = not (self.utility[0]["import_limit"] or self.utility[0]["export_limit"])
         return cut or not self.feeders["forward_limit"].all()
 
     def by_feeder(self, power: Floats) -> tuple[Floats, Floats]:
@@ -84,9 +84,9 @@ class Stretch:
         """Try settlement. What it spills or sheds falls on the nodes in proportion."""
         site, feeders, batteries = self.flows.site, self.feeders.copy(), self.batteries.copy()
         load, pv = feeders["load"], feeders["pv"] = self.by_feeder(power)
-        row, loading = np.zeros(1, ROW)[0], np.zeros(len(feeders), LOADING)
-        settle(self.part, feeders, batteries, self.utility, self.hold, losses, row, loading)
-        discharge = batteries["flow"].copy()
+        rows, loading = np.zeros(1, ROW), np.zeros(len(feeders), LOADING)
+        settle(self.part, feeders, batteries, self.utility, *self.hold, losses, rows, loading)
+        row, discharge = rows[0], batteries["flow"].copy()
         if not (row["spilled_kwh"] or row["unserved_kwh"]):
             return Balance(power, discharge, losses)
         fed = np.minimum(pv, feeders["distributor_limit"])
