@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import ndtri
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -106,7 +106,7 @@ class NormalErrors(Errors):
     """Errors whose quantiles follow from their standard deviation."""
 
     def quantile(self, q: float) -> Floats:
-        return float(ndtri(q)) * self.std()
+        return float(scipy.special.ndtri(q)) * self.std()
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,7 +182,7 @@ class Forecast:
         if not 0 < q < 1:
             raise ValueError(f"q must be above 0 and below 1; got {q}")
         own = getattr(self.errors, "net_quantile", None)
-        return np.asarray(own(q) if own else ndtri(q) * self.net_std)
+        return np.asarray(own(q) if own else scipy.special.ndtri(q) * self.net_std)
 
     def scenarios(self, n: int, rng: np.random.Generator) -> Floats:
         """``n`` futures, correlated across time and nodes, shape (n, leads, nodes)."""

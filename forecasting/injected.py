@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
-from scipy import special
+import scipy
 
 from gridmatch.forecasting.base import Errors, Floats, History
 from gridmatch.forecasting.noise_settings import Noise
@@ -77,10 +77,11 @@ class Draws:
         cloud: Floats | float = 0.0
         if noise.tail_degrees is not None:
             # One scale for all nodes, or the total's tail would average out.
-            chance = special.ndtr(series("tail", _SHARED[:1]))
-            tail = np.sqrt((noise.tail_degrees - 2) / special.chdtri(noise.tail_degrees, chance))
+            chance = scipy.special.ndtr(series("tail", _SHARED[:1]))
+            degrees = noise.tail_degrees
+            tail = np.sqrt((degrees - 2) / scipy.special.chdtri(degrees, chance))
         if noise.cloud_probability:
-            cloudy = series("cloud", _SHARED[:1]) < special.ndtri(noise.cloud_probability)
+            cloudy = series("cloud", _SHARED[:1]) < scipy.special.ndtri(noise.cloud_probability)
             cloud = noise.cloud_depth * cloudy * self.is_supply
         relative, added = (
             size * tail * self.field(series, purpose) if size else 0.0
@@ -197,10 +198,10 @@ class InjectedErrors(Errors):
         """Exact for normal errors and cloud, or Student's t alone; else parts add in squares."""
         noise = self.draws.noise
         tailed, normal = self._variances()
-        z = float(special.ndtri(q))
+        z = float(scipy.special.ndtri(q))
         if noise.tail_degrees is not None and z:
             degrees = noise.tail_degrees
-            tailed *= (special.stdtrit(degrees, q) / z) ** 2 * (degrees - 2) / degrees
+            tailed *= (scipy.special.stdtrit(degrees, q) / z) ** 2 * (degrees - 2) / degrees
         if self.own is not None:
             normal += (self.own.quantile(q) / z if z else self.own.std()) ** 2
         spread = np.sqrt(tailed + normal)
@@ -227,11 +228,11 @@ class InjectedErrors(Errors):
 
 def _cloudy_quantile(q: float, spread: Floats, drop: Floats, probability: float) -> Floats:
     """Bisect for the quantile of a normal error that is ``drop`` lower with some probability."""
-    high = float(special.ndtri(q)) * spread
+    high = float(scipy.special.ndtri(q)) * spread
     low, spread = high - drop, np.maximum(spread, 1e-12)
     for _ in range(24):
         middle = (low + high) / 2
-        clear, cloudy = special.ndtr(middle / spread), special.ndtr((middle + drop) / spread)
+        clear, cloudy = (scipy.special.ndtr(edge / spread) for edge in (middle, middle + drop))
         below = (1 - probability) * clear + probability * cloudy < q
         low, high = np.where(below, middle, low), np.where(below, high, middle)
     return high

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from gridmatch.forecasting.base import Flags, Floats, Ints
 from gridmatch.forecasting.clock import Clock
@@ -75,12 +74,12 @@ class _Kind:
     @cached_property
     def scale(self) -> Floats:
         day = self.clock.steps_per_day
-        width = POOLED_MINUTES // self.clock.step_minutes | 1
-        variance = uniform_filter1d(self.variance.filled(day), width, axis=0, mode="wrap")
+        half, each = POOLED_MINUTES // self.clock.step_minutes // 2, self.variance.filled(day)
+        variance = sum(np.roll(each, k, axis=0) for k in range(-half, half + 1)) / (2 * half + 1)
         # Until a departure has been seen, guess a third of the node's mean.
         share = np.where(self.variance.count.any(axis=0), 1e-3, 0.3)
         least = share * np.abs(self.expected).mean(axis=0) + 1e-6
-        scale: Floats = np.sqrt(np.abs(variance) + FLOOR * variance.mean(axis=0) + least**2)
+        scale: Floats = np.sqrt(variance + FLOOR * variance.mean(axis=0) + least**2)
         if self.is_supply:
             scale *= self.expected > 1e-3 * self.expected.max(axis=0)
         return scale

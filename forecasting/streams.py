@@ -9,9 +9,9 @@ from functools import lru_cache
 from hashlib import blake2b
 
 import numpy as np
+import scipy
 from numba import njit
 from numpy.typing import NDArray
-from scipy.special import ndtri
 
 Keys = NDArray[np.uint64]
 
@@ -32,14 +32,14 @@ def uniform(seed: int, purpose: str, keys: Keys, counter: int) -> NDArray[np.flo
 
 def normal(seed: int, purpose: str, keys: Keys, counter: int) -> NDArray[np.float64]:
     """One standard normal draw a key."""
-    return np.asarray(ndtri(uniform(seed, purpose, keys, counter)))
+    return np.asarray(scipy.special.ndtri(uniform(seed, purpose, keys, counter)))
 
 
 def normal_rows(seed: int, purpose: str, keys: Keys, counters: range) -> NDArray[np.float64]:
     """What ``normal`` gives for each counter, as rows."""
     ticks = np.array([_tick(seed, purpose, counter) for counter in counters], np.uint64)
     draws = _unit((keys ^ ticks[:, None]).ravel(), np.uint64(0))
-    return np.asarray(ndtri(draws)).reshape(len(ticks), len(keys))
+    return np.asarray(scipy.special.ndtri(draws)).reshape(len(ticks), len(keys))
 
 
 def _digest(text: str) -> int:

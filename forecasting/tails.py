@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr, stdtr
+import scipy
 
 from gridmatch.forecasting.base import Floats
 from gridmatch.forecasting.calibration import JointErrors
@@ -15,7 +15,7 @@ _EDGES = np.sinh(np.linspace(-4, 4, 161))
 # The shape changes with the lead, so lead 1, leads 2 to 4 and the rest are counted apart.
 _GROUPS = (slice(0, 1), slice(1, 4), slice(4, None))
 # Counting starts from this many scores of Student's t with 4 degrees of freedom.
-_PRIOR = 100 * np.diff(stdtr(4, _EDGES * np.sqrt(2)))
+_PRIOR_ERRORS, _PRIOR_DEGREES = 100, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Tails:
 
     @classmethod
     def empty(cls) -> "Tails":
-        return cls(np.zeros((3, len(_GROUPS), len(_PRIOR))))
+        return cls(np.zeros((3, len(_GROUPS), len(_EDGES) - 1)))
 
     def including(self, errors: Floats, stated: JointErrors, keep: float) -> "Tails":
         """Score one forecast: its errors, NaN where unknown, against what was stated for them."""
@@ -51,7 +51,8 @@ class Tails:
 
     @cached_property
     def _shares(self) -> Floats:
-        below = np.pad((self.counts + _PRIOR).cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
+        prior = _PRIOR_ERRORS * np.diff(scipy.special.stdtr(_PRIOR_DEGREES, _EDGES * np.sqrt(2)))
+        below = np.pad((self.counts + prior).cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
         return np.asarray(below / below[:, :, -1:])
 
 
@@ -79,7 +80,8 @@ class TailedErrors:
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         """Normal draws, each moved to the same quantile of its own kind's errors."""
         std = self.std()
-        return self._scores(ndtr(self.normal.sample(n, rng) / np.where(std > 0, std, 1))) * std
+        draws = self.normal.sample(n, rng) / np.where(std > 0, std, 1)
+        return self._scores(scipy.special.ndtr(draws)) * std
 
     def _scores(self, q: Floats) -> Floats:
         """For probabilities whose last two axes are the lead and the node."""

@@ -3,7 +3,7 @@ alone, so every policy meets the same ones.
 """
 
 import numpy as np
-from scipy.special import gammaincinv
+import scipy
 
 from gridmatch.forecasting.streams import node_keys, normal, uniform
 from gridmatch.sim.assets import Bools, Floats, Site
@@ -44,7 +44,7 @@ class Luck:
         """A gamma factor, which keeps its mean of 1 however wide it is and is never negative."""
         if self._daily is None or self._daily[0] != day:
             chance, variance = uniform(self._seed, "daily", self._keys, day), max(spread**2, 1e-12)
-            self._daily = day, variance * gammaincinv(1 / variance, chance)
+            self._daily = day, variance * scipy.special.gammaincinv(1 / variance, chance)
         return self._daily[1]
 
     def lost(self, interval: int) -> Bools:

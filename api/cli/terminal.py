@@ -19,7 +19,7 @@ def print_table(table: "pd.DataFrame") -> None:
     from rich.console import Console
     from rich.table import Table
 
-    from gridmatch.experiments.report.page import cell
+    from gridmatch.experiments.report.cells import cell
 
     shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for name, kind in table.dtypes.items():
@@ -40,6 +40,8 @@ def progress_bars() -> Iterator[Progress]:
     from rich import progress
     from rich.console import Console
 
+    from gridmatch.experiments.compiling import on_first_compile
+
     console = Console(stderr=True)
     columns = (
         progress.TextColumn("{task.description}", markup=False),
@@ -50,7 +52,7 @@ def progress_bars() -> Iterator[Progress]:
     tasks: dict[str, progress.TaskID] = {}
     quiet = not console.is_terminal
     bars = progress.Progress(*columns, console=console, transient=True, disable=quiet)
-    with bars, _compiling_said():
+    with bars, on_first_compile(lambda: print(COMPILING, file=sys.stderr, flush=True)):
 
         def show(task: str, done: int, total: int) -> None:
             if task not in tasks:
@@ -58,23 +60,3 @@ def progress_bars() -> Iterator[Progress]:
             bars.update(tasks[task], completed=done, total=total)
 
         yield show
-
-
-@contextmanager
-def _compiling_said() -> Iterator[None]:
-    """Explain the wait, once, if numba has to compile rather than load what it compiled before."""
-    from numba.core import event
-
-    class Notice(event.Listener):
-        said = False
-
-        def on_start(self, _: object) -> None:
-            if not self.said:
-                self.said = True
-                print(COMPILING, file=sys.stderr, flush=True)
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Notice()):
-        yield

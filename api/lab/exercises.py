@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import marimo as mo
 
-from gridmatch.experiments.report.page import cell
+from gridmatch.experiments.report.cells import cell
 from gridmatch.experiments.report.style import GREEN, ORANGE
 from gridmatch.lab.views import note
 

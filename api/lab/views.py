@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
-from gridmatch.experiments.report.page import cell
+from gridmatch.experiments.report.cells import cell
 from gridmatch.experiments.report.run.diagram import diagram as replay
 from gridmatch.experiments.report.style import BLUE, GREY, RED, panels
 from gridmatch.experiments.runs.result import Result

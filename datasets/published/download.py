@@ -1,4 +1,7 @@
-"""Fetching a published data set into the cache, once, and checking it at every use."""
+"""Fetching a published data set into the cache, once, and checking it at every use.
+
+pooch and requests are slow to import, so each function that needs them does so itself.
+"""
 
 import logging
 import os
@@ -7,9 +10,6 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from urllib.parse import quote
-
-import pooch
-import requests
 
 from gridmatch.datasets.published.catalog import DataSet, File
 
@@ -25,6 +25,8 @@ def source() -> str:
 
 
 def cache() -> Path:
+    import pooch
+
     return Path(os.environ.get("GRIDMATCH_CACHE") or pooch.os_cache("gridmatch")).expanduser()
 
 
@@ -33,6 +35,8 @@ def cached_path(data: DataSet, file: File) -> Path:
 
 
 def is_cached(data: DataSet, file: File) -> bool:
+    import pooch
+
     path = cached_path(data, file)
     return path.is_file() and pooch.file_hash(str(path)) == file.sha256
 
@@ -41,6 +45,8 @@ def fetch(
     data: DataSet, pattern: str = "*", progress: Callable[[str, int, int], None] | None = None
 ) -> list[Path]:
     """The set's files that match ``pattern``, downloaded unless the cache holds them intact."""
+    import pooch
+
     files = data.matching(pattern)
     missing = [file for file in files if not is_cached(data, file)]
     if missing:
@@ -61,6 +67,9 @@ def fetch(
 
 def _download(data: DataSet, file: File) -> None:
     """pooch writes to a temporary file, and moves it into the cache only if its hash is right."""
+    import pooch
+    import requests
+
     root, below = source(), f"{data.repository}/{data.commit}/{data.folder}/{file.name}"
     remote = root.lower().startswith(("http://", "https://"))
     address = f"{root.rstrip('/')}/{quote(below)}" if remote else str(Path(root, below))

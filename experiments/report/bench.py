@@ -11,8 +11,9 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from gridmatch.experiments.bench.case import Row
 from gridmatch.experiments.bench.runner import Outcome, Scaling
+from gridmatch.experiments.report.cells import cell
 from gridmatch.experiments.report.machine import machine_table
-from gridmatch.experiments.report.page import Section, cell, write_page
+from gridmatch.experiments.report.page import Section, write_page
 from gridmatch.experiments.report.style import MARKERS, literal, panels
 from gridmatch.experiments.saving.folders import write_csv
 

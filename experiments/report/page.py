@@ -2,19 +2,25 @@
 
 import base64
 import io
-import math
+import zlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from importlib.metadata import version
-from numbers import Integral, Real
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader, Template
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.dates import DateLocator
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedFormatter, FixedLocator
+from PIL import Image
 
 from gridmatch.experiments.report import oneline
+from gridmatch.experiments.report.cells import cell
 
 
 class Drawing(NamedTuple):
@@ -74,32 +80,39 @@ def notebook_summary(
     )
 
 
+@cache
 def _template(name: str) -> Template:
     environment = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True)
     environment.filters.update(cell=cell, png=_png)
     return environment.get_template(name)
 
 
-def cell(value: object) -> str:
-    """A value as a table shows it: about three significant digits, never fewer than whole units."""
-    if value is None or (isinstance(value, Real) and math.isnan(value)):
-        return "n/a"
-    if isinstance(value, bool) or not isinstance(value, Real):
-        return str(value)
-    if isinstance(value, Integral) or abs(float(value)) >= 100:
-        return f"{value:,.0f}"
-    return f"{float(value) + 0.0:.3g}"
-
-
 def png(figure: Figure) -> bytes:
-    buffer = io.BytesIO()
-    # Laid out once, since savefig would do that twice.
-    if (layout := figure.get_layout_engine()) is not None:
-        figure.set_dpi(130)
-        layout.execute(figure)
-        figure.set_layout_engine(None)
-    figure.savefig(buffer, format="png", dpi=130)
+    """The figure as a finished image. Its time axes no longer follow a change of their limits."""
+    for axis in (axes.xaxis for axes in figure.axes):
+        # Laying out asks for the ticks many times, and dates are slow to work out.
+        if isinstance(axis.get_major_locator(), DateLocator):
+            ticks, dates = axis.get_majorticklocs().tolist(), axis.get_major_formatter()
+            labels = FixedFormatter(dates.format_ticks(ticks))
+            labels.set_offset_string(dates.get_offset())
+            axis.set_major_locator(FixedLocator(ticks))
+            axis.set_major_formatter(labels)
+    figure.set_dpi(130)
+    # savefig would lay the figure out twice.
+    canvas, buffer = FigureCanvasAgg(figure), io.BytesIO()
+    canvas.draw()  # type: ignore[no-untyped-call]
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")  # type: ignore[no-untyped-call]
+    # Charts are long runs of one colour, which this way of packing does fastest.
+    image.save(buffer, "png", dpi=(130, 130), compress_type=zlib.Z_RLE)
     return buffer.getvalue()
+
+
+def warm_up() -> None:
+    """Load now the fonts, codec and template that the first page would otherwise wait for."""
+    figure = Figure(figsize=(1, 1), layout="constrained")
+    figure.subplots()
+    png(figure)
+    _template("page.html")
 
 
 def _png(figure: Figure | Drawing | bytes) -> str:

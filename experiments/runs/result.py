@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -96,26 +96,27 @@ class Result(RunRecord):
         # Imported here since matplotlib is slow to load, and many results are never saved.
         from gridmatch.experiments.report.run.sections import write_report
 
-        with result_folder(Path(folder), "run") as out:
-            tables = {name: getattr(self, name) for name in _TABLES} | self.studies
-            if self.hindsight is not None and len(self.hindsight.intervals):
-                tables["hindsight"] = self.hindsight.intervals
-            for name, frame in tables.items():
-                table = frame.reset_index()
-                if "time" in table:
-                    table["time"] = [time.isoformat() for time in table["time"]]
-                if self.oracle:
-                    table["forecast"] = "oracle"
-                write_csv(table, out / f"{name}.csv")
-            if self.bill is not None:
-                write_bill(self.bill, out / "bill.csv")
-            kept = {name: getattr(self, name) for name in _HISTORIES}
-            arrays = {name: frame.to_numpy() for name, frame in kept.items() if frame is not None}
-            np.savez_compressed(out / "history.npz", **arrays)
-            self.scenario.save(out / "scenario.toml")
-            text = json.dumps(self._summary(), indent=2, allow_nan=False, ensure_ascii=False)
-            (out / "summary.json").write_text(text + "\n", encoding="utf-8")
-            write_report(self, out / "report.html")
+        save_result(self, Path(folder), write_report)
+
+    def _write_data(self, out: Path) -> None:
+        tables = {name: getattr(self, name) for name in _TABLES} | self.studies
+        if self.hindsight is not None and len(self.hindsight.intervals):
+            tables["hindsight"] = self.hindsight.intervals
+        for name, frame in tables.items():
+            table = frame.reset_index()
+            if "time" in table:
+                table["time"] = [time.isoformat() for time in table["time"]]
+            if self.oracle:
+                table["forecast"] = "oracle"
+            write_csv(table, out / f"{name}.csv")
+        if self.bill is not None:
+            write_bill(self.bill, out / "bill.csv")
+        kept = {name: getattr(self, name) for name in _HISTORIES}
+        arrays = {name: frame.to_numpy() for name, frame in kept.items() if frame is not None}
+        np.savez_compressed(out / "history.npz", **arrays)
+        self.scenario.save(out / "scenario.toml")
+        text = json.dumps(self._summary(), indent=2, allow_nan=False, ensure_ascii=False)
+        (out / "summary.json").write_text(text + "\n", encoding="utf-8")
 
     def _summary(self) -> dict[str, Any]:
         summary: dict[str, Any] = {
@@ -176,6 +177,13 @@ class Result(RunRecord):
             parts["hindsight"] = Hindsight(cost, plan, **summary["hindsight"])
         studies = {name: table(name, _STUDIES.get(name, ("time",))) for name in summary["studies"]}
         return cls(scenario=scenario, studies=studies, **parts)
+
+
+def save_result(result: Result, folder: Path, write_report: Callable[[Result, Path], None]) -> None:
+    """``Result.save``, for a caller that has its own way to reach ``write_report``."""
+    with result_folder(folder, "run") as out:
+        result._write_data(out)
+        write_report(result, out / "report.html")
 
 
 def result_of(

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from gridmatch.experiments.report.page import Section, cell
+from gridmatch.experiments.report.cells import cell
+from gridmatch.experiments.report.page import Section
 from gridmatch.experiments.runs.record import RunRecord
 
 _WITHOUT = " without control"

@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 
 from gridmatch.experiments.report import style
-from gridmatch.experiments.report.page import cell
+from gridmatch.experiments.report.cells import cell
 from gridmatch.experiments.runs.record import RunRecord
 from gridmatch.sim import metrics
 

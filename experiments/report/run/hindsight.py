@@ -6,7 +6,8 @@ from functools import partial
 from matplotlib.figure import Figure
 
 from gridmatch.experiments.report import style
-from gridmatch.experiments.report.page import Drawing, Section, cell
+from gridmatch.experiments.report.cells import cell
+from gridmatch.experiments.report.page import Drawing, Section
 from gridmatch.experiments.report.run.figures import detail_rows, edges, finish, steps
 from gridmatch.experiments.runs.record import RunRecord
 

@@ -10,19 +10,20 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from gridmatch.experiments.forking import in_parallel
+from gridmatch.experiments.report.cells import cell
 from gridmatch.experiments.report.page import (
     Drawing,
     Section,
-    cell,
     notebook_summary,
     png,
     write_page,
 )
-from gridmatch.experiments.report.parallel import in_parallel
 from gridmatch.experiments.report.run import figures
 from gridmatch.experiments.report.run.bill import bill_sections
 from gridmatch.experiments.report.run.comfort import comfort_sections
 from gridmatch.experiments.report.run.diagram import diagram
+from gridmatch.experiments.report.run.headline import headline_table
 from gridmatch.experiments.report.run.hindsight import hindsight_sections
 from gridmatch.experiments.report.run.power_flow import power_flow_section
 from gridmatch.experiments.report.run.voltage import voltage_sections
@@ -33,25 +34,6 @@ FEEDERS_NOT_NEED = (
     "Feeder limits or outages bind here, and the need leaves them out. So what a policy curtails "
     "for a feeder counts as algorithm error, however useful it was."
 )
-_HEADLINE = {
-    "cost": "total cost",
-    "hindsight_cost": "least cost with hindsight",
-    "regret": "regret",
-    "demand_kwh": "demand, kWh",
-    "pv_kwh": "PV, kWh",
-    "load_curtailed_kwh": "load curtailed, kWh",
-    "pv_curtailed_kwh": "PV curtailed, kWh",
-    "unserved_kwh": "unserved load, kWh",
-    "spilled_kwh": "spilled PV, kWh",
-    "abs_error_kwh": "curtailment error (absolute), kWh",
-    "gini_load": "Gini, buildings",
-    "gini_pv": "Gini, PV",
-    "cvar95_daily_cost": "CVaR 95% of daily cost",
-    "cvar95_daily_unserved_kwh": "CVaR 95% of daily unserved kWh",
-    "limit_violations": "intervals with shedding or spilling",
-    "switches": "strategy switches",
-    "infeasible_plans": "infeasible plans",
-}
 _MEANINGS = {
     "forecast": "target minus need",
     "algorithm": "planned minus target",
@@ -59,15 +41,6 @@ _MEANINGS = {
 }
 _ROWS_SHOWN = 300
 _FEEDERS_DRAWN = 4
-
-
-def headline_table(result: RunRecord) -> pd.DataFrame:
-    measured = result.metrics
-    rows = [
-        (text, round(measured[name], 6)) for name, text in _HEADLINE.items() if name in measured
-    ]
-    rows.append(("mean decision time, ms", result.timing["decision_mean_ms"]))
-    return pd.DataFrame(rows, columns=["measure", "value"])
 
 
 def write_report(result: RunRecord, path: Path) -> None:

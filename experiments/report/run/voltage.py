@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from gridmatch.experiments.report import style
-from gridmatch.experiments.report.page import Drawing, Section, cell
+from gridmatch.experiments.report.cells import cell
+from gridmatch.experiments.report.page import Drawing, Section
 from gridmatch.experiments.runs.record import RunRecord
 from gridmatch.sim.assets import Floats
 from gridmatch.sim.grid.ledger import CASES

@@ -4,7 +4,7 @@ import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from gridmatch.experiments.report.page import cell
+from gridmatch.experiments.report.cells import cell
 from gridmatch.experiments.report.study.view import (
     Standing,
     level,

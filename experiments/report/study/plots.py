@@ -16,7 +16,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 
-from gridmatch.experiments.report.page import cell
+from gridmatch.experiments.report.cells import cell
 from gridmatch.experiments.report.study.frontier import draw_frontiers
 from gridmatch.experiments.report.study.view import (
     COST_PARTS,

@@ -10,8 +10,8 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
+from gridmatch.experiments.forking import in_parallel
 from gridmatch.experiments.report.page import Section, write_page
-from gridmatch.experiments.report.parallel import in_parallel
 from gridmatch.experiments.report.run.sections import FEEDERS_NOT_NEED
 from gridmatch.experiments.report.study import answer as verdicts
 from gridmatch.experiments.report.study import figures, plots, tables
