@@ -148,16 +148,18 @@ class Site(_ReadOnly):
 
     def menu(self, output: Floats, nodes: Ints | slice = slice(None)) -> tuple[Floats, Floats]:
         """Curtailment and cost of every strategy, given the output of ``nodes`` (last axis)."""
-        output = output[..., None]
+        # Repeated, since NumPy is slow to broadcast along so short an axis.
+        output = output[..., None].repeat(self.share.shape[1], axis=-1)
         amount = np.minimum(self.share[nodes] * output + self.fixed_kwh[nodes], output)
         return amount, self.cost(amount, nodes)
 
     def cost(self, amount: Floats, nodes: Ints | slice = slice(None)) -> Floats:
         """The cost of curtailing ``amount``, whose last two axes are ``nodes`` and strategies."""
-        return amount * (self.linear_cost[nodes] + self.quadratic_cost[nodes, None] * amount)
+        quadratic = self.quadratic_cost[nodes, None].repeat(self.share.shape[1], axis=1)
+        return amount * (self.linear_cost[nodes] + quadratic * amount)
 
     def nominal(self, output: Floats, strategy: Ints) -> Floats:
         """What each node curtails from ``output`` under ``strategy``, if it delivers in full."""
-        nodes = np.arange(len(strategy))
-        share, fixed = self.share[nodes, strategy], self.fixed_kwh[nodes, strategy]
+        chosen = np.arange(0, self.share.size, self.share.shape[1]) + strategy
+        share, fixed = self.share.take(chosen), self.fixed_kwh.take(chosen)
         return np.minimum(share * output + fixed, output)

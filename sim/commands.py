@@ -43,8 +43,10 @@ def _strategy(command: Command, site: Site) -> Ints:
         given.dtype.kind != "f" or (given != given.round()).any()
     ):
         raise ValueError("Command.strategy must hold whole numbers")
-    strategy = given.clip(0, strategies - 1).astype(np.int64)
-    valid = (strategy == given) & site.allowed[np.arange(nodes), strategy]
+    strategy = np.minimum(np.maximum(given, 0), strategies - 1).astype(np.int64)
+    valid = (strategy == given) & site.allowed.take(
+        np.arange(0, site.allowed.size, strategies) + strategy
+    )
     if not valid.all():
         node = int(valid.argmin())
         raise ValueError(

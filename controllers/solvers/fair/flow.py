@@ -4,6 +4,7 @@ This is about ten times faster than HiGHS. Where several solutions tie, the two 
 differently, so it then gives no answer, and a plan never depends on which of them solved it.
 """
 
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -66,10 +67,16 @@ def only_optimum(model: Model) -> Relaxation | None:
 
 def _shuffled(steps: Steps) -> Steps:
     """In a mixed order, any block of arcs is a fair sample of all, which halves the work."""
-    order = np.random.default_rng(0).permutation(len(steps.kwh))
+    order = _mixed(len(steps.kwh).bit_length())
+    order = order[order < len(steps.kwh)]
     return Steps(
         steps.interval[order], steps.node[order], steps.kwh[order], steps.price[order], steps.idle
     )
+
+
+@lru_cache(maxsize=8)
+def _mixed(bits: int) -> Ints:
+    return np.random.default_rng(0).permutation(2**bits)
 
 
 def _arcs(*kinds: tuple[Ints | int, Ints | int, Floats | float, Floats | float]) -> Arcs:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridmatch.controllers.arrays import Floats, Ints
 from gridmatch.controllers.problems.curtailment import Problem
-from gridmatch.controllers.solvers.min_cost.tables import picked, round_off
+from gridmatch.controllers.solvers.min_cost.tables import largest, picked, round_off
 from gridmatch.controllers.solvers.shared.bank import Bank, hull
 from gridmatch.controllers.solvers.shared.highs import Rows, solve_lp, sums
 
@@ -235,6 +235,6 @@ def _solve(
 def nearest(model: Model, expected: Floats) -> Ints:
     """Algorithm 7, lines 4 to 12: the strategy nearest each expected curtailment, ties upward."""
     distance = np.abs(model.amounts - (expected * (1 + 1e-12))[..., None])
-    close = distance == distance.min(axis=2, keepdims=True)
+    close = distance == -largest(-distance)[..., None]
     choice: Ints = np.where(close, model.costs, np.inf).argmin(axis=2)
     return choice

@@ -45,7 +45,9 @@ def picked(table: Floats, choice: Ints) -> Floats:
 
 def largest(amounts: Floats) -> Floats:
     """Each menu's largest amount. NumPy is slow to reduce a short last axis."""
-    most: Floats = np.ascontiguousarray(np.moveaxis(amounts, -1, 0)).max(axis=0)
+    most: Floats = amounts[..., 0].copy()
+    for strategy in range(1, amounts.shape[-1]):
+        np.maximum(most, amounts[..., strategy], out=most)
     return most
 
 
