@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridmatch.controllers.arrays import Floats
+from gridmatch.controllers.policies.drift import Drift
 from gridmatch.sim.policy import Observation
 
 # Evidence fades by this factor each time more of its kind arrives.
@@ -44,7 +45,7 @@ class Debias:
     An error is the side's metered total against its forecast less the expected curtailment, so
     it covers forecast and delivery alike. The part that lasts is the regression of each error on
     the one before. It is larger under curtailment, which hides the baseline from the forecaster,
-    so that case is learned apart.
+    so that case is learned apart. That part fades within hours; ``Drift`` corrects longer leads.
 
     Each interval, call ``learn``, then ``corrected``, then ``expect``.
     """
@@ -55,7 +56,7 @@ class Debias:
         }
         self._error, self._hidden = np.zeros(2), [False, False]
         self._forecast: Floats | None = None
-        self._curtailed = np.zeros(0)
+        self._curtailed, self._drift = np.zeros(0), Drift()
 
     def learn(self, observation: Observation) -> None:
         """Take in the last interval's meters."""
@@ -63,6 +64,7 @@ class Debias:
             return
         site, meter = observation.site, observation.meter_kwh
         gaps, unread = meter + self._curtailed - forecast, np.isnan(meter)
+        actual = np.zeros(2)
         for side, nodes in enumerate((site.buildings, site.strings)):
             size = float(forecast[nodes].sum())
             carried = self._error[side] * size
@@ -71,17 +73,20 @@ class Debias:
                 missing = nodes[unread[nodes]]
                 gaps[missing] = self._share(side) * self._error[side] * forecast[missing]
             gap = float(gaps[nodes].sum())
+            actual[side] = size + gap
             if carried:
                 self._lasting[side, self._hidden[side]].add(gap * carried, carried**2)
             error = gap / size if size > 0 else 0.0
             self._error[side] = min(max(error, -_LARGEST_ERROR), _LARGEST_ERROR)
             self._hidden[side] = bool(self._curtailed[nodes].any())
+        self._drift.learn(actual, site.step_hours)
 
     def output(self, observation: Observation) -> Floats:
-        """The corrected forecast, shape (horizon, nodes). The correction fades with the lead."""
+        """The corrected forecast, shape (horizon, nodes)."""
         mean = observation.forecast.mean
         leads = np.arange(1, len(mean) + 1)[:, None]
         factors = 1 + self._error * np.array([self._share(0), self._share(1)]) ** leads
+        factors *= self._drift.factors(observation)
         output: Floats = mean * factors.take(observation.site.is_supply.astype(np.intp), axis=1)
         return output
 

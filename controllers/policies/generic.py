@@ -20,6 +20,7 @@ from gridmatch.controllers.policies.solver_policy import SHAVE, SolverPolicy
 from gridmatch.controllers.problems.battery import Storage
 from gridmatch.controllers.problems.curtailment import Problem
 from gridmatch.controllers.registry import Solver
+from gridmatch.controllers.solvers.min_cost.tables import largest
 from gridmatch.sim.policy import Command, Observation
 
 # The thesis's switching limits (4.4.2, 4.7.5), for a site that sets none.
@@ -61,6 +62,7 @@ class SinglePolicy(SolverPolicy):
 
     search_space: ClassVar[SearchSpace] = {
         "debias": (False, True),
+        "shave": (SHAVE, 0, 0.05, 0.15, 0.2, 0.3),
         "margin": margins(),
         "pv_margin": pv_margins(),
         "learn_delivery": (False, True),
@@ -196,7 +198,7 @@ class SinglePolicy(SolverPolicy):
         if self._learn:
             amount *= observation.delivery_ratio[nodes]
             cost = observation.site.cost(amount, nodes)
-        return amount * allowed, cost, allowed
+        return amount if allowed.all() else amount * allowed, cost, allowed
 
     def _problem(
         self,
@@ -213,7 +215,7 @@ class SinglePolicy(SolverPolicy):
             cap = self._cap_factor * (horizon.asked + targets.sum()) - horizon.achieved
             limits["max_total"] = max(cap, 0.0)
         if "budget" in enforces:
-            reach = amount.max(axis=2).sum(axis=0)
+            reach = largest(amount).sum(axis=0)
             budget, alpha = self._budgets[horizon.side].remaining(reach, float(targets.sum()))
             limits |= {"budget": budget, "alpha": alpha if "alpha" in enforces else 0.0}
         if "switch_limit" in enforces:
@@ -251,7 +253,7 @@ class SinglePolicy(SolverPolicy):
         return problem, self._options | {"past_total": asked}
 
     def _reach(self, observation: Observation, nodes: Ints, intervals: int) -> Floats:
-        reach: Floats = self._menu(observation, nodes, intervals)[0].max(axis=2).sum(axis=0)
+        reach: Floats = largest(self._menu(observation, nodes, intervals)[0]).sum(axis=0)
         return reach
 
     def _command(

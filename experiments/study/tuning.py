@@ -65,10 +65,11 @@ def climb(space: Space) -> Generator[Options, float, None]:
     """Yield options that differ from the defaults, and be sent each one's score, to minimise.
 
     From the defaults, it moves one option at a time, until none gains or the budget is spent.
+    A candidate that changes nothing, as an option for a tariff does on a site without one, is free.
     """
     best = {option: values[0] for option, values in space.items()}
     least = yield {}
-    seen, gained = [best], True
+    seen, spent, gained = [best], 1, True
     while gained:
         gained = False
         for option, values in space.items():
@@ -76,13 +77,13 @@ def climb(space: Space) -> Generator[Options, float, None]:
                 misses, start = 0, best
                 for value in path:
                     candidate = start | {option: value}
-                    if len(seen) == CANDIDATES:
+                    if spent == CANDIDATES:
                         return
                     if candidate in seen:
                         break
                     seen.append(candidate)
                     score = yield {k: v for k, v in candidate.items() if v != space[k][0]}
-                    misses += 1
+                    misses, spent = misses + 1, spent + (score != least)
                     if score < least:
                         best, least, misses, gained = candidate, score, 0, True
                     if misses == _PATIENCE:

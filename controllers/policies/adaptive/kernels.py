@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from gridmatch.controllers.arrays import Floats
+from gridmatch.controllers.arrays import Floats, Ints
 
 # Errors beyond this many standard deviations are left out of the cushion's value.
 _FARTHEST = 8.0
@@ -121,6 +121,36 @@ def cost_to_go(stages: Stages, pool: Pool) -> Floats:
                 for i in range(size):
                     later[t - 1, origin, i] += chance * before[i]
     return later
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def cost_by_day(
+    edges: Floats, prices: Floats, cases: Ints, net: Floats, ends: Ints, pool: Pool, last: Floats
+) -> Floats:
+    """The least cost by day, column of ``net``, and case, if net load is known in advance.
+
+    A case names the ``Curve`` that holds in each interval, by the first axis of ``edges`` and
+    ``prices``. A day begins half full, but the first begins with interval 1 and at every level,
+    so it has a row for each. ``ends`` are the intervals at which days end, and ``last`` is the
+    cost of ending the last day at each level.
+    """
+    size = len(pool.levels)
+    costs = np.zeros((size + len(ends) - 1, net.shape[1], len(cases)))
+    after, before = np.zeros(size), np.zeros(size)
+    for case in range(len(cases)):
+        for k in range(net.shape[1]):
+            for i in range(size):
+                after[i] = last[i]
+            for day in range(len(ends) - 1, -1, -1):
+                for t in range(ends[day] - 1, ends[day - 1] - 1 if day else 0, -1):
+                    curve = cases[case, t]
+                    _step_back(after, before, pool, edges[curve, t], prices[curve, t], net[t, k])
+                    after, before = before, after
+                middle = after[size // 2]
+                for i in range(size):
+                    costs[size + day - 1 if day else i, k, case] = middle if day else after[i]
+                    after[i] -= middle
+    return costs
 
 
 @njit(cache=True, nogil=True, error_model="numpy")

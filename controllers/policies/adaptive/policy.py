@@ -6,10 +6,10 @@ from typing import ClassVar
 import numpy as np
 
 from gridmatch.controllers.arrays import Floats
-from gridmatch.controllers.policies.adaptive import peaks
 from gridmatch.controllers.policies.adaptive.battery import Band, Battery
 from gridmatch.controllers.policies.adaptive.dispatch import Dispatch
 from gridmatch.controllers.policies.adaptive.kernels import Error
+from gridmatch.controllers.policies.adaptive.peaks import Peaks, plan_peaks
 from gridmatch.controllers.policies.adaptive.prices import event_governs, exchange_cost
 from gridmatch.controllers.policies.adaptive.spread import Spread, pv_share
 from gridmatch.controllers.policies.adaptive.worth import Future
@@ -19,8 +19,8 @@ from gridmatch.controllers.policies.outlook import Outlook, looking_ahead
 from gridmatch.sim.policy import Command, Observation
 
 PARTS = ("correction", "peaks", "day", "uncertainty", "comfort", "hedge", "setpoints")
-# Minutes between plans of the day, and of the week's peaks.
-_DAY_EVERY, _WEEK_EVERY = 60, 180
+# Minutes between plans of the day and of the week's peaks. Planning every hour gains nothing.
+_PLAN_EVERY = 120
 # The battery's cells and the error's states in the plan of the day.
 _CELLS, _STATES = 48, 5
 # An event's response is measured from the baseline, so only delivery is in doubt.
@@ -46,7 +46,7 @@ class _DayPlan:
     def holds(self, seen: Observation) -> bool:
         """Whether it is recent, and nothing has been announced since it was made."""
         age = seen.interval - self.seen.interval
-        if age * seen.site.step_minutes >= _DAY_EVERY or 4 * age >= len(self.costs):
+        if age * seen.site.step_minutes >= _PLAN_EVERY or 4 * age >= len(self.costs):
             return False
         now, then = _terms(seen), self.terms[:, age:]
         shared = min(now.shape[1], then.shape[1])
@@ -90,8 +90,8 @@ class AdaptivePolicy:
         self._debias, self._spread = Debias(), Spread()
         self._carried: Floats | None = None
         self._plan: _DayPlan | None = None
-        self._ramps: list[peaks.Ramp] = []
-        self._ramps_due = self._month = 0
+        self._peaks: Peaks | None = None
+        self._peaks_due = self._month = 0
 
     def decide(self, observation: Observation) -> Command:
         site = observation.site
@@ -107,7 +107,7 @@ class AdaptivePolicy:
         if observation.demand_charges and observation.utility_online and self._without != "peaks":
             self._plan_peaks(observation, weights, unserved, spread)
         else:
-            self._ramps = []
+            self._peaks = None
         plan = None
         if now.fleet.online.any() or now.heat.returned:
             plan = self._day_plan(observation, weights, unserved, spread)
@@ -136,7 +136,9 @@ class AdaptivePolicy:
         seen = now.seen
         in_event = bool(now.asked[0] and event_governs(now)[0])
         doubt = float(_EVENT_SPREAD * now.asked[0]) if in_event else spread
-        exchange = exchange_cost(now, unserved, doubt, peaks.passing(seen, self._ramps))
+        exchange = exchange_cost(
+            now, unserved, doubt, self._peaks.passing(seen) if self._peaks else []
+        )
         error = Error(doubt * (self._without != "hedge"), float(pv_share(seen)[0]), now.pv[0])
         if plan is None:
             return Dispatch(now, exchange, error, unserved, 0.0), 0.0, None
@@ -158,7 +160,7 @@ class AdaptivePolicy:
         if self._plan is None or not self._plan.holds(observation):
             day = self._outlook(observation, 4 if self._without == "day" else 24, weights)
             future = Future(day, unserved, self._spreads(day, spread), _CELLS, _STATES)
-            held = peaks.held(day.seen, [float(ramp.levels[0]) for ramp in self._ramps])
+            held = self._peaks.held(day.seen) if self._peaks else []
             costs = np.einsum("tki,k->ti", future.costs(held), future.chances)
             rebound, terms = future.rebound_price(held), _terms(day.seen)
             self._plan = _DayPlan(day.seen, future.levels, costs, rebound, terms)
@@ -168,12 +170,12 @@ class AdaptivePolicy:
         self, observation: Observation, weights: Floats, unserved: float, spread: float
     ) -> None:
         month = observation.time.month
-        if month != self._month or len(self._ramps) != len(observation.demand_charges):
-            self._ramps, self._ramps_due, self._month = [], 0, month
-        if observation.interval >= self._ramps_due:
+        if month != self._month:
+            self._peaks, self._month = None, month
+        if self._peaks is None or observation.interval >= self._peaks_due:
             week = self._outlook(observation, 7 * 24, weights)
-            self._ramps = peaks.ramps(week, unserved, self._spreads(week, spread), self._ramps)
-            self._ramps_due = observation.interval + _WEEK_EVERY // observation.site.step_minutes
+            self._peaks = plan_peaks(week, unserved, self._spreads(week, spread), self._peaks)
+            self._peaks_due = observation.interval + _PLAN_EVERY // observation.site.step_minutes
             self._plan = None
 
     def _outlook(self, observation: Observation, hours: float, weights: Floats) -> Outlook:

@@ -5,9 +5,15 @@ from math import comb
 
 import numpy as np
 
-from gridmatch.controllers.arrays import Floats
-from gridmatch.controllers.policies.adaptive.curve import Step
-from gridmatch.controllers.policies.adaptive.kernels import Cushion, Pool, Stages, cost_to_go
+from gridmatch.controllers.arrays import Floats, Ints
+from gridmatch.controllers.policies.adaptive.curve import Curve, Step
+from gridmatch.controllers.policies.adaptive.kernels import (
+    Cushion,
+    Pool,
+    Stages,
+    cost_by_day,
+    cost_to_go,
+)
 from gridmatch.controllers.policies.adaptive.prices import event_governs, exchange_cost
 from gridmatch.controllers.policies.adaptive.spread import pv_share
 from gridmatch.controllers.policies.outlook import LOAD, PV, Outlook
@@ -20,6 +26,8 @@ _NEAR = 0.4
 _SKEW, _OVERCAST = 0.15, 0.1
 # Trading later is dearer by up to this share of the price, so that ties keep the battery ready.
 _DELAY = 0.002
+# Over days, curtailment costs this many times its offers, since delivery varies and heat builds up.
+_DEARER = 1.3
 
 
 class Future:
@@ -73,10 +81,7 @@ class Future:
 
     def costs(self, peaks: list[Step]) -> Floats:
         """The expected cost after each interval, by state and level, if these peaks are kept."""
-        seen, (load, pv) = self._outlook.seen, self._offers
-        exchange = exchange_cost(self._outlook, self._unserved, self._spread.max(), peaks, _DELAY)
-        prices = np.hstack([-pv.price, load.price + self.rebound_price(peaks)[:, None]])
-        curve = exchange.eased(-pv.kwh.sum(axis=1), np.hstack([pv.kwh, load.kwh]), prices)
+        seen, curve = self._outlook.seen, self._curve(peaks, self.rebound_price(peaks)[:, None])
         ceiling, cheapest = self._ceiling(peaks), self._cheapest
         spilled = float(seen.site.penalties.spilled_per_kwh)
         stages = Stages(
@@ -92,6 +97,31 @@ class Future:
             self._ending,
         )
         return np.asarray(cost_to_go(stages, self._pool))
+
+    def by_day(
+        self, net: Floats, ceilings: Floats, charge: float, cases: Ints, ends: Ints
+    ) -> Floats:
+        """The cost after this interval by day, column of ``net`` and case, if that net load is
+        known. A case names each interval's ceiling, beyond which a kWh costs ``charge`` more.
+        """
+        extra = self.rebound_price([])[:, None] + (_DEARER - 1) * self._offers[LOAD].price
+        curves = [self._curve([(ceiling, charge)], extra) for ceiling in ceilings.tolist()]
+        edges, prices = np.array([c.edges for c in curves]), np.array([c.prices for c in curves])
+        costs = cost_by_day(edges, prices, cases, net, ends, self._pool, self._ending[-1])
+        size, stored = len(self.levels), self._outlook.fleet.pool.initial
+        weights = [np.interp(stored, self.levels, row) for row in np.eye(size)]
+        costs[size - 1] = np.einsum("i,ikc->kc", weights, costs[:size])
+        return np.asarray(costs[size - 1 :])
+
+    def _curve(self, peaks: list[Step], extra: Floats) -> Curve:
+        """What net load costs in each interval, if curtailment answers it as well as can be.
+
+        ``extra`` is added to the prices of the offers of load.
+        """
+        load, pv = self._offers
+        exchange = exchange_cost(self._outlook, self._unserved, self._spread.max(), peaks, _DELAY)
+        prices = np.hstack([-pv.price, load.price + extra])
+        return exchange.eased(-pv.kwh.sum(axis=1), np.hstack([pv.kwh, load.kwh]), prices)
 
     def rebound_price(self, peaks: list[Step]) -> Floats:
         """By interval, the cost of a saved kWh's rebound, which may itself have to be curtailed."""

@@ -18,6 +18,7 @@ class Rules(NamedTuple):
     margin: float
     pv_margin: float
     early: bool
+    readiness: float
 
 
 class Step(NamedTuple):
@@ -61,8 +62,9 @@ def first_step(outlook: Outlook, errors: Floats, rules: Rules, solver: WarmSolve
     idle = (net + seen.export_limit_kwh < 0) | (seen.buy_price < 0)
     charge = lp.variables(shape, 0, high=pool.charge_rate)
     discharge = lp.variables(shape, fleet.wear, high=np.where(idle, 0, pool.discharge_rate))
-    worth = np.zeros(shape[1] + 1)
-    worth[-1] = seen.site.stored_value
+    daily = rules.readiness * np.abs(seen.buy_price).mean()
+    worth = np.full(shape[1] + 1, daily * seen.site.step_hours / 24)
+    worth[-1] += seen.site.stored_value
     low, high = np.zeros(shape[1] + 1), np.full(shape[1] + 1, pool.capacity)
     low[0] = high[0] = pool.initial
     stored = lp.variables((shape[0], shape[1] + 1), -worth, low, high)

@@ -25,6 +25,8 @@ class MpcPolicy:
         margin: Keep room for demand that is higher by this share, in the battery or else under
             the import limit.
         pv_margin: Likewise for PV that is higher by this share, and the export limit.
+        readiness: Keeping a kWh stored for a day is rewarded by this share of the mean buying
+            price, so that the battery is ready for a worse day than was forecast.
         early: Among plans of equal cost, buy and sell as early as possible, which keeps the
             battery ready for errors. If false, as late as possible, which waits for the sun.
         debias: Correct the forecast by the part of its last error that tends to last.
@@ -35,6 +37,7 @@ class MpcPolicy:
     name = "mpc"
     search_space: ClassVar[SearchSpace] = {
         "margin": margins(0.04),
+        "readiness": (0, 0.1, 0.25, 0.5, 1, 2),
         "pv_margin": pv_margins(0.1),
         "early": (True, False),
         "debias": (True, False),
@@ -45,6 +48,7 @@ class MpcPolicy:
         *,
         margin: float = 0.04,
         pv_margin: float = 0.1,
+        readiness: float = 0.0,
         early: bool = True,
         debias: bool = True,
         scenarios: int = 1,
@@ -54,6 +58,7 @@ class MpcPolicy:
             within("margin", margin, 0, 1),
             within("pv_margin", pv_margin, 0, 1),
             flag("early", early),
+            within("readiness", readiness, 0, 100),
         )
         self._debiased = flag("debias", debias)
         self._scenarios = int(within("scenarios", scenarios, 1, 100, whole=True))

@@ -8,7 +8,14 @@ from pytest import approx
 from scipy import stats
 
 from gridmatch.controllers.policies.adaptive.curve import Curve
-from gridmatch.controllers.policies.adaptive.kernels import Cushion, Error, Pool, Stages, cost_to_go
+from gridmatch.controllers.policies.adaptive.kernels import (
+    Cushion,
+    Error,
+    Pool,
+    Stages,
+    cost_by_day,
+    cost_to_go,
+)
 from gridmatch.controllers.policies.ladder import Ladder
 
 
@@ -63,6 +70,24 @@ def test_the_cost_to_go_is_that_of_trying_every_flow(seed):
         ]
         later = moves @ np.min(totals, axis=2) + ending[t - 1]
     assert cost_to_go(stages, pool)[0] == approx(later, abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_costs_by_day_add_up_to_the_cost_to_go(seed):
+    rng, count = np.random.default_rng(seed), 7
+    curves, net = [random_curve(rng, count) for _ in range(2)], rng.uniform(-5, 5, (count, 2))
+    edges, prices = (np.array([getattr(c, name) for c in curves]) for name in ("edges", "prices"))
+    cases, levels = rng.integers(2, size=(3, count)), np.array([0, 0.5, 2, 4, 5.5, 6])
+    pool, ending = Pool(levels, 2.0, 3.0, 0.9, 0.8, 0.05, 0.97), np.zeros((count, len(levels)))
+    ending[-1] = -0.9 * levels
+    costs = cost_by_day(edges, prices, cases, net, np.array([2, 5, 7]), pool, ending[-1])
+    free = Cushion(np.full(count, np.inf), np.zeros(count), 0.0)
+    for number, case in enumerate(cases):
+        curve = edges[case, range(count)], prices[case, range(count)]
+        stages = Stages(*curve, net, np.eye(2), *np.zeros((2, count)), 0 * net, free, free, ending)
+        later = cost_to_go(stages, pool)
+        assert costs[-1, :, number] == approx(later[4, :, 3])
+        assert costs[:-2, :, number] + costs[-2:, :, number].sum(axis=0) == approx(later[0].T)
 
 
 def test_a_few_large_nodes_are_curtailed_nearly_as_well_as_can_be():

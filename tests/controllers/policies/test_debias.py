@@ -8,6 +8,7 @@ from pytest import approx
 from toy_world import play, toy
 
 import gridmatch as gm
+from gridmatch.controllers.policies.drift import Drift
 from gridmatch.controllers.policies.registry import POLICIES, search_space
 from gridmatch.sim.assets import Battery
 
@@ -35,10 +36,22 @@ def test_an_error_that_does_not_last_is_left_alone():
     assert plain[10:].sum() > 10 and debiased[10:] == approx(plain[10:])
 
 
+@pytest.mark.parametrize("error", [0.0, 0.1, -0.1])
+def test_a_day_that_ran_off_its_forecast_corrects_the_next_but_not_its_first_lead(error):
+    world, drift = toy(np.full(192, 10.0)), Drift()
+    for _ in range(96):
+        drift.factors(world.observation.ahead(96))
+        drift.learn(np.array([10 + 10 * error, 0]), 0.25)
+        world.send(gm.Command())
+        world.advance()
+    load, pv = drift.factors(world.observation.ahead(96)).T - 1
+    assert load[[0, 72]] == approx([0, 0.6 * error], abs=0.005) and not pv.any()
+
+
 @pytest.mark.parametrize("name", POLICIES)
 def test_a_search_space_starts_at_the_defaults_and_holds_only_valid_values(name):
     space, parameters = search_space(name), signature(type(gm.make_policy(name))).parameters
-    assert bool(space) == (name != "none") and len(space) <= 4
+    assert bool(space) == (name != "none") and len(space) <= 5
     for option, values in space.items():
         assert values[0] == parameters[option].default and len(set(values)) == len(values)
         for value in values[1:]:

@@ -1,5 +1,7 @@
 """``mpc`` and ``adaptive``: the two policies that plan a day of prices, storage and limits."""
 
+import itertools
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -62,6 +64,36 @@ def test_mpc_curtails_for_its_margin_only_where_no_battery_holds_it():
 def test_with_exact_forecasts_it_nears_hindsight_under_a_demand_charge(spec):
     ours, idle = (gm.simulate(BILLED, name).metrics for name in (spec, "none"))
     assert ours["regret"] < 0.1 * idle["regret"]
+
+
+@pytest.mark.parametrize("periods", [1, 3, 6])
+def test_adaptive_plans_overlapping_demand_charges_together(periods):
+    hours = np.linspace(6, 24, periods + 1).astype(int)
+    demand = [{"per_kw": 60, "hours": f"{a}-{b}"} for a, b in itertools.pairwise(hours)]
+    site = BILLED.replace({"utility.tariff.demand": [{"per_kw": 100}, *demand]})
+    ours, idle = (gm.simulate(site, name).metrics for name in ("adaptive", "none"))
+    assert ours["regret"] < 0.25 * idle["regret"]
+
+
+def test_adaptive_defends_a_peak_for_longer_than_its_forecast():
+    site = BILLED.replace({"time.days": 10, "forecast.horizon": 30})
+    ours, idle = (gm.simulate(site, name).metrics for name in ("adaptive", "none"))
+    assert ours["regret"] < 0.3 * idle["regret"]
+
+
+def test_adaptive_runs_when_a_short_forecast_shows_no_charged_hour():
+    evening = [{"per_kw": 150, "hours": "17-21"}]
+    site = BILLED.replace({"utility.tariff.demand": evening, "forecast.horizon": 2})
+    ours, idle = (gm.simulate(site, name, hindsight=False).metrics for name in ("adaptive", "none"))
+    assert ours["demand_cost"] < idle["demand_cost"]
+
+
+def test_readiness_fills_mpcs_battery_with_no_need_in_sight():
+    def stored(spec):
+        world = toy([4] * 48, sell=0, batteries=(Battery("b", 8, 16, 16, wear_per_kwh=0.01),))
+        return drive(world, spec).stored_kwh[20]
+
+    assert stored("mpc") == approx(0) and stored("mpc[readiness=1]") == approx(8)
 
 
 @pytest.mark.parametrize("spec", PLANNERS)

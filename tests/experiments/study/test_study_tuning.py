@@ -36,6 +36,15 @@ def test_the_search_passes_one_bump_and_keeps_to_its_budget():
     assert climbed({"a": range(99)}, lambda a: -a) == {"a": CANDIDATES - 1}
 
 
+def test_an_option_that_changes_nothing_costs_none_of_the_budget():
+    steps, asked = climb({"idle": (0, -2, -1, 1, 2), "a": range(99)}), [{}]
+    next(steps)
+    with suppress(StopIteration):
+        while True:
+            asked.append(steps.send(-asked[-1].get("a", 0)))
+    assert asked[-1] == {"a": CANDIDATES - 1}
+
+
 class Steady:
     """Follows one strategy whenever there is a need."""
 
