@@ -75,7 +75,7 @@ class _Kind:
     def scale(self) -> Floats:
         day = self.clock.steps_per_day
         half, each = POOLED_MINUTES // self.clock.step_minutes // 2, self.variance.filled(day)
-        variance = sum(np.roll(each, k, axis=0) for k in range(-half, half + 1)) / (2 * half + 1)
+        variance = np.mean([np.roll(each, k, axis=0) for k in range(-half, half + 1)], axis=0)
         # Until a departure has been seen, guess a third of the node's mean.
         share = np.where(self.variance.count.any(axis=0), 1e-3, 0.3)
         least = share * np.abs(self.expected).mean(axis=0) + 1e-6

@@ -146,6 +146,16 @@ class Site(_ReadOnly):
         """+1 for demand and -1 for supply, so that ``output @ sign`` is the net load."""
         return _frozen(np.where(self.is_supply, -1.0, 1.0))
 
+    @cached_property
+    def sides(self) -> Floats:
+        """Shape (2, nodes): 1 for the buildings in the first row, and for PV in the second."""
+        return _frozen(1.0 * np.array([~self.is_supply, self.is_supply]))
+
+    @cached_property
+    def least_linear_cost(self) -> Floats:
+        """Each node's lowest price per kWh, over the strategies that curtail."""
+        return _frozen(self.linear_cost[:, 1:].min(axis=1, initial=np.inf))
+
     def menu(self, output: Floats, nodes: Ints | slice = slice(None)) -> tuple[Floats, Floats]:
         """Curtailment and cost of every strategy, given the output of ``nodes`` (last axis)."""
         # Repeated, since NumPy is slow to broadcast along so short an axis.

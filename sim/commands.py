@@ -43,7 +43,7 @@ def _strategy(command: Command, site: Site) -> Ints:
         given.dtype.kind != "f" or (given != given.round()).any()
     ):
         raise ValueError("Command.strategy must hold whole numbers")
-    strategy = np.minimum(np.maximum(given, 0), strategies - 1).astype(np.int64)
+    strategy: Ints = np.minimum(np.maximum(given, 0), strategies - 1).astype(np.int64)
     valid = (strategy == given) & site.allowed.take(
         np.arange(0, site.allowed.size, strategies) + strategy
     )
@@ -72,9 +72,9 @@ def _hold(command: Command) -> Hold:
     if command.exchange_kwh is None:
         return _NO_HOLD
     try:
-        least, most = np.broadcast_to(
-            np.asarray(command.exchange_kwh, dtype=np.float64), 2
-        ).tolist()
+        ends = np.empty(2)
+        ends[:] = np.asarray(command.exchange_kwh, dtype=np.float64)
+        least, most = ends.tolist()
     except (TypeError, ValueError):
         least = most = math.nan
     if not (least <= most and least < math.inf and most > -math.inf):

@@ -77,7 +77,8 @@ class Terms:
     def in_force(self, interval: int) -> Records:
         """The terms of this moment, as an array of one ``UTILITY`` record."""
         if not self.running:
-            return self._quiet[interval]
+            quiet: Records = self._quiet[interval]
+            return quiet
         terms = Utility(*self._standing[:, interval])
         for event in self.running:
             terms = self._under(event, terms)

@@ -64,11 +64,12 @@ class Debias:
             return
         site, meter = observation.site, observation.meter_kwh
         gaps, unread = meter + self._curtailed - forecast, np.isnan(meter)
+        complete = not np.count_nonzero(unread)
         actual = np.zeros(2)
         for side, nodes in enumerate((site.buildings, site.strings)):
             size = float(forecast[nodes].sum())
             carried = self._error[side] * size
-            if unread.any():
+            if not complete:
                 # A meter that was not read is taken to have done as the correction expected.
                 missing = nodes[unread[nodes]]
                 gaps[missing] = self._share(side) * self._error[side] * forecast[missing]
@@ -78,7 +79,7 @@ class Debias:
                 self._lasting[side, self._hidden[side]].add(gap * carried, carried**2)
             error = gap / size if size > 0 else 0.0
             self._error[side] = min(max(error, -_LARGEST_ERROR), _LARGEST_ERROR)
-            self._hidden[side] = bool(self._curtailed[nodes].any())
+            self._hidden[side] = bool(np.count_nonzero(self._curtailed[nodes]))
         self._drift.learn(actual, site.step_hours)
 
     def output(self, observation: Observation) -> Floats:

@@ -29,21 +29,21 @@ class Drift:
         """
         site, mean = observation.site, observation.forecast.mean
         if len(new := mean[len(self._foretold) : 1440 // site.step_minutes]):
-            sides = 1.0 * np.array([~site.is_supply, site.is_supply])
-            self._foretold += np.einsum("hm,sm->hs", new, sides).tolist()
+            self._foretold += np.einsum("hm,sm->hs", new, site.sides).tolist()
         if len(mean) == 1:
             return np.ones((1, 2))
         # At night there is too little PV to tell.
         drift = self._gap / (self._size + 0.1 * self._usual + 1e-9)
-        return 1 + _lasting(len(mean), site.step_hours) * drift.clip(-_LARGEST, _LARGEST)
+        ahead: Floats = _lasting(len(mean), site.step_hours) * drift.clip(-_LARGEST, _LARGEST)
+        return 1 + ahead
 
     def learn(self, actual: Floats, hours: float) -> None:
         """Take the uncurtailed load and PV of the interval that has ended."""
-        foretold, rate = np.array(self._foretold.pop(0)), -math.expm1(-hours / _MEMORY_HOURS)
-        self._count += 1
-        self._usual += (foretold - self._usual) / min(self._count, 24 / hours)
-        self._gap += rate * (actual - foretold - self._gap)
-        self._size += rate * (foretold - self._size)
+        rate, self._count = -math.expm1(-hours / _MEMORY_HOURS), self._count + 1
+        for side, foretold in enumerate(self._foretold.pop(0)):
+            self._usual[side] += (foretold - self._usual[side]) / min(self._count, 24 / hours)
+            self._gap[side] += rate * (actual[side] - foretold - self._gap[side])
+            self._size[side] += rate * (foretold - self._size[side])
 
 
 @lru_cache(maxsize=8)

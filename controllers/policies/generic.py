@@ -62,7 +62,7 @@ class SinglePolicy(SolverPolicy):
 
     search_space: ClassVar[SearchSpace] = {
         "debias": (False, True),
-        "shave": (SHAVE, 0, 0.05, 0.15, 0.2, 0.3),
+        "shave": (SHAVE, 0, 0.2, 0.3, 0.4, 0.5),
         "margin": margins(),
         "pv_margin": pv_margins(),
         "learn_delivery": (False, True),

@@ -59,20 +59,23 @@ class Outlook:
         self.sides = (site.buildings, site.strings)
         self.online = seen.feeder_online[site.feeder]
         self._weights = np.ones(len(site.names)) if weights is None else weights
-        self.load = np.einsum("hm,m->h", output, 1.0 * (self.online & ~site.is_supply))
-        self.pv = np.einsum("hm,m->h", output, 1.0 * (self.online & site.is_supply))
+        self.load, self.pv = np.einsum("hm,sm->sh", output, site.sides * self.online)
         self.heat = heat = Heat(seen)
         self.recovering = heat.returned * heat.held
         if heat.returned:
             self.load += self.recovering[self.online].sum() * heat.kept ** np.arange(len(output))
         # A site in surplus imports nothing, so a request for less load lapses.
-        stands = (seen.event_kwh > 0) & (self.load - self.pv + seen.export_limit_kwh >= 0)
-        self.asked = np.maximum(seen.event_kwh + seen.make_up_kwh, 0.0) * stands
+        self.asked = seen.event_kwh
+        if np.count_nonzero(self.asked):
+            stands = (self.asked > 0) & (self.load - self.pv + seen.export_limit_kwh >= 0)
+            self.asked = np.maximum(self.asked + seen.make_up_kwh, 0.0) * stands
         limit = np.minimum(seen.distributor_limit_kwh, seen.feeder_limit_kwh)
         most = np.bincount(site.feeder, output.max(axis=0) * site.is_supply, len(limit))
         self.bound = bool((_NEARLY * most > limit).any() or not seen.feeder_online.all())
-        self.trimmed = self._trimmed((most > limit) & seen.feeder_online)
-        self.pv -= self.trimmed
+        self.trimmed = np.zeros(len(output))
+        if self.bound:
+            self.trimmed = self._trimmed((most > limit) & seen.feeder_online)
+            self.pv -= self.trimmed
         self.net = self.load - self.pv
 
     @cached_property
@@ -103,7 +106,7 @@ class Outlook:
     def least_price(self, side: int) -> float:
         """No kWh of this side's curtailment costs less."""
         nodes = self.sides[side]
-        prices = self.seen.site.linear_cost[nodes, 1:] * self._weights[nodes, None]
+        prices = self.seen.site.least_linear_cost[nodes] * self._weights[nodes]
         return float(prices.min(initial=np.inf))
 
     def offers(self, side: int) -> Offers:

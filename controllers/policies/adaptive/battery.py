@@ -1,6 +1,8 @@
 """The pooled battery in the interval about to start: what each flow costs, and the command."""
 
 import numpy as np
+from numba import njit
+from numba.extending import register_jitable
 
 from gridmatch.controllers.arrays import Floats
 from gridmatch.controllers.policies.adaptive.curve import Curve
@@ -23,10 +25,10 @@ class Battery:
         flows = drawn * np.where(drawn > 0, pool.discharge_efficiency, 1 / pool.charge_efficiency)
         # Flows that differ by round-off would give prices that are all round-off.
         tiny = 1e-7 * pool.capacity
-        flows = np.concatenate([[0.0], flows[np.abs(flows) > tiny]])
-        inner = np.sort(flows[(flows > fleet.least + tiny) & (flows < fleet.most - tiny)])
-        top = [fleet.most] if fleet.most > fleet.least + tiny else []
-        self._flows = flows = np.concatenate([[fleet.least], inner, top])
+        low, high = fleet.least + tiny, fleet.most - tiny
+        moving = [flow for flow in flows.tolist() if abs(flow) > tiny]
+        inner = sorted(flow for flow in (0.0, *moving) if low < flow < high)
+        self._flows = flows = np.array([fleet.least, *inner, *[fleet.most] * (fleet.most > low)])
         drawn = flows * np.where(flows > 0, 1 / pool.discharge_efficiency, pool.charge_efficiency)
         costs = np.interp(pool.initial - drawn, levels, later - later[0])
         self._costs = costs + fleet.wear * np.maximum(flows, 0.0)
@@ -43,22 +45,49 @@ class Battery:
         Within the range the utility takes the forecast's error, and beyond it the battery does.
         Each end is the planned exchange, or a place where the price changes.
         """
-        edges, least, most = exchange.edges[0], self._flows[0], self._flows[-1]
+        edges = exchange.edges[0]
         totals = np.concatenate([[0.0], exchange.prices[0] * (edges[1:] - edges[:-1])]).cumsum()
+        flow, least, most = _command(edges, totals, self._flows, self._costs, net, spread)
+        return flow, (least, most)
 
-        def cost(net: Floats | float, flow: Floats) -> Floats:
-            traded = np.interp(net - flow, edges, totals)
-            return np.asarray(traded + np.interp(flow, self._flows, self._costs))
 
-        flows = np.concatenate([self._flows, (net - edges).clip(least, most)])
+@njit(cache=True, nogil=True, error_model="numpy")
+def _command(
+    edges: Floats, totals: Floats, flows: Floats, costs: Floats, net: float, spread: float
+) -> tuple[float, float, float]:
+    """The exchange costs ``totals`` at ``edges``, and the battery ``costs`` at ``flows``."""
+    least, most, flow, best = flows[0], flows[-1], 0.0, np.inf
+    for n in range(len(flows) + len(edges)):
+        tried = flows[n] if n < len(flows) else min(max(net - edges[n - len(flows)], least), most)
         # Ties go to the smallest flow.
-        flow = float(flows[(cost(net, flows) + 1e-9 * np.abs(flows)).argmin()])
-        planned, errors, ends = net - flow, spread * _ERRORS, []
-        for way in (-1, 1):
-            # From the farthest inwards, so that ties go to the widest range.
-            tried = np.concatenate([edges[way * edges > way * planned][::-way], [planned]])
-            beyond = np.maximum(errors - np.abs(tried - planned)[:, None], 0.0)
-            answers = flow + way * np.minimum(beyond, most - flow if way > 0 else flow - least)
-            costs = (cost(net + way * errors, answers) * _WEIGHTS).sum(axis=1)
-            ends.append(float(tried[costs.argmin()]))
-        return flow, (ends[0], ends[1])
+        cost = _at(net - tried, edges, totals) + _at(tried, flows, costs) + 1e-9 * abs(tried)
+        if cost < best:
+            flow, best = tried, cost
+    planned = low = high = net - flow
+    for way in (-1.0, 1.0):
+        room, best = most - flow if way > 0 else flow - least, np.inf
+        # From the farthest inwards, so that ties go to the widest range.
+        for n in range(len(edges) + 1):
+            end = planned if n == len(edges) else edges[-1 - n if way > 0 else n]
+            if n < len(edges) and way * end <= way * planned:
+                continue
+            cost = 0.0
+            for k in range(len(_ERRORS)):
+                error = spread * _ERRORS[k]
+                answer = flow + way * min(max(error - abs(end - planned), 0.0), room)
+                traded = _at(net + way * error - answer, edges, totals)
+                cost += _WEIGHTS[k] * (traded + _at(answer, flows, costs))
+            if cost < best:
+                low, high, best = (low, end, cost) if way > 0 else (end, high, cost)
+    return flow, low, high
+
+
+@register_jitable
+def _at(x: float, xs: Floats, ys: Floats) -> float:
+    """``np.interp`` at one point, which compiles far sooner."""
+    j = 0
+    while j < len(xs) and xs[j] <= x:
+        j += 1
+    if j == 0 or j == len(xs):
+        return float(ys[max(j - 1, 0)])
+    return float((ys[j] - ys[j - 1]) / (xs[j] - xs[j - 1]) * (x - xs[j - 1]) + ys[j - 1])

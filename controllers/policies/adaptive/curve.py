@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 
 from gridmatch.controllers.arrays import Floats
 from gridmatch.controllers.policies.adaptive.kernels import Error, expected_cost
@@ -26,14 +27,11 @@ class Curve:
 
         Steps further from 0 than ``span``, which is given by interval, are moved in to it.
         """
-        table = np.zeros((2, len(span), len(steps) + 2))
-        table[0, :, 0], table[0, :, -1] = -span, span
+        edges, prices = np.zeros((2, len(span), len(steps) + 2))
         for column, (position, rise) in enumerate(steps, start=1):
-            table[0, :, column], table[1, :, column] = position, rise
-        position = table[0].clip(-span[:, None], span[:, None])
-        rows, order = np.arange(len(span))[:, None], position.argsort(axis=1, kind="stable")
-        rises = np.maximum(table[1], 0.0)[rows, order]
-        return cls(position[rows, order], base + rises.cumsum(axis=1)[:, :-1])
+            edges[:, column], prices[:, column] = position, rise
+        _accumulate(edges, prices, float(base), span)
+        return cls(edges, prices[:, :-1].copy())
 
     def eased(self, start: Floats | float, kwh: Floats, price: Floats) -> "Curve":
         """The least cost when net load can also be lowered: by ``start`` at first, which may be
@@ -50,3 +48,22 @@ class Curve:
         """The first interval's mean cost, up to a constant, if ``net`` has this ``error``."""
         cost = expected_cost(net.ravel(), self.edges[0], self.prices[0], error)
         return np.asarray(cost).reshape(net.shape)
+
+
+@njit(cache=True, nogil=True)
+def _accumulate(edges: Floats, prices: Floats, base: float, span: Floats) -> None:
+    """Sort each row's steps, which lie between two spare columns, and add their rises up."""
+    last = edges.shape[1] - 1
+    for t in range(len(span)):
+        edges[t, 0], edges[t, last] = -span[t], span[t]
+        for step in range(1, last):
+            edge, rise = min(max(edges[t, step], -span[t]), span[t]), max(prices[t, step], 0.0)
+            place = step
+            while edges[t, place - 1] > edge:
+                edges[t, place], prices[t, place] = edges[t, place - 1], prices[t, place - 1]
+                place -= 1
+            edges[t, place], prices[t, place] = edge, rise
+        risen = 0.0
+        for step in range(last):
+            risen += prices[t, step]
+            prices[t, step] = base + risen

@@ -52,8 +52,10 @@ class Dispatch:
         """The site's net load after curtailment, and after what its feeders will still spill."""
         outlook = self._outlook
         left = (outlook.output[0] + outlook.recovering - self.curtailed) * outlook.seen.site.sign
-        spilled = outlook.beyond_feeders(self.curtailed)[PV].clip(min=0) if outlook.bound else 0.0
-        return float(left[outlook.online].sum() + np.sum(spilled * outlook.seen.feeder_online))
+        if not outlook.bound:
+            return float(left.sum())
+        spilled = outlook.beyond_feeders(self.curtailed)[PV].clip(min=0)
+        return float(left[outlook.online].sum() + spilled[outlook.seen.feeder_online].sum())
 
     def ladder(self, side: int) -> Ladder:
         if side not in self._ladders:

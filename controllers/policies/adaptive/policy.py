@@ -16,6 +16,7 @@ from gridmatch.controllers.policies.adaptive.worth import Future
 from gridmatch.controllers.policies.debias import Debias
 from gridmatch.controllers.policies.options import SearchSpace, within
 from gridmatch.controllers.policies.outlook import Outlook, looking_ahead
+from gridmatch.controllers.solvers.min_cost.tables import largest
 from gridmatch.sim.policy import Command, Observation
 
 PARTS = ("correction", "peaks", "day", "uncertainty", "comfort", "hedge", "setpoints")
@@ -118,7 +119,7 @@ class AdaptivePolicy:
         self._spread.expect(seen, curtailed - now.recovering)
         for side, nodes in enumerate(now.sides):
             if curtailed[nodes].any():
-                reach = dispatch.ladder(side).amount.max(axis=1)
+                reach = largest(dispatch.ladder(side).amount)
                 self._carried[0, nodes] += curtailed[nodes]
                 self._carried[1, nodes] += reach * curtailed[nodes].sum() / reach.sum()
         return Command(
@@ -196,5 +197,5 @@ class AdaptivePolicy:
         One interval's output is added to both, so that the first steps do not swing the weights.
         """
         curtailed, due = carried + observation.forecast.mean[0] + 1e-9
-        weights: Floats = np.clip(curtailed / due, 0.25, 4.0) ** self._evenness
+        weights: Floats = np.minimum(np.maximum(curtailed / due, 0.25), 4.0) ** self._evenness
         return weights

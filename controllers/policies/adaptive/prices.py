@@ -26,10 +26,10 @@ def exchange_cost(
         (seen.import_limit_kwh, unserved - buy),
         *more,
     ]
-    if outlook.asked.any():
+    if np.count_nonzero(outlook.asked):
         answered = np.where(outlook.asked > 0, outlook.net - outlook.asked, np.inf)
         steps.append((answered, penalties.shortfall_per_kwh))
-    if np.isfinite(seen.setpoint_kwh).any():
+    if np.count_nonzero(np.isfinite(seen.setpoint_kwh)):
         steps.append((seen.setpoint_kwh, penalties.shortfall_per_kwh))
     pool = outlook.fleet.pool
     span = outlook.load + outlook.pv + pool.charge_rate + pool.discharge_rate + 20 * spread

@@ -47,8 +47,7 @@ class Spread:
 
 def pv_share(seen: Observation) -> Floats:
     """By lead, the share of net load's variance that comes from PV, by the stated spreads."""
-    std, is_pv = seen.forecast.std, seen.site.is_supply
-    load, pv = (np.einsum("hm,m->h", std, 1.0 * side) ** 2 for side in (~is_pv, is_pv))
+    load, pv = np.einsum("hm,sm->sh", seen.forecast.std, seen.site.sides) ** 2
     return np.asarray(pv / (load + pv + 1e-300))
 
 

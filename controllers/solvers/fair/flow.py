@@ -1,6 +1,6 @@
 """The LP relaxation as a flow of kWh: through the cap, to nodes and batteries, to the intervals.
 
-This is about ten times faster than HiGHS. Where several solutions tie, the two might choose
+This is several times faster than HiGHS. Where several solutions tie, the two might choose
 differently, so it then gives no answer, and a plan never depends on which of them solved it.
 """
 

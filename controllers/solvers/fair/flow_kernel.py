@@ -15,7 +15,7 @@ from gridmatch.controllers.arrays import Bools, Floats, Ints
 
 # Arcs are searched this many at a time, and the best of them enters the tree.
 _BLOCK = 64
-_NONE = -1
+_NONE = np.int64(-1)
 
 
 class Arcs(NamedTuple):
