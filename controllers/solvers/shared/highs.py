@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from highspy import Highs, HighsModelStatus, HighsStatus, MatrixFormat, ObjSense
 from numpy.typing import ArrayLike
 from scipy import sparse
 
@@ -98,38 +97,37 @@ def solve_lp(
     time_limit: float = np.inf,
     presolve: bool = True,
 ) -> Outcome:
-    """Minimise ``cost @ x`` over real variables; a solution is a vertex and has duals."""
+    """Minimise ``cost @ x`` over real variables; a solution is a vertex and has duals.
+
+    Which of several optima it is depends on the rows' order and on the build of HiGHS. Calling
+    highspy directly would be faster, but would change the plans of thesis solvers.
+    """
+    from scipy.optimize import linprog  # slow to import
+
     matrix, low, high = _stacked(rows)
-    # SciPy's wrapper would take several times as long as the solver does.
-    highs = Highs()
-    options: dict[str, Any] = {
-        "output_flag": False,
-        "solver": "simplex",
-        "presolve": "on" if presolve else "off",
-    }
-    for name, value in (options | {"time_limit": max(time_limit, 1e-3)}).items():
-        highs.setOptionValue(name, value)
-    least, most = (np.full(cost.shape, bound, dtype=np.float64) for bound in (lower, upper))
-    sizes = (
-        len(cost),
-        len(low),
-        matrix.nnz,
-        int(MatrixFormat.kRowwise),
-        int(ObjSense.kMinimize),
-        0.0,
-    )
-    entries = matrix.indptr, matrix.indices, matrix.data, np.zeros(len(cost), np.int32)
-    if highs.passModel(*sizes, cost, least, most, low, high, *entries) == HighsStatus.kError:
-        raise ValueError(_TOO_LARGE)
-    highs.run()
-    if (status := highs.getModelStatus()) != HighsModelStatus.kOptimal:
-        return Outcome(None, infeasible=status == HighsModelStatus.kInfeasible)
-    solution = highs.getSolution()
-    x, duals = np.array(solution.col_value), np.array(solution.row_dual)
+    equal = low == high
+    above, below = np.isfinite(low) & ~equal, np.isfinite(high) & ~equal
+    with _silence():
+        result = linprog(
+            cost,
+            A_ub=sparse.vstack([matrix[below], -matrix[above]]),
+            b_ub=np.concatenate([high[below], -low[above]]),
+            A_eq=matrix[equal],
+            b_eq=low[equal],
+            bounds=np.column_stack(np.broadcast_arrays(lower, upper, cost)[:2]),
+            method="highs-ds",
+            options={"time_limit": max(time_limit, 1e-3), "presolve": presolve},
+        )
+    if result.status != 0:
+        return Outcome(None, infeasible=_infeasible(result))
+    duals = np.zeros(len(low))
+    duals[equal] = result.eqlin.marginals
+    duals[below] += result.ineqlin.marginals[: below.sum()]
+    duals[above] -= result.ineqlin.marginals[below.sum() :]
     # HiGHS stops within a tolerance of the optimum, so only the duals prove a bound.
     prices = np.clip(duals, np.where(high < np.inf, -np.inf, 0), np.where(low > -np.inf, np.inf, 0))
     bound = _least(prices, low, high) + _least(cost - matrix.T @ prices, lower, upper)
-    return Outcome(x, optimal=True, bound=bound, duals=duals)
+    return Outcome(result.x, optimal=True, bound=bound, duals=duals)
 
 
 def _infeasible(result: Any) -> bool:
