@@ -79,19 +79,28 @@ def in_parallel(tasks: Sequence[Callable[[], T]]) -> list[T]:
 
 
 @contextmanager
-def loaded_meanwhile(load: Callable[[], Callable[..., T]]) -> Iterator[Callable[..., T]]:
-    """A function that is slow to ``load``. A child loads it now, and runs it when it is called."""
+def loaded_meanwhile(
+    load: Callable[[], Callable[..., T]],
+) -> Iterator[Callable[..., Callable[[], T]]]:
+    """A way to start a function that is slow to ``load``; a child loads it now.
+
+    Starting it gives back a function that waits for its result.
+    """
 
     def serve(line: Connection) -> None:
         function = load()
         line.send(function(*line.recv()))
 
-    def call(*arguments: Any) -> T:
-        with suppress(EOFError, OSError):
+    def start(*arguments: Any) -> Callable[[], T]:
+        with suppress(OSError):
             line.send(arguments)
+        return partial(finish, arguments)
+
+    def finish(arguments: tuple[Any, ...]) -> T:
+        with suppress(EOFError, OSError):
             answer: T = line.recv()
             return answer
         return load()(*arguments)
 
     with forked(serve) as line:
-        yield call
+        yield start

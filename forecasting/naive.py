@@ -5,7 +5,7 @@ Their uncertainty is the error that the same rule made at the same time of day o
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numba import njit
@@ -105,7 +105,12 @@ class Persistence(_Repeater):
         self._start(history, 1)
 
     def _slots(self, first: int, count: int) -> Ints:
-        return np.zeros(count, dtype=np.int64)
+        return _one_slot(count)
+
+
+@lru_cache(maxsize=8)
+def _one_slot(count: int) -> Ints:
+    return np.zeros(count, dtype=np.int64)
 
 
 class SeasonalNaive(_Repeater):

@@ -15,12 +15,15 @@ from gridmatch.sim.state import Records
 @njit(cache=True, nogil=True)
 def curtail(
     part: float, output: Floats, nodes: Records, menus: Records, feeders: Records, rows: Records
-) -> None:
-    """Apply each node's strategy, and add up the load and PV behind each feeder."""
+) -> bool:
+    """Apply each node's strategy, and add up the load and PV behind each feeder.
+
+    Returns whether control has changed any node's reading in this interval.
+    """
     for feeder in feeders:
         feeder.load = feeder.pv = feeder.uncurtailed_load = feeder.uncurtailed_pv = 0.0
     row = rows[0]
-    pv, demand = row.pv_kwh, row.demand_kwh
+    pv, demand, touched = row.pv_kwh, row.demand_kwh, False
     for number in range(len(nodes)):
         node, whole, cut = nodes[number], output[number], 0.0
         if node.strategy:
@@ -28,6 +31,7 @@ def curtail(
         elif node.debt > 1e-12:
             cut = -_repay(part, node)
         node.cut = cut
+        touched |= node.touched
         if cut:
             node.curtailed += part * cut
             row.pv_curtailed_kwh += part * cut * node.is_supply
@@ -42,6 +46,7 @@ def curtail(
             feeder.uncurtailed_load += whole
             demand += part * whole
     row.pv_kwh, row.demand_kwh = pv, demand
+    return touched
 
 
 @register_jitable

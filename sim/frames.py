@@ -145,9 +145,8 @@ def bill_frame(world: World) -> pd.DataFrame | None:
 def event_frame(world: World) -> pd.DataFrame:
     """Everything that happened at its own time, in order."""
     seconds, *columns = list(zip(*world.ledger.log, strict=True)) or [()] * 4
-    times = world.timeline.index[0] + pd.TimedeltaIndex(
-        np.array(seconds, "timedelta64[s]")
-    ).as_unit("ns")
+    offsets = pd.TimedeltaIndex(np.array(seconds, "timedelta64[s]")).as_unit("ns")
+    times = world.timeline.index[0] + offsets
     kinds = {"event": object, "subject": object, "kwh": float}
     table = {
         name: np.array(values, kinds[name]) for name, values in zip(kinds, columns, strict=True)
@@ -162,10 +161,7 @@ def feeder_frame(world: World) -> pd.DataFrame:
     pv, back = loading["pv_kwh"].T / hours, -loading["flow_kwh"].T / hours
     over = pv > table["distributor_limit_kw"][:, None] + NOTHING
     over |= back > table["feeder_limit_kw"][:, None] + NOTHING
-    table["peak_pv_kw"], table["peak_reverse_kw"] = (
-        pv.max(axis=1),
-        np.maximum(back.max(axis=1), 0.0),
-    )
+    table["peak_pv_kw"], table["peak_reverse_kw"] = pv.max(axis=1), back.max(axis=1, initial=0.0)
     table["intervals_over"] = over.sum(axis=1)
     return pd.DataFrame(table, pd.Index([feeder.name for feeder in feeders], name="feeder"))
 

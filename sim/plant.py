@@ -33,8 +33,9 @@ class Plant:
             self.nodes["degree_hours"],
         )
         self.hold = state.Hold()
-        # False if no node follows a strategy.
-        self.curtailing = False
+        # Whether any node follows a strategy, and whether any reading of this interval may differ
+        # from its baseline.
+        self.curtailing = self.disturbed = False
         self._leaks = any(battery.loss_per_hour for battery in site.batteries)
         self._output = timeline.output_kwh.view()
         self._output.flags.writeable = False
@@ -74,9 +75,9 @@ class Plant:
     ) -> None:
         """Apply the strategies, and let the buildings warm."""
         output = self._output[interval]
-        curtail(part, output, nodes, self._menus, feeders, row)
+        self.disturbed = curtail(part, output, nodes, self._menus, feeders, row)
         if comfort := self.site.comfort:
-            hours = self.site.step_hours
+            self.disturbed, hours = True, self.site.step_hours
             warm(part, hours, comfort.time_constant_hours / hours, output, nodes, feeders, row)
 
     def possible_flow(self, flow: float) -> float:

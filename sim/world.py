@@ -142,7 +142,8 @@ class World:
                 f"the forecaster must predict shape {(horizon, len(self._meter))}, "
                 f"not {forecast.mean.shape}"
             )
-        import_limit, export_limit, buy_price, sell_price, target, setpoint = terms
+        import_limit, export_limit, buy_price = terms[0], terms[1], terms[2]
+        sell_price, target, setpoint = terms[3], terms[4], terms[5]
         peaks: tuple[Peak, ...] = ()
         if self.bill is not None:
             statement = self.bill.at(interval)
@@ -188,7 +189,7 @@ class World:
             baseline[self.timeline.unread[interval]] = np.nan
         if self._faults.missing_probability:
             baseline[self._luck.unread(interval)] = np.nan
-        self._meter = baseline - plant.curtailed
+        self._meter = baseline - plant.curtailed if plant.disturbed else baseline.copy()
         self._delivery.record(forecast, plant.strategy if plant.curtailing else None, self._meter)
         if plant.terms.running and (row := ledger.rows[interval])["event_asked_kwh"]:
             known = row["discharge_kwh"] - row["charge_kwh"] + row["cut_off_kwh"]
@@ -196,7 +197,7 @@ class World:
         if site.comfort:
             ledger.warmest[interval] = plant.warmth.max()
             baseline = np.where(plant.touched, baseline, self._meter)
-        if site.comfort or np.count_nonzero(plant.touched):
+        if plant.disturbed:
             ledger.strategy[interval] = plant.strategy
             ledger.curtailed[interval] = plant.curtailed
             ledger.node_curtailed += plant.curtailed

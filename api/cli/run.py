@@ -45,7 +45,7 @@ def run(
 
     check_destination(out, "run")
     with (
-        loaded_meanwhile(_report_writer) as write_report,
+        loaded_meanwhile(_report_writer) as start_report,
         progress_bars() as progress,
         rehearsed(scenario, policy or scenario.policy),
     ):
@@ -59,7 +59,7 @@ def run(
             progress=progress,
         )
         progress("Writing the report", 0, 1)
-        save_result(result, out, write_report)
+        save_result(result, out, start_report)
     for note in result.notes:
         print(note)
     for warning in result.warnings:

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -96,7 +97,7 @@ class Result(RunRecord):
         # Imported here since matplotlib is slow to load, and many results are never saved.
         from gridmatch.experiments.report.run.sections import write_report
 
-        save_result(self, Path(folder), write_report)
+        save_result(self, Path(folder), lambda *given: partial(write_report, *given))
 
     def _write_data(self, out: Path) -> None:
         tables = {name: getattr(self, name) for name in _TABLES} | self.studies
@@ -179,11 +180,14 @@ class Result(RunRecord):
         return cls(scenario=scenario, studies=studies, **parts)
 
 
-def save_result(result: Result, folder: Path, write_report: Callable[[Result, Path], None]) -> None:
-    """``Result.save``, for a caller that has its own way to reach ``write_report``."""
+def save_result(
+    result: Result, folder: Path, start_report: Callable[[Result, Path], Callable[[], None]]
+) -> None:
+    """``Result.save``, where the report may be drawn elsewhere while the tables are written."""
     with result_folder(folder, "run") as out:
+        finish_report = start_report(result, out / "report.html")
         result._write_data(out)
-        write_report(result, out / "report.html")
+        finish_report()
 
 
 def result_of(

@@ -155,3 +155,4 @@ class GridPlant(Plant):
         row["pv_curtailed_kwh"] += part * cut.sum()
         self.curtailed += part * cut
         self.touched |= cut > 0
+        self.disturbed |= bool(self.touched.any())

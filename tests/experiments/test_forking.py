@@ -32,16 +32,16 @@ def test_what_a_child_fails_to_do_is_done_again_here():
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 def test_a_function_is_loaded_and_run_by_a_child():
-    with forking.loaded_meanwhile(lambda: lambda number: (os.getpid(), number)) as call:
-        process, number = call(7)
+    with forking.loaded_meanwhile(lambda: lambda number: (os.getpid(), number)) as start:
+        process, number = start(7)()
     assert number == 7 and process != os.getpid()
 
 
 @pytest.mark.parametrize("cores", [1, 3])
 def test_its_error_is_raised_here(monkeypatch, cores):
     monkeypatch.setattr(forking, "cores", lambda: cores)
-    with forking.loaded_meanwhile(lambda: divmod) as call, pytest.raises(ZeroDivisionError):
-        call(1, 0)
+    with forking.loaded_meanwhile(lambda: divmod) as start, pytest.raises(ZeroDivisionError):
+        start(1, 0)()
 
 
 def test_a_child_that_is_never_called_is_stopped():

@@ -28,7 +28,8 @@ class Battery:
         low, high = fleet.least + tiny, fleet.most - tiny
         moving = [flow for flow in flows.tolist() if abs(flow) > tiny]
         inner = sorted(flow for flow in (0.0, *moving) if low < flow < high)
-        self._flows = flows = np.array([fleet.least, *inner, *[fleet.most] * (fleet.most > low)])
+        top = [fleet.most] if fleet.most > low else []
+        self._flows = flows = np.array([fleet.least, *inner, *top])
         drawn = flows * np.where(flows > 0, 1 / pool.discharge_efficiency, pool.charge_efficiency)
         costs = np.interp(pool.initial - drawn, levels, later - later[0])
         self._costs = costs + fleet.wear * np.maximum(flows, 0.0)

@@ -16,6 +16,7 @@ from gridmatch.controllers.policies.adaptive.worth import Future
 from gridmatch.controllers.policies.outlook import Outlook
 from gridmatch.sim.policy import Observation
 
+# Steps between an empty and a full battery, and the most days that a peak can last.
 _CELLS, _MONTH = 5, 31
 # The peaks tried for a charge lie at these shares of what could be shaved, from the last choice.
 _TRIED = np.array([0.0, 0.04, -0.04, 0.12, -0.12, 0.3, 0.7])
