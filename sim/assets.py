@@ -170,6 +170,6 @@ class Site(_ReadOnly):
 
     def nominal(self, output: Floats, strategy: Ints) -> Floats:
         """What each node curtails from ``output`` under ``strategy``, if it delivers in full."""
-        chosen = np.arange(0, self.share.size, self.share.shape[1]) + strategy
-        share, fixed = self.share.take(chosen), self.fixed_kwh.take(chosen)
+        nodes = np.arange(len(strategy))
+        share, fixed = self.share[nodes, strategy], self.fixed_kwh[nodes, strategy]
         return np.minimum(share * output + fixed, output)
