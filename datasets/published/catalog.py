@@ -96,6 +96,16 @@ SETS = {
             "8fbc85bf5cff770be68816015e22da258dbf8f74",
             "makedatasets",
         ),
+        DataSet(
+            "tariffs",
+            "two records of Southern California Edison's rates from October 2024: TOU-8 option D, "
+            "and TOU-EV-9 for charging stations",
+            "the OpenEI Utility Rate Database, through the URDB tariff viewer",
+            "MIT",
+            "erock25/urdb-tariff-viewer_v2",
+            "e235f63446b3aae9e056d7c0ed9a7352fb77c286",
+            "data/tariffs",
+        ),
     )
 }
 

@@ -1,13 +1,13 @@
 """A scenario's prices, and the warning given when the buying price caps the selling price."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from gridmatch.datasets.published.catalog import named_by
 from gridmatch.experiments.assembly.sources.source import Source
-from gridmatch.experiments.assembly.tariff import Schedule, read_rates
+from gridmatch.experiments.assembly.tariff import Schedule, read_rates, tariff_file
 from gridmatch.experiments.scenario.schema import Scenario
 from gridmatch.experiments.scenario.table import LARGEST
 from gridmatch.sim.assets import Floats
@@ -57,7 +57,9 @@ def run_prices(scenario: Scenario, source: Source, index: pd.DatetimeIndex) -> P
     elif any(stated):
         selling = "the tariff's credit" + ("" if all(stated) else f", or else {selling}")
     if isinstance(utility.tariff, str):
-        source.files.append(Path(utility.tariff).expanduser())
+        source.files.append(tariff_file(utility.tariff))
+        if published := named_by(utility.tariff):
+            source.notes.append(published[0].credit)
     source.notes += [f"Tariff: {rates.name}.", *schedule.notes()]
     source.warnings += schedule.warnings()
     return Prices(buy, sell, schedule.billing(), _note(buying, selling))

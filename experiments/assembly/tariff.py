@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from gridmatch.datasets.prices.rates import CALENDAR, DemandRate, EnergyRate, Rates
 from gridmatch.datasets.prices.time_of_use import Overlap, Times, owners, times
 from gridmatch.datasets.prices.urdb import read_urdb
+from gridmatch.datasets.published.catalog import named_by
 from gridmatch.datasets.tables.text import read_text
 from gridmatch.experiments.scenario.table import explain
 from gridmatch.experiments.scenario.tariff_tables import Rate, Tariff
@@ -20,11 +21,27 @@ from gridmatch.sim.billing import Billing, DemandCharge, Month, Tiers
 _DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
+def tariff_file(name: str) -> Path:
+    """The file of this name, which is downloaded if it is ``published:SET/PATTERN``."""
+    if (published := named_by(name)) is None:
+        return Path(name).expanduser()
+    from gridmatch.datasets.published.download import fetch
+
+    data, pattern = published
+    if len(files := data.matching(pattern)) > 1:
+        raise ValueError(
+            f"{name} names {len(files):,} files; name one, such as "
+            f"'published:{data.name}/{files[0].name}'"
+        )
+    return fetch(data, pattern)[0]
+
+
 def read_rates(tariff: str | Tariff) -> Rates:
     """The rates of a URDB record, of a TOML file, or of a table in the scenario."""
     if isinstance(tariff, Tariff):
         return _written(tariff, "as the scenario states it", "utility.tariff")
-    path, text = Path(tariff).expanduser(), read_text(Path(tariff).expanduser())
+    path = tariff_file(tariff)
+    text = read_text(path)
     if path.suffix.lower() == ".json" or text.lstrip().startswith("{"):
         return read_urdb(path)
     try:

@@ -171,6 +171,15 @@ def test_published_tariffs_give_the_known_charges_to_the_cent(published, name, c
     assert ("demandreactivepowercharge" in " ".join(result.warnings)) == (name == "sce_tou8_d")
 
 
+def test_a_published_tariff_is_named_by_a_pattern_and_credited(published):
+    result = run("published:tariffs/*TOU-EV-9*", **{"time.days": 1})
+    assert result.metrics["fixed_cost"] == pytest.approx(447.44 / 31)
+    assert result.scenario.utility.tariff == "published:tariffs/*TOU-EV-9*"
+    assert "Licence: MIT" in " ".join(result.notes) and len(result.data_sha256) == 1
+    with pytest.raises(ValueError, match="names 2 files; name one"):
+        run("published:tariffs")
+
+
 def test_with_nothing_to_control_hindsight_is_charged_as_the_run_is():
     dear = {
         "costs.load_per_kwh": 99,
