@@ -1,4 +1,4 @@
-"""``volt-watt``: local control by each inverter, as utilities require it today."""
+"""``volt-watt``: local control by each inverter, on the curve of IEEE 1547."""
 
 from typing import ClassVar
 
@@ -19,7 +19,7 @@ class VoltWattPolicy:
     """Give every inverter the volt-watt curve of IEEE 1547. It needs no forecast.
 
     The defaults are the standard's, 1.06 and 1.10, at a bus whose limit is 1.10. A tighter limit
-    shrinks the curve in proportion, or inverters would trip before it began.
+    shrinks the curve in proportion, so that the curve still holds the bus within its limit.
 
     Args:
         start_pu: The voltage above which an inverter may give less than its rating.

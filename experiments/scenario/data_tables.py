@@ -7,6 +7,7 @@ from pydantic import field_validator
 
 from gridmatch.datasets.series import is_zone
 from gridmatch.experiments.scenario.table import Amount, Positive, Table, Texts, Whole, key
+from gridmatch.sim.grid.wiring import RECONNECT_MINUTES, RECONNECT_PU, TRIP_PU
 
 MAX_NODES = 20_000
 MAX_DAYS = 3_660
@@ -122,7 +123,9 @@ class Meters(Table):
 class Grid(Table):
     """Nodes, feeders and limits from a network model. Needs the extra `grids`."""
 
-    NEEDS: ClassVar = dict.fromkeys(("trip_pu", "reconnect_minutes"), ("power_flow",))
+    NEEDS: ClassVar = dict.fromkeys(
+        ("trip_pu", "reconnect_minutes", "reconnect_pu"), ("power_flow",)
+    )
     EXCLUSIVE: ClassVar = (("simbench", "pandapower"),)
 
     simbench: str | None = key(None, "A SimBench low- or medium-voltage code.", "1-LV-rural1--2-sw")
@@ -133,9 +136,15 @@ class Grid(Table):
         "with losses, line limits and inverters that trip.",
     )
     trip_pu: Positive | None = key(
-        None, "Voltage above which an inverter trips. Default: its bus's upper limit.", 1.1
+        None,
+        f"Voltage above which an inverter trips. Default: {TRIP_PU:.2f}, the lowest setting that "
+        "IEEE 1547 allows.",
+        TRIP_PU,
     )
-    reconnect_minutes: Positive = key(5.0, "Time until it tries to reconnect.", ge=1, le=1440)
+    reconnect_minutes: Positive = key(
+        RECONNECT_MINUTES, "Time until it tries to reconnect.", ge=1, le=1440
+    )
+    reconnect_pu: Positive = key(RECONNECT_PU, "Highest voltage at which it may reconnect.")
 
 
 class Nodes(Table):

@@ -1,8 +1,9 @@
-"""Inverters that follow a volt-watt curve, each by its own voltage."""
+"""Inverters that follow a volt-watt curve, and reconnect after a trip, each by its own voltage."""
 
 import numpy as np
 
 from gridmatch.sim.assets import Bools, Floats
+from gridmatch.sim.grid.flow import ROUND_OFF
 from gridmatch.sim.grid.stretch import Stretch
 from gridmatch.sim.grid.wiring import VoltWatt
 
@@ -26,6 +27,16 @@ def checked_curve(curve: object, nodes: int) -> VoltWatt:
             "and a floor from 0 to 1"
         )
     return VoltWatt(start, end, curve.floor)
+
+
+def kept_off(stretch: Stretch, power: Floats, returning: Bools) -> Bools:
+    """Those of the ``returning`` inverters that, while still off, see too high a voltage."""
+    wiring = stretch.flows.wiring
+    if returning.any():
+        balance = stretch.balance(power * ~returning, 0.0)
+        if (flow := stretch.flows.of(balance.power, balance.discharge)) is not None:
+            return returning & (flow.voltage_pu[wiring.node_bus] > wiring.reconnect_pu + ROUND_OFF)
+    return np.zeros_like(returning)
 
 
 def on_curve(stretch: Stretch, power: Floats, inverters: Bools, curve: VoltWatt) -> Floats:

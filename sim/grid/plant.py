@@ -6,7 +6,7 @@ import simpy
 from gridmatch.sim.assets import Bools, Floats, Site
 from gridmatch.sim.clock import At, Phase, Process
 from gridmatch.sim.grid.flow import Flow
-from gridmatch.sim.grid.inverters import checked_curve, on_curve
+from gridmatch.sim.grid.inverters import checked_curve, kept_off, on_curve
 from gridmatch.sim.grid.ledger import GridLedger
 from gridmatch.sim.grid.stretch import Flows, Stretch
 from gridmatch.sim.grid.wiring import GridView, VoltWatt, Wiring
@@ -37,10 +37,6 @@ class GridPlant(Plant):
         self._wiring, self._env, self._flows = wiring, env, Flows(site, wiring)
         # A negative load feeds in, but has no inverter of its own.
         self._inverters = site.is_supply & (site.allowed.sum(axis=1) > 1)
-        limits = wiring.network.max_pu[wiring.node_bus]
-        self._trip_pu = (
-            np.minimum(limits, 1e9) if wiring.trip_pu is None else np.array(wiring.trip_pu)
-        )
         self._off, self._returning, self._was_off = np.zeros((3, len(site.names)), dtype=np.bool_)
         self._measured: Flow | None = None
         self._interval, self._watched = -1, False
@@ -82,7 +78,9 @@ class GridPlant(Plant):
         if interval == len(self._output):
             return
         stretch, _, power = self._stretch(1 - past / self._step, interval)
-        tripped = stretch.trips(power * ~self._off, self._inverters, self._trip_pu)
+        power = power * ~self._off
+        tripped = kept_off(stretch, power, self._returning)
+        tripped |= stretch.trips(power * ~tripped, self._inverters, self._wiring.trip_pu)
         # One that finds the voltage still too high never comes back on, so that is no event.
         for what, nodes in (
             ("reconnection", self._returning & ~tripped),

@@ -118,7 +118,7 @@ class Stretch:
             return None
         return np.maximum(before.voltage_pu, after.voltage_pu)
 
-    def trips(self, power: Floats, inverters: Bools, limit_pu: Floats) -> Bools:
+    def trips(self, power: Floats, inverters: Bools, limit_pu: float) -> Bools:
         """The inverters that trip, highest first, until all that are left are within the limit."""
         bus, tripped, losses = self.flows.wiring.node_bus, np.zeros_like(inverters), 0.0
         while True:

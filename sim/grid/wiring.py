@@ -7,6 +7,9 @@ from numpy.typing import ArrayLike
 from gridmatch.sim.assets import Bools, Floats, Ints
 from gridmatch.sim.grid.network import RadialNetwork
 
+# The default settings of IEEE 1547-2018, for the over-voltage trip and for entering service.
+TRIP_PU, RECONNECT_PU, RECONNECT_MINUTES = 1.10, 1.05, 5.0
+
 
 @dataclass(frozen=True, eq=False)
 class Wiring:
@@ -17,8 +20,9 @@ class Wiring:
         rating_kw: Each node's rating.
         kvar, shape, shapes: In interval ``t``, an uncurtailed node ``n`` draws
             ``kvar[n] * shapes[t, shape[n]]``.
-        trip_pu: Inverters trip above this voltage; if None, above their bus's ``max_pu``.
-        reconnect_minutes: How long they then stay off.
+        trip_pu: Inverters trip above this voltage.
+        reconnect_minutes: How long they stay off before each attempt to reconnect.
+        reconnect_pu: They reconnect only while the voltage at their bus is at most this.
     """
 
     network: RadialNetwork
@@ -28,8 +32,9 @@ class Wiring:
     kvar: Floats
     shape: Ints
     shapes: Floats
-    trip_pu: float | None = None
-    reconnect_minutes: float = 5.0
+    trip_pu: float = TRIP_PU
+    reconnect_minutes: float = RECONNECT_MINUTES
+    reconnect_pu: float = RECONNECT_PU
 
     def reactive_kvar(self, interval: int) -> Floats:
         """Before the first interval nothing is known, so that is 0."""

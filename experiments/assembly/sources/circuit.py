@@ -7,7 +7,7 @@ import numpy as np
 from gridmatch.experiments.scenario.data_tables import Grid
 from gridmatch.sim.assets import Floats, Ints, Site
 from gridmatch.sim.grid.network import RadialNetwork
-from gridmatch.sim.grid.wiring import Wiring
+from gridmatch.sim.grid.wiring import TRIP_PU, Wiring
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +57,7 @@ class Circuit:
             kvar=self.kvar,
             shape=self.shape,
             shapes=self.shapes,
-            trip_pu=settings.trip_pu,
+            trip_pu=settings.trip_pu or TRIP_PU,
             reconnect_minutes=settings.reconnect_minutes,
+            reconnect_pu=settings.reconnect_pu,
         )

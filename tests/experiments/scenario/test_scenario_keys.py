@@ -121,6 +121,7 @@ REFUSED = {
     "grid.pandapower": ("net.json", "campus or grid"),
     "grid.power_flow": ("loop", "campus or grid"),
     "grid.trip_pu": (1.1, "trip_pu does nothing without power_flow"),
+    "grid.reconnect_pu": (1.06, "reconnect_pu does nothing without power_flow"),
     "grid.reconnect_minutes": (9, "reconnect_minutes does nothing without power_flow"),
 }
 METERS = {

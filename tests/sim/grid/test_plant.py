@@ -71,6 +71,20 @@ def test_the_trip_voltage_can_be_set_apart_from_the_limit():
     assert not play(world).spilled_kwh.any() and world.grid.record.out_of_band.all()
 
 
+def test_inverters_trip_at_the_standards_voltage_whatever_the_buses_limit():
+    world = wired(street(max_pu=1.055), [1, 1], [0, 0], [fed_in(1.09), fed_in(1.11)])
+    assert play(world).spilled_kwh == approx([0, fed_in(1.11)])
+    assert world.grid.record.out_of_band.all()
+
+
+def test_an_inverter_stays_off_while_its_neighbour_holds_the_voltage_over_the_standards():
+    pv = [[fed_in(1.07), 100], [fed_in(1.07), 1], [fed_in(1.04), 1]]
+    for settings, tripped in (({}, 101), ({"reconnect_pu": 1.08}, 100)):
+        world = wired(street(2), [1, 1, 2], [0, 0, 0], pv, wiring=settings)
+        play(world)
+        assert world.grid.record.node_tripped == approx([0, 0, tripped])
+
+
 def test_the_far_inverter_trips_first_and_spares_the_near_one():
     world = wired(street(2), [1, 1, 2], [0], [[100, 100]])
     play(world)
