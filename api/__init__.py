@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     __version__: str
 else:
     import_module("gridmatch._kernel_cache").ensure_kernel_cache()
+    import_module("gridmatch._highs_threads").stop_before_forks()
 
     # Hidden from type checkers, so that they report a misspelt name.
     _HOMES = {

@@ -1,4 +1,5 @@
 import ast
+import re
 import subprocess
 import sys
 from graphlib import CycleError, TopologicalSorter
@@ -74,6 +75,17 @@ def test_a_circle_through_a_late_import_would_be_found(tmp_path):
     (tmp_path / "a.py").write_text("def f():\n    from b import g\n")
     (tmp_path / "b.py").write_text("import a\n")
     assert set(circle({name: tmp_path / f"{name}.py" for name in "ab"})) == {"a", "b"}
+
+
+def test_nothing_forks():
+    """``multiprocessing`` forks by default on Linux, so every use of it must ask for spawn."""
+    forks = re.compile(r"\b(fork|forkpty)\(|preexec_fn|import fork|\"fork(server)?\"")
+    pools = re.compile(r"multiprocessing\.\w|from multiprocessing|ProcessPoolExecutor\(|joblib")
+    for path in modules().values():
+        for line in path.read_text(encoding="utf-8").splitlines():
+            code = re.sub("``.*?``", "", line).replace("register_at_fork(", "")
+            assert not forks.search(code), (path, line)
+            assert not pools.search(code) or 'get_context("spawn")' in code, (path, line)
 
 
 def test_the_tests_folders_mirror_the_source():

@@ -1,4 +1,3 @@
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -36,19 +35,12 @@ def run(
     seed: Annotated[int | None, typer.Option(metavar="N", help="Draws noise and faults.")] = None,
 ) -> None:
     """Run one policy, and write a report and tables."""
-    from gridmatch.experiments.forking import loaded_meanwhile
     from gridmatch.experiments.report.run.headline import headline_table
-    from gridmatch.experiments.runs.rehearsal import rehearsed
-    from gridmatch.experiments.runs.result import save_result
     from gridmatch.experiments.runs.simulate import simulate
     from gridmatch.experiments.saving.folders import check_destination
 
     check_destination(out, "run")
-    with (
-        loaded_meanwhile(_report_writer) as start_report,
-        progress_bars() as progress,
-        rehearsed(scenario, policy or scenario.policy),
-    ):
+    with progress_bars() as progress:
         result = simulate(
             scenario,
             policy,
@@ -59,7 +51,7 @@ def run(
             progress=progress,
         )
         progress("Writing the report", 0, 1)
-        save_result(result, out, start_report)
+        result.save(out)
     for note in result.notes:
         print(note)
     for warning in result.warnings:
@@ -67,11 +59,3 @@ def run(
     print(f"\n{result.policy}, {result.forecaster} forecasts, {len(result.intervals):,} intervals")
     print_table(headline_table(result))
     print(f"\nReport: {out / 'report.html'}")
-
-
-def _report_writer() -> Callable[..., None]:
-    from gridmatch.experiments.report.page import warm_up
-    from gridmatch.experiments.report.run.sections import write_report
-
-    warm_up()
-    return write_report

@@ -40,8 +40,6 @@ def progress_bars() -> Iterator[Progress]:
     from rich import progress
     from rich.console import Console
 
-    from gridmatch.experiments.compiling import on_first_compile
-
     console = Console(stderr=True)
     columns = (
         progress.TextColumn("{task.description}", markup=False),
@@ -52,7 +50,7 @@ def progress_bars() -> Iterator[Progress]:
     tasks: dict[str, progress.TaskID] = {}
     quiet = not console.is_terminal
     bars = progress.Progress(*columns, console=console, transient=True, disable=quiet)
-    with bars, on_first_compile(lambda: print(COMPILING, file=sys.stderr, flush=True)):
+    with bars, _compiling_announced():
 
         def show(task: str, done: int, total: int) -> None:
             if task not in tasks:
@@ -60,3 +58,23 @@ def progress_bars() -> Iterator[Progress]:
             bars.update(tasks[task], completed=done, total=total)
 
         yield show
+
+
+@contextmanager
+def _compiling_announced() -> Iterator[None]:
+    """Say so, once, if numba has to compile rather than load what it compiled before."""
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        said = False
+
+        def on_start(self, _: object) -> None:
+            if not self.said:
+                self.said = True
+                print(COMPILING, file=sys.stderr, flush=True)
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield

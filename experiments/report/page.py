@@ -2,6 +2,7 @@
 
 import base64
 import io
+import threading
 import zlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -21,6 +22,10 @@ from PIL import Image
 
 from gridmatch.experiments.report import oneline
 from gridmatch.experiments.report.cells import cell
+
+# Reports are drawn one at a time, since matplotlib's settings and its parser of formulas are shared
+# by all threads.
+DRAWING_LOCK = threading.RLock()
 
 
 class Drawing(NamedTuple):
@@ -105,14 +110,6 @@ def png(figure: Figure) -> bytes:
     # Charts are long runs of one colour, which this way of packing does fastest.
     image.save(buffer, "png", dpi=(130, 130), compress_type=zlib.Z_RLE)
     return buffer.getvalue()
-
-
-def warm_up() -> None:
-    """Load now the fonts, codec and template that the first page would otherwise wait for."""
-    figure = Figure(figsize=(1, 1), layout="constrained")
-    figure.subplots()
-    png(figure)
-    _template("page.html")
 
 
 def _png(figure: Figure | Drawing | bytes) -> str:

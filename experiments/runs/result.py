@@ -2,8 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -29,6 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
+_ORACLE_WARNING = "Oracle forecasts: the policy saw the true future, which no operator can."
 _SUMMARY = (
     "policy",
     "forecaster",
@@ -97,7 +97,9 @@ class Result(RunRecord):
         # Imported here since matplotlib is slow to load, and many results are never saved.
         from gridmatch.experiments.report.run.sections import write_report
 
-        save_result(self, Path(folder), lambda *given: partial(write_report, *given))
+        with result_folder(Path(folder), "run") as out:
+            self._write_data(out)
+            write_report(self, out / "report.html")
 
     def _write_data(self, out: Path) -> None:
         tables = {name: getattr(self, name) for name in _TABLES} | self.studies
@@ -180,16 +182,6 @@ class Result(RunRecord):
         return cls(scenario=scenario, studies=studies, **parts)
 
 
-def save_result(
-    result: Result, folder: Path, start_report: Callable[[Result, Path], Callable[[], None]]
-) -> None:
-    """``Result.save``, where the report may be drawn elsewhere while the tables are written."""
-    with result_folder(folder, "run") as out:
-        finish_report = start_report(result, out / "report.html")
-        result._write_data(out)
-        finish_report()
-
-
 def result_of(
     world: World,
     inputs: Inputs,
@@ -205,7 +197,8 @@ def result_of(
     feeders, batteries = frames.feeder_frame(world), frames.battery_frame(world)
     gained = float((batteries["final_kwh"] - batteries["initial_kwh"]).sum())
     oracle = bool(getattr(forecaster, "is_oracle", False))
-    flagged = ["Oracle forecasts: the policy saw the true future, which no operator can."] * oracle
+    if oracle:
+        warnings = [_ORACLE_WARNING, *warnings]
 
     def by_interval(values: Any, rows: pd.DataFrame) -> pd.DataFrame:
         return pd.DataFrame(values, intervals.index, rows.index, copy=False)
@@ -227,7 +220,7 @@ def result_of(
             "decision_max_ms": 1000 * float(seconds.max()),
         },
         notes=list(inputs.notes),
-        warnings=[*flagged, *warnings, *getattr(forecaster, "notes", ()), *inputs.warnings],
+        warnings=[*warnings, *getattr(forecaster, "notes", ()), *inputs.warnings],
         data_sha256=inputs.hashes,
         intervals=intervals,
         bill=frames.bill_frame(world),

@@ -4,15 +4,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from gridmatch.experiments.forking import in_parallel
 from gridmatch.experiments.report.cells import cell
 from gridmatch.experiments.report.page import (
+    DRAWING_LOCK,
     Drawing,
     Section,
     notebook_summary,
@@ -49,14 +48,14 @@ def write_report(result: RunRecord, path: Path) -> None:
     folder.mkdir(exist_ok=True)
 
     def drawn(section: Section) -> Section:
-        drawing = cast(Drawing, section.figure)
-        (folder / f"{drawing.name}.png").write_bytes(image := png(drawing.draw()))
+        if not isinstance(section.figure, Drawing):
+            return section
+        image = png(section.figure.draw())
+        (folder / f"{section.figure.name}.png").write_bytes(image)
         return replace(section, figure=image)
 
-    sections = list(_sections(result))
-    slow = [section for section in sections if isinstance(section.figure, Drawing)]
-    ready = dict(zip(slow, in_parallel([partial(drawn, section) for section in slow]), strict=True))
-    sections = [ready.get(section, section) for section in sections]
+    with DRAWING_LOCK:
+        sections = [drawn(section) for section in _sections(result)]
     title = f"{result.scenario.name}: {result.policy}"
     write_page(path, title, _lead(result), sections, result.warnings)
 

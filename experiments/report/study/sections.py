@@ -10,8 +10,7 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from gridmatch.experiments.forking import in_parallel
-from gridmatch.experiments.report.page import Section, write_page
+from gridmatch.experiments.report.page import DRAWING_LOCK, Section, write_page
 from gridmatch.experiments.report.run.sections import FEEDERS_NOT_NEED
 from gridmatch.experiments.report.study import answer as verdicts
 from gridmatch.experiments.report.study import figures, plots, tables
@@ -52,14 +51,13 @@ def write_report(study: Findings, folder: Path) -> None:
     """Write report.html, figures/ and tables/."""
     finished = len(study.failures) < len(study.runs)
     # Journals refuse the Type 3 fonts that matplotlib embeds by default.
-    with matplotlib.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
+    with DRAWING_LOCK, matplotlib.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         sections = []
         if finished:
             every = standings(study)
-            parts = [(part, False) for part in _opening(study, every)]
-            parts += [(part, True) for part in _details(study, every)]
-            sections = in_parallel([partial(_section, part, folder, fold) for part, fold in parts])
+            sections += [_section(part, folder, folded=False) for part in _opening(study, every)]
+            sections += [_section(part, folder, folded=True) for part in _details(study, every)]
         if len(study.failures):
             text = [
                 "A policy is not ranked where any of its runs failed; its means there are over "
