@@ -15,18 +15,25 @@ from gridmatch.controllers.solvers.demand_response.switching import Rules
 from gridmatch.controllers.solvers.shared.table_sizes import Work, affordable
 
 
-def algorithm_4(rules: Rules, target: float, epsilon: float) -> tuple[Ints, bool, Work]:
-    """The strategies, whether their total keeps Theorem 6's guarantee, and the work done."""
+def algorithm_4(
+    rules: Rules, target: float, epsilon: float, order: Ints | None = None
+) -> tuple[Ints, bool, Work]:
+    """The strategies, whether their total keeps Theorem 6's guarantee, and the work done.
+
+    ``order`` numbers the nodes. Of tied plans, the trace takes the one that spares the last.
+    """
     intervals, count, _ = rules.amounts.shape
+    order = np.arange(count) if order is None else order
     if target <= rules.curtailed(rules.least).sum():
-        return rules.least, True, Work(0, 0, 0)
+        return rules.least, True, Work(0, 0, 0, steps=0)
     mu, wanted = epsilon * target / (count * intervals), count * intervals / epsilon
     goal = size = math.floor(wanted * (1 + 1e-12))
-    reach = rules.amounts.max(axis=2).sum() / mu
+    reach, steps = rules.amounts.max(axis=2).sum() / mu, 0
     while True:
         most = affordable("noless", "epsilon", epsilon, partial(_work, rules, target, size / goal))
-        nodes = [_Node(rules, b, mu, size) for b in range(count)]  # line 1
-        xi = _combined([node.phi for node in nodes], size)  # line 2
+        nodes = [_Node(rules, b, mu, size) for b in order]  # line 1
+        xi, shifted = _combined([node.phi for node in nodes], size)  # line 2
+        steps += shifted + sum(node.steps for node in nodes)
         added = _members(xi[-1])
         totals = sum(int(node.phi[0]) for node in nodes) + added[added <= size]
         # Mend: the rounded target may be unreachable. Rounding takes up to M T units from the
@@ -41,10 +48,10 @@ def algorithm_4(rules: Rules, target: float, epsilon: float) -> tuple[Ints, bool
     for b in reversed(range(count)):  # lines 5 to 11. Mend: node 1 is traced too.
         earlier = sum(int(node.phi[0]) for node in nodes[:b]) + _members(xi[b])
         share = int(nodes[b].phi[np.isin(total - nodes[b].phi, earlier).argmax()])
-        choice[:, b], total = nodes[b].algorithm_3(share), total - share
+        choice[:, order[b]], total = nodes[b].algorithm_3(share), total - share
     theta = sum(node.entries for node in nodes)
     terms = theta * rules.amounts.shape[2] + (size + 1) * sum(len(node.phi) for node in nodes)
-    return choice, bool(len(near)), Work(theta + (size + 1) * count, terms, most.memory)
+    return choice, bool(len(near)), Work(theta + (size + 1) * count, terms, most.memory, steps)
 
 
 class _Node:
@@ -61,6 +68,7 @@ class _Node:
         mask, levels, strategies = (2 << top) - 1, range(self.tau + 1), len(self.chi) - 1
         # One more strategy stands for the start of the horizon.
         self.theta = [[[int(k == strategies) for _ in levels] for k in range(strategies + 1)]]
+        self.steps = 0
         for gamma, allowed in zip(self.gamma, rules.allowed[:, b], strict=True):
             layer = [[0 for _ in levels] for _ in self.chi]
             for k in np.flatnonzero(allowed).tolist():
@@ -69,6 +77,7 @@ class _Node:
                     for j, before in enumerate(self.theta[-1]):
                         if self.chi[j][k] <= q:
                             bits |= before[q - self.chi[j][k]]
+                            self.steps += bits.bit_length()
                     layer[k][q] = bits << gamma[k] & mask
             self.theta.append(layer)
         bits = 0
@@ -92,12 +101,17 @@ class _Node:
         return path[::-1]
 
 
-def _combined(phis: list[Ints], size: int) -> list[Words]:
-    """Eq. 4.24: row b has the totals of the first b nodes, each counted from its least."""
-    xi = [np.ones(1, dtype=np.uint64)]
+def _combined(phis: list[Ints], size: int) -> tuple[list[Words], int]:
+    """Eq. 4.24: row b has the totals of the first b nodes, each counted from its least.
+
+    The second result is the number of bits that were shifted and found a place in a row.
+    """
+    xi, shifted = [np.ones(1, dtype=np.uint64)], 0
     for phi in phis:
-        xi.append(shifted_union(xi[-1], phi[1:] - phi[0], size // 64 + 1))
-    return xi
+        shifts = phi[1:] - phi[0]
+        xi.append(shifted_union(xi[-1], shifts, size // 64 + 1))
+        shifted += 64 * int(np.clip(len(xi[-1]) - shifts // 64, 0, len(xi[-2])).sum())
+    return xi, shifted
 
 
 def _members(bits: Words) -> Ints:

@@ -26,6 +26,7 @@ def algorithm_6(problem: Problem, epsilon: float) -> Plan:
     goals = rounded_up(problem.targets, mu)
     sets = [theta.between(goal) for theta, goal in zip(thetas, goals, strict=True)]  # line 3
     phi = Table(sets, size)  # line 4
+    done = done._replace(steps=phi.steps + sum(theta.steps for theta in thetas))
     (intervals, nodes, _), totals = problem.shape, phi.between()
     if not len(totals.units):  # lines 6 to 9
         idle = bank.discharge(bank.idle(intervals))

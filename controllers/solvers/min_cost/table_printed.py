@@ -23,9 +23,12 @@ class Table:
         self._menus = [Menu(np.minimum(units, size), costs) for units, costs in menus]
         self._rows = np.full((len(menus) + 1, size), np.inf)
         self._rows[0, 0] = 0.0
+        self.steps = 0
         for b, (units, costs) in enumerate(self._menus):
             for given, cost in zip(units.tolist(), costs.tolist(), strict=True):
-                relax(self._rows[b + 1, given:], self._rows[b], cost)
+                row = self._rows[b + 1, given:]
+                relax(row, self._rows[b], cost)
+                self.steps += len(row)
 
     def between(self, low: float = 0, high: float = np.inf) -> Menu:
         """The set S: the totals from ``low`` to ``high`` that all the menus reach together."""

@@ -22,11 +22,14 @@ class Work(NamedTuple):
         entries: Cells in all of them.
         operations: Terms that their recurrences weigh, each counted once.
         memory: Bytes held at one time.
+        steps: Values that the inner loops really handled, counted as they ran. It is None
+            until they have run.
     """
 
     entries: float
     operations: float
     memory: float
+    steps: int | None = None
 
     @property
     def fits(self) -> bool:
@@ -35,7 +38,10 @@ class Work(NamedTuple):
     @property
     def counts(self) -> dict[str, float]:
         """For ``Plan.details``."""
-        return {"entries": float(self.entries), "operations": float(self.operations)}
+        counts = {"entries": float(self.entries), "operations": float(self.operations)}
+        if self.steps is not None:
+            counts["steps"] = float(self.steps)
+        return counts
 
 
 def affordable(solver: str, option: str, value: float, work: Callable[[float], Work]) -> Work:

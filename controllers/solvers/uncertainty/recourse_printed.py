@@ -102,7 +102,7 @@ def algorithm_12(problem: RecourseProblem, errors: Floats, epsilon: float) -> tu
     states = np.empty((len(pairs), len(problem.output)), dtype=np.int64)
     demand.trace(pairs[:, 0], states)
     supply.trace(pairs[:, 1], states)
-    return states, size._replace(operations=terms)
+    return states, size._replace(operations=terms, steps=terms)
 
 
 def _work(problem: RecourseProblem, errors: Floats, epsilon: float) -> Work:

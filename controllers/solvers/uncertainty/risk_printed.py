@@ -43,12 +43,14 @@ def printed_mdp(problem: StorageProblem, step: float | None) -> Plan:
     goal = min(problem.reserve, reachable) if hard else problem.reserve
     ahead = [np.where(levels < goal - slack, problem.risk_cost, 0.0)]
     errors = step * np.arange(-_widest(problem, step), _widest(problem, step) + 1, dtype=np.float64)
-    costs = _costs(problem, flows, errors)
+    costs, weighed = _costs(problem, flows, errors), 0
     for t in reversed(range(len(problem.imbalance))):
         later, expected = np.append(ahead[-1], np.inf)[after], np.zeros(len(levels))
         chances = _chances(errors, problem.spread[t], step)
         for d in np.flatnonzero(chances):  # Eq. 6.21, with its sum over d taken once a level
-            expected += chances[d] * (costs[d, :, t] + later).min(axis=1)
+            terms = costs[d, :, t] + later
+            expected += chances[d] * terms.min(axis=1)
+            weighed += terms.size
         ahead.append(expected)
     level, taken = start, []
     for cost, value in zip(forecast.T, ahead[-2::-1], strict=True):
@@ -64,7 +66,7 @@ def printed_mdp(problem: StorageProblem, step: float | None) -> Plan:
         "infeasible" if short else "feasible",
         reason=reason if short else "",
         discharge=flows[taken] + 0.0,
-        details=details | done.counts,
+        details=details | done._replace(steps=weighed).counts,
     )
 
 

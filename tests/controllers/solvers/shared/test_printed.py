@@ -11,6 +11,7 @@ import uncertain
 
 import gridmatch as gm
 from gridmatch.controllers.registry import SOLVERS
+from gridmatch.controllers.solvers.min_cost import table_printed
 
 
 def both(problem, solver, **options):
@@ -98,6 +99,19 @@ def test_algorithm_6_counts_each_term_of_its_recurrences():
     details = gm.solve(problem, "min-cost", epsilon=0.5, printed=True).details
     assert details["entries"] == 2 * 2 * totals + 2 * totals
     assert details["operations"] == 2 * 2 * totals * 3 + 2 * totals * (totals - 4)
+
+
+def test_algorithm_6_counts_the_steps_that_its_inner_loop_takes(monkeypatch):
+    relax, lengths = table_printed.relax, []
+
+    def watched(row, before, price):
+        lengths.append(min(len(row), len(before)))
+        relax(row, before, price)
+
+    monkeypatch.setattr(table_printed, "relax", watched)
+    problem = gm.Problem([[[0, 3, 5], [0, 2, 6]]] * 2, None, 4, 12)
+    details = gm.solve(problem, "min-cost", epsilon=0.5, printed=True).details
+    assert 0 < details["steps"] == sum(lengths) < details["operations"]
 
 
 def test_algorithm_10_keeps_theorem_11(seeds=range(30)):
