@@ -9,8 +9,6 @@ from gridmatch.sim.assets import Floats, Ints, Site
 from gridmatch.sim.policy import Command
 from gridmatch.sim.state import Hold
 
-_NO_HOLD = Hold()
-
 
 class Orders(NamedTuple):
     """A valid command, with nothing left out."""
@@ -70,7 +68,7 @@ def _discharge(command: Command, site: Site) -> Floats:
 
 def _hold(command: Command) -> Hold:
     if command.exchange_kwh is None:
-        return _NO_HOLD
+        return Hold(backup=bool(command.backup))
     try:
         ends = np.empty(2)
         ends[:] = np.asarray(command.exchange_kwh, dtype=np.float64)
@@ -82,4 +80,4 @@ def _hold(command: Command) -> Hold:
             "Command.exchange_kwh must be a finite number, or a pair (least, most), "
             f"not {command.exchange_kwh!r:.60}"
         )
-    return Hold(True, least, most)
+    return Hold(True, least, most, bool(command.backup))

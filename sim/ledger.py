@@ -57,6 +57,7 @@ class Ledger:
         self.rows = np.zeros(intervals, ROW)
         self.loading = np.zeros((intervals, len(site.feeders)), LOADING)
         self.stored = np.zeros((intervals, len(site.batteries)))
+        self.battery_flow = np.zeros((intervals, len(site.batteries)))
         self.strategy = np.zeros((intervals, nodes), dtype=np.int8)
         self.curtailed = np.zeros((intervals, nodes), dtype=np.float32)
         self.node_curtailed = np.zeros(nodes)

@@ -26,6 +26,7 @@ class Plant:
         self.strategy, self.delivery = self.nodes["strategy"], self.nodes["delivery"]
         self.curtailed, self.touched = self.nodes["curtailed"], self.nodes["touched"]
         self.stored, self.ordered = self.batteries["stored"], self.batteries["ordered"]
+        self.discharged = self.batteries["discharged"]
         self.warmth, self.back_limit = self.nodes["warmth"], self.feeders["back_limit"]
         self.distributor_limit = self.feeders["distributor_limit"]
         ledger.node_rebound, ledger.node_degree_hours = (

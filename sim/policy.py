@@ -165,6 +165,8 @@ class Command:
             (least, most) they move only to keep the exchange in that range; an end may be infinite.
         volt_watt: With a power flow in the loop, a curve that every inverter follows by itself
             during this interval. It is a local setting, so it is never late or lost.
+        backup: In an island, every battery takes what would otherwise be shed or spilled, whatever
+            its role. An island is a feeder that is cut off, or a site that cannot import.
     """
 
     strategy: ArrayLike | None = None
@@ -174,6 +176,7 @@ class Command:
     infeasible: bool = False
     exchange_kwh: float | tuple[float, float] | None = None
     volt_watt: VoltWatt | None = None
+    backup: bool = False
 
 
 class Policy(Protocol):

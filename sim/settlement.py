@@ -4,7 +4,7 @@
 ``part`` is the share of the interval that the stretch covers. A positive imbalance is a shortage,
 and a battery's flow is positive when it discharges. ``state.py`` describes the records' fields.
 ``rows`` holds the interval's row of the ledger and ``terms`` the utility's, each alone in an array,
-since numba is slow to take a bare record. ``hold``, ``least`` and ``most`` are a ``Hold``.
+since numba is slow to take a bare record. ``hold`` to ``backup`` are the fields of a ``Hold``.
 """
 
 from typing import Any
@@ -26,6 +26,7 @@ def settle(
     hold: bool,
     least: float,
     most: float,
+    backup: bool,
     losses: float,
     rows: Records,
     loading: Records,
@@ -42,7 +43,7 @@ def settle(
     cut_off, imbalance = 0.0, losses
     for number, feeder in enumerate(feeders):
         beyond = feeder.net - _within(feeder.net, -feeder.back_limit, feeder.forward_limit)
-        left = _relieve(beyond, number, batteries, feeders)
+        left = _relieve(beyond, number, backup and feeder.forward_limit == 0, batteries, feeders)
         loading[number].load_kwh += part * feeder.load
         loading[number].pv_kwh += part * feeder.pv
         loading[number].flow_kwh += part * feeder.net
@@ -65,7 +66,8 @@ def settle(
 
     # 4. Recourse batteries take what lies beyond the utility's limits.
     exchange = _within(imbalance, -utility.export_limit, utility.import_limit)
-    left = _relieve(imbalance - exchange, _ANY_FEEDER, batteries, feeders)
+    backing_up = backup and utility.import_limit == 0
+    left = _relieve(imbalance - exchange, _ANY_FEEDER, backing_up, batteries, feeders)
 
     # 5. The utility takes the rest within its limits. What remains is unserved or spilled.
     _trade(part, exchange, utility, row)
@@ -105,14 +107,20 @@ def _follow_commands(part: float, batteries: Records, feeders: Records, row: Any
 
 
 @register_jitable
-def _relieve(excess: float, place: int, batteries: Records, feeders: Records) -> float:
+def _relieve(
+    excess: float, place: int, backup: bool, batteries: Records, feeders: Records
+) -> float:
     """Take what would break a limit, and return what is left of it.
 
     Commands that make matters worse are withdrawn first, so no load is shed to charge a battery
-    and no PV is spilled to empty one. Then recourse and buffer batteries go to their limits.
+    and no PV is spilled to empty one. Then recourse and buffer batteries go to their limits, and
+    as a ``backup`` the planned ones too.
     """
     excess = _shift(excess, place, PLANNED, True, batteries, feeders)
-    return _shift(excess, place, RECOURSE, False, batteries, feeders)
+    excess = _shift(excess, place, RECOURSE, False, batteries, feeders)
+    if backup:
+        excess = _shift(excess, place, PLANNED, False, batteries, feeders)
+    return excess
 
 
 @register_jitable
@@ -182,6 +190,7 @@ def _trade(part: float, exchange: float, utility: Any, row: Any) -> None:
 def _store(part: float, batteries: Records, row: Any) -> None:
     """The flows, now final, fill or empty the batteries."""
     for battery in batteries:
+        battery.discharged += part * battery.flow
         if battery.flow > 0:
             row.discharge_kwh += part * battery.flow
             row.wear_cost += part * battery.flow * battery.wear_per_kwh

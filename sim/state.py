@@ -57,6 +57,7 @@ BATTERY = record(
     flow=float,  # the flow as settlement has it so far
     least_flow=float,  # the range that its ratings and its charge leave it
     most_flow=float,
+    discharged=float,  # so far in this interval, less what it has charged
 )
 FEEDER = record(
     distributor_limit=float,  # most PV that may be fed in behind its transformer
@@ -86,11 +87,17 @@ UTILITY = record(**dict.fromkeys(Utility._fields, float))
 
 
 class Hold(NamedTuple):
-    """Whether a command has the batteries hold the exchange with the utility, and in what range."""
+    """What a command asks of the batteries beyond their flows.
+
+    Attributes:
+        on: Whether they hold the exchange with the utility, from ``least`` to ``most``.
+        backup: Whether they all take what an island would shed or spill.
+    """
 
     on: bool = False
     least: float = 0.0
     most: float = 0.0
+    backup: bool = False
 
 
 def node_records(site: Site, faults: Faults) -> Records:

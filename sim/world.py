@@ -181,7 +181,9 @@ class World:
     def _read_meters(self, interval: int, forecast: Forecast) -> None:
         plant, ledger, site = self._plant, self.ledger, self.site
         plant.advance(self._env.now)
-        ledger.stored[interval] = plant.stored
+        if site.batteries:
+            ledger.stored[interval], ledger.battery_flow[interval] = plant.stored, plant.discharged
+            plant.discharged.fill(0.0)
         if self.bill is not None:
             self._charge(self.bill, interval)
         baseline = self.timeline.output_kwh[interval].copy()

@@ -42,6 +42,7 @@ class Fleet:
         self.feeder = np.array([battery.feeder for battery in site.batteries], dtype=np.int64)
         self.online = observation.feeder_online[self.feeder]
         ranges, sizes, qualities = [], [], []
+        self._reach: list[tuple[float, float]] = []
         self.least = self.most = self.reserve = 0.0
         for number, (battery, held) in enumerate(zip(site.batteries, stored, strict=True)):
             capacity, online = battery.capacity_kwh, self.online[number]
@@ -52,20 +53,28 @@ class Fleet:
             low = -min(charge, (capacity - held) / into)
             high = min(max(room[battery.feeder], low), discharge, held * out)
             room[battery.feeder] -= high
+            self._reach.append((low, min(discharge, held * out)))
             ranges.append((low, min(high, 0.0), high) if online else (high, high, high))
             if online:
                 self.least, self.most = self.least + low, self.most + high
                 self.reserve += reserve_goal(observation, number)
                 sizes.append((capacity, held, charge, discharge))
                 qualities.append((into, out, battery.wear_per_kwh, battery.loss_per_hour))
-        self._low, self.resting, self._high = np.array(ranges, dtype=np.float64).reshape(-1, 3).T
+        self.low, self.resting, self.high = np.array(ranges, dtype=np.float64).reshape(-1, 3).T
         self.pool, self.wear, loss = _pooled(sizes, qualities) if sizes else (Pooled(), 0.0, 0.0)
         self.retained = float((1 - loss) ** site.step_hours)
+
+    def room_on(self, feeder: int) -> tuple[float, float]:
+        """How far the flow of a feeder's batteries can fall from ``resting``, and rise."""
+        here = self.feeder == feeder
+        least, most = np.array(self._reach).reshape(-1, 2)[here].sum(axis=0)
+        resting = self.resting[here].sum()
+        return float(resting - least), float(most - resting)
 
     def flows(self, total: float) -> Floats:
         """Each battery's discharge when the pool's is ``total``, in proportion to its room."""
         wanted = total - self.resting[self.online].sum()
-        room = (self._high if wanted > 0 else self._low) - self.resting
+        room = (self.high if wanted > 0 else self.low) - self.resting
         flows: Floats = self.resting + room * (min(wanted / room.sum(), 1.0) if room.any() else 0.0)
         return flows
 

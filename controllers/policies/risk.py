@@ -106,6 +106,8 @@ def _problem(observation: Observation, batteries: list[Storage], reserve: float)
         charge_rate=pool.charge_rate,
         charge_efficiency=pool.charge_efficiency,
         discharge_efficiency=pool.discharge_efficiency,
+        wear_cost=pool.cost,
+        charge_cost=0.0,
     )
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from gridmatch.controllers.arrays import Floats, Ints
 from gridmatch.controllers.policies.debias import Debias
 from gridmatch.controllers.policies.options import flag, within
-from gridmatch.controllers.policies.outage import ride_through
 from gridmatch.controllers.registry import Solver, find_solver
 from gridmatch.sim.policy import Command, Observation
 
@@ -30,20 +29,24 @@ class SolverPolicy(ABC):
         self._debias = Debias()
 
     def decide(self, observation: Observation) -> Command:
+        seen = observation
+        if self._debiased:
+            self._debias.learn(observation)
+            seen = self._debias.corrected(observation)
         if self._shave and observation.demand_charges:
-            observation = self._with_peaks(observation)
-        if not self._debiased:
-            return ride_through(observation, self._decide(observation))
-        self._debias.learn(observation)
-        seen = self._debias.corrected(observation)
-        command = ride_through(seen, self._decide(seen))
-        strategy = 0 * seen.strategy if command.strategy is None else np.asarray(command.strategy)
-        self._debias.expect(observation, self._expected(seen, strategy))
-        if command.target_kwh is None:
-            command = replace(command, target_kwh=float(seen.need_kwh[0]))
-        return command
+            limited = replace(seen, import_limit_kwh=self._limit_with_peaks(observation))
+            # Shaving is the policy's own choice, so it is no part of the need that it foresees.
+            command = replace(self._decide(limited), target_kwh=float(seen.need_kwh[0]))
+        else:
+            command = self._decide(seen)
+        if self._debiased:
+            strategy = 0 * seen.strategy if command.strategy is None else command.strategy
+            self._debias.expect(observation, self._expected(seen, np.asarray(strategy)))
+            if command.target_kwh is None:
+                command = replace(command, target_kwh=float(seen.need_kwh[0]))
+        return replace(command, backup=True)
 
-    def _with_peaks(self, observation: Observation) -> Observation:
+    def _limit_with_peaks(self, observation: Observation) -> Floats:
         """The solvers know limits but not demand charges, so each charge becomes a limit.
 
         It lies ``shave`` under the highest net load of the next day, or at the peak so far.
@@ -56,7 +59,7 @@ class SolverPolicy(ABC):
             aim = (1 - self._shave) * day.net_kwh[charge.applies].max(initial=0.0)
             level = max(aim, charge.peak_kw * day.site.step_hours)
             limit = np.where(charge.applies[: len(limit)], np.minimum(limit, level), limit)
-        return replace(observation, import_limit_kwh=limit)
+        return limit
 
     @abstractmethod
     def _decide(self, observation: Observation) -> Command:

@@ -21,7 +21,9 @@ def as_storage(observation: Observation, number: int) -> Storage:
         initial=float(observation.stored_kwh[number]),
         charge_efficiency=battery.charge_efficiency,
         discharge_efficiency=battery.discharge_efficiency,
+        cost=battery.wear_per_kwh,
         feeder=battery.feeder,
+        charge_cost=0.0,
     )
 
 
@@ -47,6 +49,8 @@ def pooled(batteries: list[Storage]) -> Storage:
         initial=sum(battery.initial for battery in batteries),
         charge_efficiency=mean("charge_efficiency"),
         discharge_efficiency=mean("discharge_efficiency"),
+        cost=sum(battery.cost * battery.capacity for battery in batteries) / capacity,
+        charge_cost=0.0,
     )
 
 
@@ -78,7 +82,8 @@ def towards_reserve(observation: Observation) -> Floats:
     """Flows that ready the batteries while nothing is needed.
 
     They charge from spare import: to the reserve, or in full when a shortage is in the horizon, and
-    not at all when a surplus is. Late in the day, what they hold above the reserve serves load.
+    not at all when a surplus is. Late in the day, what they hold above the reserve serves load,
+    unless the wear costs more than buying.
     """
     site, net, need = observation.site, float(observation.net_kwh[0]), observation.need_kwh
     flows = np.zeros(len(site.batteries))
@@ -94,7 +99,7 @@ def towards_reserve(observation: Observation) -> Floats:
             rate = battery.charge_kw * site.step_hours
             flows[number] = -min(gap / battery.charge_efficiency, rate, room)
             room += flows[number]
-        elif battery.role == "planned":
+        elif battery.role == "planned" and battery.wear_per_kwh <= max(observation.buy_price[0], 0):
             rate = battery.discharge_kw * site.step_hours
             spare = max(-gap - _KEPT_OVER_RESERVE * battery.capacity_kwh, 0.0)
             flows[number] = min(spare * battery.discharge_efficiency, rate, load)

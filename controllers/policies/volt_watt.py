@@ -6,7 +6,6 @@ import numpy as np
 
 from gridmatch.controllers.policies import storage
 from gridmatch.controllers.policies.options import SearchSpace, within
-from gridmatch.controllers.policies.outage import ride_through
 from gridmatch.controllers.policies.voltage import grid_of
 from gridmatch.sim.grid.wiring import VoltWatt
 from gridmatch.sim.policy import Command, Observation
@@ -50,5 +49,5 @@ class VoltWattPolicy:
         # A start at or past a bus's limit leaves the standard's narrowest curve, 0.01 wide.
         end = np.where(np.greater(end, start), end, np.add(start, 0.01))
         curve = VoltWatt(start, end, self._floor)
-        command = Command(discharge_kwh=storage.towards_reserve(observation), volt_watt=curve)
-        return ride_through(observation, command)
+        flows = storage.towards_reserve(observation)
+        return Command(discharge_kwh=flows, volt_watt=curve, backup=True)

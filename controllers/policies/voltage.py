@@ -4,11 +4,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gridmatch.controllers.arrays import Floats, Ints
+from gridmatch.controllers.arrays import Bools, Floats, Ints
 from gridmatch.controllers.plan import Plan
 from gridmatch.controllers.policies import storage
 from gridmatch.controllers.policies.options import SearchSpace, loop_options, within
-from gridmatch.controllers.policies.outage import islands
 from gridmatch.controllers.policies.solver_policy import SolverPolicy
 from gridmatch.controllers.problems.voltage import VoltageProblem
 from gridmatch.controllers.registry import Solver
@@ -94,6 +93,13 @@ def _holding(problem: VoltageProblem, choice: Ints) -> VoltageProblem:
     return problem.replace(allowed=problem.allowed & free, least=problem.curtailment[nodes, choice])
 
 
+def _islands(observation: Observation) -> list[Bools]:
+    """The groups of feeders that must balance by themselves, each as a mask over feeders."""
+    online = observation.feeder_online
+    found = [np.arange(len(online)) == feeder for feeder in np.flatnonzero(~online)]
+    return found if observation.utility_online else [*found, online]
+
+
 class _Layout:
     """A site as a problem's nodes: its own, then a generator for each battery, then a load.
 
@@ -134,8 +140,10 @@ class _Layout:
         price = seen.buy_price[0] if seen.net_kwh[0] > 0 else seen.sell_price[0]
         cost += max(price, 0.0) * amount * site.is_supply[:, None]
         cheapest = site.linear_cost[:, 1:][site.allowed[:, 1:]].min(initial=1.0)
+        wear = [0.0] * len(site.batteries) + [battery.wear_per_kwh for battery in site.batteries]
+        battery_price = max(_BATTERY_PRICE * cheapest, 1e-6) + np.array(wear)[:, None]
         allowed = seen.allowed.copy()
-        for feeders in islands(seen):
+        for feeders in _islands(seen):
             # Steps seldom balance an island exactly, and trying both sides would be a waste.
             inside = feeders[site.feeder]
             allowed[inside & (site.sign * (output * site.sign)[inside].sum() < 0), 1:] = False
@@ -147,7 +155,7 @@ class _Layout:
             whole / hours,
             self._supply,
             np.vstack([amount, steps]) / hours,
-            np.vstack([cost, max(_BATTERY_PRICE * cheapest, 1e-6) * steps]),
+            np.vstack([cost, battery_price * steps]),
             reactive=np.concatenate([grid.reactive_kvar, np.zeros(len(steps))]),
             allowed=np.vstack([allowed, np.ones(steps.shape, dtype=np.bool_)]),
             import_limit=min(seen.import_limit_kwh[0], seen.setpoint_kwh[0]) / hours,

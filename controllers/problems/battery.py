@@ -21,6 +21,7 @@ class Storage:
         discharge_efficiency: The share of the kWh drawn that comes out.
         cost: Of each kWh through the terminals.
         feeder: The number of its feeder in a ``NetworkProblem``; ignored elsewhere.
+        charge_cost: Of each kWh that goes in, where that differs from ``cost``.
     """
 
     capacity: float
@@ -31,10 +32,13 @@ class Storage:
     discharge_efficiency: float = 1.0
     cost: float = 0.0
     feeder: int = 0
+    charge_cost: float | None = None
 
     def __post_init__(self) -> None:
         for item in fields(self):
             value = getattr(self, item.name)
+            if value is None and item.name == "charge_cost":
+                continue
             # Policies make these every interval, and a plain number needs no array to be checked.
             if not (isinstance(value, float | int) and 0 <= value < np.inf):
                 checked(f"storage {item.name}", value, ())
@@ -53,6 +57,15 @@ class Storage:
     def can_take(self) -> float:
         """kWh it can absorb before it is full, over any number of intervals."""
         return (self.capacity - self.initial) / self.charge_efficiency
+
+    @property
+    def cost_in(self) -> float:
+        """The cost of each kWh charged."""
+        return self.cost if self.charge_cost is None else self.charge_cost
+
+    def wear(self, discharge: Floats) -> Floats:
+        """The cost of each flow."""
+        return np.where(discharge > 0, self.cost, -self.cost_in) * discharge
 
     def stored(self, discharge: Floats) -> Floats:
         """kWh held after each interval of a schedule, limits not applied."""

@@ -129,7 +129,7 @@ class Problem:
         if plan.discharge is not None:
             for battery, flow in zip(self.storage, plan.discharge.T, strict=True):
                 achieved += flow if self.side == "load" else -flow
-                cost += battery.cost * float(np.abs(flow).sum())
+                cost += float(battery.wear(flow).sum())
                 note("storage", battery.excess(flow), battery.capacity)
         note("allowed", (~np.take_along_axis(self.allowed, choice[..., None], axis=2)).sum())
         note("targets", self.targets - achieved, self.targets)

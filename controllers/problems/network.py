@@ -131,7 +131,7 @@ class NetworkProblem:
         error = missed["export_limit"] - missed["import_limit"]
         violations = {name: by for name, by in missed.items() if by > TOLERANCE * max(size, 1.0)}
         for battery, flow in zip(self.storage, discharge, strict=True):
-            cost += battery.cost * abs(float(flow))
+            cost += float(battery.wear(flow))
             if (by := battery.excess(np.array([flow]))) > TOLERANCE * max(battery.capacity, 1.0):
                 violations["storage"] = max(violations.get("storage", 0.0), by)
         if lacking := int((~self.allowed[index]).sum()):

@@ -35,6 +35,7 @@ class StorageProblem:
         charge_efficiency: kWh stored per kWh charged.
         discharge_efficiency: kWh delivered per kWh drawn.
         wear_cost: Cost per kWh through the terminals.
+        charge_cost: The cost per kWh charged, where it differs from ``wear_cost``.
     """
 
     def __init__(
@@ -57,6 +58,7 @@ class StorageProblem:
         charge_efficiency: float = 1.0,
         discharge_efficiency: float = 1.0,
         wear_cost: float = 0.0,
+        charge_cost: float | None = None,
     ) -> None:
         self.imbalance = checked("imbalance", imbalance, signed=True)
         shape = self.imbalance.shape
@@ -78,6 +80,7 @@ class StorageProblem:
         self.charge_efficiency = _number("charge_efficiency", charge_efficiency)
         self.discharge_efficiency = _number("discharge_efficiency", discharge_efficiency)
         self.wear_cost = _number("wear_cost", wear_cost)
+        self.charge_cost = None if charge_cost is None else _number("charge_cost", charge_cost)
         self.battery = Storage(
             self.capacity,
             self.rate if self.charge_rate is None else self.charge_rate,
@@ -86,6 +89,7 @@ class StorageProblem:
             self.charge_efficiency,
             self.discharge_efficiency,
             self.wear_cost,
+            charge_cost=self.charge_cost,
         )
 
     def replace(self, **changes: Any) -> "StorageProblem":
@@ -108,7 +112,7 @@ class StorageProblem:
         cost: Floats = (
             np.where(trade > 0, self.buy_price, self.sell_price) * trade
             + np.where(beyond > 0, self.unserved_price, -self.spill_price) * beyond
-            + self.wear_cost * np.abs(discharge)
+            + self.battery.wear(discharge)
         )
         return cost
 

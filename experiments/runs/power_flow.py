@@ -34,7 +34,7 @@ def power_flow(inputs: Inputs, result: RunRecord, progress: Progress = silent) -
     site, per_kwh = inputs.site, 1 / inputs.site.step_hours
     homes = circuit.battery_buses(site)
     model = _Model(circuit, homes)
-    charging = _charging_kwh(inputs, result) * per_kwh
+    charging = -np.asarray(result.battery_flow_kwh, dtype=np.float64) * per_kwh
     curtailed = result.curtailed_kwh.to_numpy()
     most = min(MAX_INTERVALS, max(MAX_BUS_INTERVALS // len(model.net.bus), _LEAST_INTERVALS))
     rows = _sample(result, most)
@@ -48,17 +48,6 @@ def power_flow(inputs: Inputs, result: RunRecord, progress: Progress = silent) -
         records[1][row] = model.solve(kw * kept, kvar * kept, charging[row])
         progress("Solving power flows", done, len(rows))
     return flow_table(records, result.intervals.index)
-
-
-def _charging_kwh(inputs: Inputs, result: RunRecord) -> Floats:
-    """Energy into each battery's terminals, from the change in its charge."""
-    batteries = inputs.site.batteries
-    initial = np.array([[battery.initial_kwh for battery in batteries]])
-    change = np.diff(result.stored_kwh.to_numpy(), axis=0, prepend=initial)
-    into = change / [battery.charge_efficiency for battery in batteries]
-    out = change * [battery.discharge_efficiency for battery in batteries]
-    charging: Floats = np.where(change > 0, into, out)
-    return charging
 
 
 def _sample(result: RunRecord, most: int) -> Ints:

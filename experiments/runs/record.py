@@ -24,6 +24,8 @@ class RunRecord:
         feeder_pv_kwh, feeder_flow_kwh: By interval and feeder, before any spilling or shedding.
         feeder_load_kwh: Likewise; None in a result that release 0.1.0 saved.
         stored_kwh: By interval and battery, at its end.
+        battery_flow_kwh: Likewise, what it discharged less what it charged; None in a result that
+            was saved without it.
         studies: Further tables by interval: ``reselection`` and ``power_flow``, where they apply.
         bill: By month and charge, with and without control; None without a tariff.
         hindsight: The best possible, where it was solved with the run; see ``gm.hindsight``.
@@ -51,14 +53,14 @@ class RunRecord:
     studies: dict[str, pd.DataFrame] = field(default_factory=dict)
     bill: pd.DataFrame | None = None
     hindsight: Hindsight | None = None
+    feeder_load_kwh: pd.DataFrame | None = None
+    battery_flow_kwh: pd.DataFrame | None = None
 
     def set_hindsight(self, hindsight: Hindsight) -> None:
         """Measure the run from the hindsight of its inputs."""
         self.hindsight = hindsight
         regret = hindsight.regret(self.metrics["cost"], self.metrics["stored_change_value"])
         self.metrics |= {"hindsight_cost": hindsight.cost, "regret": regret}
-
-    feeder_load_kwh: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         return (

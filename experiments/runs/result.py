@@ -57,7 +57,9 @@ _HISTORIES = {
     "feeder_pv_kwh": "feeders",
     "feeder_flow_kwh": "feeders",
     "stored_kwh": "batteries",
+    "battery_flow_kwh": "batteries",
 }
+_NOT_IN_EVERY_RELEASE = ("feeder_load_kwh", "battery_flow_kwh")
 
 
 class Result(RunRecord):
@@ -167,7 +169,7 @@ class Result(RunRecord):
             parts["metrics"][name] = parts["intervals"][name] = 0.0
         with np.load(folder / "history.npz") as arrays:
             for name, columns in _HISTORIES.items():
-                if name == "feeder_load_kwh" and name not in arrays:
+                if name in _NOT_IN_EVERY_RELEASE and name not in arrays:
                     continue
                 parts[name] = pd.DataFrame(
                     arrays[name], parts["intervals"].index, parts[columns].index
@@ -234,6 +236,7 @@ def result_of(
         feeder_pv_kwh=by_interval(ledger.loading["pv_kwh"].copy(), feeders),
         feeder_flow_kwh=by_interval(ledger.loading["flow_kwh"].copy(), feeders),
         stored_kwh=by_interval(ledger.stored, batteries),
+        battery_flow_kwh=by_interval(ledger.battery_flow, batteries),
     )
     if world.grid is not None:
         add_loop(result, world.grid.record)

@@ -128,6 +128,7 @@ class AdaptivePolicy:
             target_kwh=float(seen.need_kwh[0]),
             planned_kwh=float((curtailed * site.sign).sum()),
             exchange_kwh=band if site.batteries else None,
+            backup=True,
         )
 
     def _act(

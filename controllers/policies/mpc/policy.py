@@ -4,18 +4,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from gridmatch.controllers.arrays import Bools, Floats, Ints
+from gridmatch.controllers.arrays import Floats
 from gridmatch.controllers.policies.debias import Debias
 from gridmatch.controllers.policies.mpc.linear import WarmSolver
-from gridmatch.controllers.policies.mpc.plan import Rules, Step, first_step
+from gridmatch.controllers.policies.mpc.plan import ROUND_OFF, Rules, Step, first_step
+from gridmatch.controllers.policies.mpc.rounding import Rounding
 from gridmatch.controllers.policies.options import SearchSpace, flag, margins, pv_margins, within
-from gridmatch.controllers.policies.outlook import LOAD, PV, Outlook, looking_ahead
-from gridmatch.controllers.problems.curtailment import Problem
-from gridmatch.controllers.solvers.certified.solver import certified
+from gridmatch.controllers.policies.outlook import Outlook, looking_ahead
 from gridmatch.sim.policy import Command, Observation
-
-# Less than this many kWh is the LP's round-off.
-_NOTHING = 1e-6
 
 
 class MpcPolicy:
@@ -75,14 +71,16 @@ class MpcPolicy:
             seen = self._debias.corrected(day)
         outlook = Outlook(seen)
         step = first_step(outlook, self._errors(seen), self._rules, self._solver)
-        strategy, curtailed = _strategies(outlook, step)
+        rounded = Rounding(outlook, step)
+        strategy, curtailed = rounded.strategy, rounded.curtailed
         self._debias.expect(day, curtailed - outlook.recovering)
         return Command(
             strategy,
-            outlook.fleet.flows(step.discharge),
+            np.clip(step.discharge, outlook.fleet.low, outlook.fleet.high),
             planned_kwh=float((curtailed * seen.site.sign).sum()),
             target_kwh=float(seen.need_kwh[0]),
             exchange_kwh=_band(outlook, step),
+            backup=True,
         )
 
     def _errors(self, seen: Observation) -> Floats:
@@ -94,40 +92,6 @@ class MpcPolicy:
             drawn = np.einsum("khm,m->kh", futures, seen.site.sign) - seen.net_kwh
             errors = np.vstack([errors, drawn, -drawn])
         return errors
-
-
-def _strategies(outlook: Outlook, step: Step) -> tuple[Ints, Floats]:
-    """The cheapest strategies that relieve each feeder and cover the step, and their kWh."""
-    site = outlook.seen.site
-    strategy, curtailed = np.zeros(len(site.names), dtype=np.int64), np.zeros(len(site.names))
-
-    def cover(side: int, among: Bools, more: float) -> None:
-        nodes = outlook.sides[side]
-        if more <= _NOTHING or not among[nodes].any():
-            return
-        amount, cost, allowed = outlook.menu(side)
-        here = among[nodes]
-        nodes, amount, cost = nodes[here], amount[here], cost[here]
-        # What a node curtails already is kept, at no further cost.
-        rows, held = np.arange(len(nodes)), strategy[nodes]
-        added, dearer = amount - amount[rows, held, None], cost - cost[rows, held, None]
-        deeper = allowed[here] & (added > 0)
-        problem = Problem(
-            np.where(deeper, added, 0.0)[None],
-            np.where(deeper, dearer, 0.0).clip(min=0)[None],
-            [more],
-        )
-        choice = certified(problem, gap=1e-3).choice[0]
-        strategy[nodes] = np.where(deeper[rows, choice], choice, held)
-        curtailed[nodes] = amount[rows, strategy[nodes]]
-
-    cover(LOAD, outlook.online, step.load_cut)
-    for side in (LOAD, PV) if outlook.bound else ():
-        for feeder, beyond in enumerate(outlook.beyond_feeders(curtailed)[side]):
-            cover(side, site.feeder == feeder, beyond)
-    done = curtailed[site.is_supply & outlook.online].sum()
-    cover(PV, outlook.online, step.pv_cut + outlook.trimmed[0] - done if step.pv_cut else 0.0)
-    return strategy, curtailed
 
 
 def _band(outlook: Outlook, step: Step) -> tuple[float, float]:
@@ -143,6 +107,6 @@ def _band(outlook: Outlook, step: Step) -> tuple[float, float]:
     # An event's response is measured from the baseline, so there only the limits count.
     if not outlook.asked[0]:
         edges += [0.0, seen.setpoint_kwh[0], *step.peaks]
-    least = max(edge for edge in edges if edge <= step.exchange + _NOTHING)
-    most = min(edge for edge in edges if edge >= step.exchange - _NOTHING)
+    least = max(edge for edge in edges if edge <= step.exchange + ROUND_OFF)
+    most = min(edge for edge in edges if edge >= step.exchange - ROUND_OFF)
     return float(min(least, most)), float(most)

@@ -51,7 +51,7 @@ class Needs:
         pv_reach, load_reach = problem.by_feeder(problem.curtailment.max(axis=1))
         give, take = (Bank.of(problem.storage, side).rate for side in ("load", "pv"))
         site = np.array([battery.feeder for battery in problem.storage], dtype=np.int64)
-        wear = np.array([battery.cost for battery in problem.storage], dtype=np.float64)
+        wear = np.array([max(one.cost, one.cost_in) for one in problem.storage], dtype=np.float64)
         noise = TOLERANCE * max(float(problem.output.sum()), 1.0) / 4
         over = np.maximum(pv - problem.distributor_capacity, 0.0)
         trim = np.minimum(over, pv_reach)

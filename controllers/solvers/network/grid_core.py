@@ -51,8 +51,10 @@ def _prices(problem: NetworkProblem, needs: Needs, top: float) -> Floats:
     """
     sizes, slopes, _ = hull(problem.curtailment, problem.cost)
     node = np.nonzero(sizes)[0]
-    supply, wear = problem.is_supply[node], needs.wear
-    price = np.concatenate([np.where(supply, -1, 1) * slopes[sizes > 0], -wear, wear])
+    supply = problem.is_supply[node]
+    wear = np.array([battery.cost for battery in problem.storage], dtype=np.float64)
+    cost_in = np.array([battery.cost_in for battery in problem.storage], dtype=np.float64)
+    price = np.concatenate([np.where(supply, -1, 1) * slopes[sizes > 0], -cost_in, wear])
     size = np.concatenate([sizes[sizes > 0], needs.take, needs.give])
     feeder = np.concatenate([problem.feeder[node], needs.site, needs.site])
     supply = np.append(supply, np.zeros(2 * len(wear), dtype=np.bool_))

@@ -69,7 +69,8 @@ class _Program:
         self.deadline, self.gap = deadline, gap
         shape, size = problem.cost.shape, problem.cost.size
         wear = [battery.cost for battery in problem.storage]
-        self.cost = cost = np.concatenate([problem.cost.ravel(), wear, wear, [0.0, 0.0]])
+        cost_in = [battery.cost_in for battery in problem.storage]
+        self.cost = cost = np.concatenate([problem.cost.ravel(), wear, cost_in, [0.0, 0.0]])
         self.upper = np.concatenate([problem.allowed.ravel(), needs.give, needs.take])
         sign = np.where(problem.is_supply, -1.0, 1.0)[:, None]
         ones = np.ones(len(wear))

@@ -174,7 +174,7 @@ class Tables:
             give = _levels(min(needs.give[k], stored), spacing)
             levels.append(np.concatenate([-_levels(takes[place], spacing), give[1:]]))
             # The least of costs keeps free batteries from charging one another.
-            prices = (self.problem.storage[k].cost + 1e-9) * np.abs(levels[-1])
+            prices = self.problem.storage[k].wear(levels[-1]) + 1e-9 * np.abs(levels[-1])
             top = min(ceiling + takes[place + 1 :].sum(), high + noise)
             table.add(levels[-1], prices, -pv - takes.sum() - noise, top)
         return levels

@@ -33,7 +33,7 @@ class Bank:
         energy = np.array([b.can_give if load else b.can_take for b in storage], dtype=np.float64)
         energy[energy < TOLERANCE] = 0.0
         rate = np.minimum([b.discharge_rate if load else b.charge_rate for b in storage], energy)
-        cost = np.array([b.cost for b in storage], dtype=np.float64)
+        cost = np.array([b.cost if load else b.cost_in for b in storage], dtype=np.float64)
         return cls(rate, energy, cost, 1.0 if load else -1.0)
 
     @property

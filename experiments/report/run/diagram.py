@@ -77,10 +77,11 @@ class _Frames:
         run, limits = self.run, self.run.feeders.loc[name]
         pv = self.kw(run.feeder_pv_kwh[name].iloc[self.rows])
         batteries = self._batteries(name)
-        # A result saved before loads were kept by feeder has only the flow.
+        # A result of an earlier release may have only the feeder's flow, and not its parts.
         load, flow = None, self.kw(run.feeder_flow_kwh[name].iloc[self.rows])
         if run.feeder_load_kwh is not None:
             load = self.kw(run.feeder_load_kwh[name].iloc[self.rows])
+        if load is not None and all(battery.kw is not None for battery in batteries):
             fed_in = np.minimum(pv, limits["distributor_limit_kw"])
             flow = load - fed_in + sum(np.asarray(battery.kw) for battery in batteries)
         strings = Part("PV strings", "pv", -pv, up_limit_kw=limits["distributor_limit_kw"])
@@ -115,12 +116,9 @@ class _Frames:
         ):
             if (stated.feeder or run.feeders.index[0]) != feeder:
                 continue
-            stored = run.stored_kwh[name].to_numpy()
-            kept = (1 - stated.loss_per_hour) ** (self._step / pd.Timedelta(hours=1))
-            gain = (stored / kept - np.append(row["initial_kwh"], stored[:-1]))[self.rows]
-            taken = np.where(
-                gain > 0, gain / stated.charge_efficiency, gain * stated.discharge_efficiency
-            )
-            held, size = stored[self.rows], row["capacity_kwh"]
-            parts.append(Part(name, "battery", self.kw(taken), stored_kwh=held, capacity_kwh=size))
+            held, size = run.stored_kwh[name].to_numpy()[self.rows], row["capacity_kwh"]
+            taken = None
+            if run.battery_flow_kwh is not None:
+                taken = -self.kw(run.battery_flow_kwh[name].iloc[self.rows])
+            parts.append(Part(name, "battery", taken, stored_kwh=held, capacity_kwh=size))
         return parts

@@ -58,3 +58,63 @@ def test_an_events_response_goes_on_into_export(name, exports, delivered):
         penalties=Penalties(100, 100, 50),
     )
     assert drive(world, name).event_delivered_kwh.sum() >= 4 * delivered - 1e-6
+
+
+def island(seed):
+    """A small site with coarse steps and wrong forecasts, cut off in one of three ways."""
+    rng = np.random.default_rng(seed)
+    load, pv = rng.uniform(5, 30, (6, 2)), rng.uniform(0, 45, (6, 2))
+    start = int(rng.choice([0, 900, 1300]))
+    outages = [
+        Event("utility", start, 5400, import_limit_kw=0.0, export_limit_kw=0.0),
+        Event("feeder", start, 5400, feeder=1),
+    ]
+    way = seed % 3
+    return toy(
+        load,
+        pv,
+        forecast=np.hstack([load, pv]) * rng.uniform(0.6, 1.4, (6, 4)),
+        feeder=[0, 1, 0, 1],
+        feeders=(Feeder("a"), Feeder("b")),
+        events=outages[way : way + 1],
+        imports=0 if way == 2 else np.inf,
+        exports=0 if way == 2 else np.inf,
+        batteries=(Battery("b", 1000, 400, 400, 500, reserve_kwh=600, feeder=1),),
+        shares=[0, 0.5, 1],
+    )
+
+
+@pytest.mark.parametrize("name", ACTIVE)
+def test_no_island_sheds_or_spills_beside_a_battery_that_could_prevent_it(name):
+    for seed in range(3):
+        run = drive(island(seed), name)
+        assert run.unserved_kwh + run.spilled_kwh == approx(0, abs=1e-6)
+
+
+def test_without_control_a_planned_battery_stands_by_in_those_islands():
+    for seed in range(3):
+        run = drive(island(seed), "none")
+        assert (run.unserved_kwh + run.spilled_kwh).sum() > 1 and not run.discharge_kwh.any()
+
+
+@pytest.mark.parametrize("name", ["greedy", "certified", "min-cost", "mpc"])
+@pytest.mark.parametrize("feeder", [{}, {"feeder": "feeder-1"}])
+def test_a_step_of_pv_that_overshoots_is_made_up_from_storage(name, feeder):
+    scenario = gm.Scenario(
+        campus={"buildings": 3, "pv_strings": 2, "feeders": 1},
+        time={"start": "2019-03-10", "days": 1, "history_days": 2},
+        utility={"import_limit_kw": np.inf, "export_limit_kw": np.inf},
+        batteries=[{"capacity_kwh": 300, "charge_kw": 600, "initial_kwh": 300}],
+        outages=[{"start": "2019-03-10 11:00", "minutes": 240, **feeder}],
+    )
+    result = gm.simulate(scenario, name, forecast="oracle", hindsight=False)
+    table = result.intervals
+    assert not (table["unserved_kwh"].gt(1e-6) & table["stored_kwh"].gt(1e-6)).any()
+
+
+@pytest.mark.parametrize("name", ["mpc", "adaptive"])
+def test_an_empty_battery_adds_no_power_to_a_full_one(name):
+    full, empty = Battery("full", 5000, 85, 85, 5000), Battery("empty", 100, 500, 500)
+    outage = Event("utility", 0, 4 * 3600, import_limit_kw=0.0, export_limit_kw=0.0)
+    world = toy([25] * 16, events=[outage], batteries=(full, empty), penalties=Penalties(100))
+    assert drive(world, name).unserved_kwh.sum() == approx(0, abs=1e-6)

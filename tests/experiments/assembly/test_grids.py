@@ -301,6 +301,15 @@ def test_our_energy_flows_are_pandapowers_less_its_losses(ran):
         assert theirs.to_numpy() == pytest.approx(ours.to_numpy(), abs=1e-3)
 
 
+def test_a_batterys_standing_loss_is_no_power_fed_in(pp, net, tmp_path):
+    pp.to_json(net, tmp_path / "net.json")
+    leaky = {"capacity_kwh": 500, "charge_kw": 10, "initial_kwh": 500, "loss_per_hour": 0.1}
+    result = gm.simulate(scenario(tmp_path / "net.json", batteries=[leaky]), "none")
+    study = result.studies["power_flow"]
+    assert result.intervals["standing_loss_kwh"].iloc[0] == pytest.approx(50)
+    assert study["controlled_import_kw"].equals(study["uncontrolled_import_kw"])
+
+
 def test_findings_match_a_fresh_power_flow_on_the_original_elements(pp, net, ran):
     inputs, result = ran
     row = int(result.intervals.charge_kwh.argmax())
