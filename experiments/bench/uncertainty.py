@@ -8,7 +8,7 @@ from gridmatch.controllers.solve import solve
 from gridmatch.experiments.bench.case import Row, isolated, timed
 from gridmatch.experiments.reproduce.chapter6_recourse import recourse_problem
 from gridmatch.experiments.reproduce.chapter6_storage import PRICES
-from gridmatch.experiments.reproduce.trial import Trial
+from gridmatch.experiments.reproduce.trial import ThesisTrial
 
 
 def run() -> list[Row]:
@@ -31,7 +31,7 @@ def run() -> list[Row]:
 
 def _frontier(independent: bool) -> tuple[float, int]:
     """The thesis's errors follow the output, which fills few cells; independent ones fill many."""
-    problem = recourse_problem(20, Trial())
+    problem = recourse_problem(20, ThesisTrial())
     if independent:
         errors = np.random.default_rng(0).normal(0, 1, (20, *problem.output.shape))
         problem = RecourseProblem(problem.output, problem.utility, problem.is_supply, errors)

@@ -10,11 +10,20 @@ from matplotlib.figure import Figure
 from gridmatch.controllers.arrays import Floats
 from gridmatch.controllers.problems.curtailment import Problem
 from gridmatch.controllers.solve import check, solve
+from gridmatch.controllers.solvers.shared.proof import PROVEN_KWH
 from gridmatch.experiments.report.style import BLUE, COLOURS, GREEN, MARKERS, ORANGE, panels
 from gridmatch.experiments.reproduce import scales
-from gridmatch.experiments.reproduce.claims import Check, Claim, Exhibit, Experiment, Tables, number
+from gridmatch.experiments.reproduce.claims import (
+    Claim,
+    ClaimCheck,
+    Exhibit,
+    Experiment,
+    Tables,
+    number,
+)
 from gridmatch.experiments.reproduce.figures import legend, mark
-from gridmatch.experiments.reproduce.trial import DAYS, Trial
+from gridmatch.experiments.reproduce.rules import about, at_least, at_most, in_words
+from gridmatch.experiments.reproduce.trial import DAYS, ThesisTrial
 
 WINDOWS = {"1-3 pm": slice(8), "3-5 pm": slice(8, 16)}
 TDR_TARGETS = (100, 200, 400, 600, 800, 1000, 1200, 1400)
@@ -32,11 +41,19 @@ _EXACT_KWH = 1e-10
 _TARGET = "Targeted curtailment (kWh)"
 
 
-def _errors(table: Floats, target: float, solver: str, **options: Any) -> Floats:
-    """Each interval's error when the target is spread evenly over the event."""
+def _errors(
+    trial: ThesisTrial, table: Floats, target: float, solver: str, **options: Any
+) -> Floats:
+    """Return each interval's error when the target is spread evenly over the event."""
     limit = 2 if solver == "sdr-switch-ilp" else None
     problem = Problem(table, targets=target / len(table), switch_limit=limit)
-    return check(problem, solve(problem, solver, **options)).errors
+    plan = solve(problem, solver, **options)
+    errors = check(problem, plan).errors
+    if solver in ("tdr-ilp", "sdr-ilp") and plan.lower_bound is not None:
+        error = abs(errors.sum()) if solver == "tdr-ilp" else np.abs(errors).sum()
+        if error - plan.lower_bound > options.get("gap", 0.0) * target + len(table) * PROVEN_KWH:
+            trial.cuts.add(f"The time limit stopped {solver} before it proved a plan optimal.")
+    return errors
 
 
 def _size(kwh: float) -> float:
@@ -44,17 +61,17 @@ def _size(kwh: float) -> float:
 
 
 def _ratio(worse: pd.Series, better: pd.Series) -> pd.Series:
-    """Infinite where only ``better`` is exact, and 1 where both are."""
+    """Divide errors, giving infinity where only ``better`` is exact, and 1 where both are."""
     return (worse / better).mask((worse == 0) & (better == 0), 1.0)
 
 
-def traditional(trial: Trial) -> Tables:
-    """Ten two-hour events. The tables are not rounded, so no error is 0 by construction."""
+def traditional(trial: ThesisTrial) -> Tables:
+    """Run ten two-hour events. The tables are not rounded, so no error is 0 by construction."""
     rows = []
     for day, afternoon in zip(DAYS, trial.loads(7, len(DAYS)), strict=True):
         for hours, window in WINDOWS.items():
             for target in trial.factor * np.array(TDR_TARGETS):
-                errors = partial(_errors, afternoon[window], target)
+                errors = partial(_errors, trial, afternoon[window], target)
                 fast = errors("sdr-exact", whole_event=True).sum() if trial.shown else np.nan
                 heuristic = errors("change-making", whole_event=True).sum()
                 ilp = errors("tdr-ilp", **_TDR).sum()
@@ -93,16 +110,21 @@ def _ratios(runs: pd.DataFrame) -> Figure:
     return legend(figure)
 
 
-def sustainable(trial: Trial) -> Tables:
-    """Five four-hour events. As in the thesis, the heuristic answers only for the total."""
+def sustainable(trial: ThesisTrial) -> Tables:
+    """Run five four-hour events. As in the thesis, the heuristic answers only for the total.
+
+    The search with two switches decides no verdict, so it runs only where it is shown.
+    """
     rows = []
     for day, table in zip(DAYS, trial.loads(7, len(DAYS)), strict=True):
         for target in trial.factor * np.array(SDR_TARGETS):
-            errors = partial(_errors, table, target)
+            errors = partial(_errors, trial, table, target)
             heuristic = errors("change-making", whole_event=True)
-            summed = (errors("sdr-ilp", **_SDR), errors("sdr-switch-ilp", **_SWITCHING), heuristic)
-            sizes = [_size(np.abs(each).sum()) for each in summed]
-            rows.append((day, target, *sizes, _size(heuristic.sum())))
+            ilp, searched = _size(np.abs(errors("sdr-ilp", **_SDR)).sum()), np.nan
+            if trial.shown:
+                searched = _size(np.abs(errors("sdr-switch-ilp", **_SWITCHING)).sum())
+            by_interval = _size(np.abs(heuristic).sum())
+            rows.append((day, target, ilp, searched, by_interval, _size(heuristic.sum())))
     names = ["sdr", "switch", "heuristic_interval", "heuristic_total"]
     runs = pd.DataFrame(rows, columns=["day", "target_kwh", *(f"{n}_error_kwh" for n in names)])
     return {name: runs[runs.day == day] for name, day in _DAYS.items()} | {"text-4.7.4": runs}
@@ -110,7 +132,7 @@ def sustainable(trial: Trial) -> Tables:
 
 _SERIES = {
     "sdr_error_kwh": ("SDR", BLUE),
-    "switch_error_kwh": ("SDR with two switches", GREEN),
+    "switch_error_kwh": ("a search with two switches", GREEN),
     "heuristic_total_error_kwh": ("change-making", ORANGE),
 }
 
@@ -145,17 +167,19 @@ def _percent(runs: pd.DataFrame, column: str) -> pd.Series:
 
 
 def _under(column: str, factor: float, runs: pd.DataFrame) -> float:
+    if runs[column].isna().any():
+        return np.nan
     return float((_ratio(runs.heuristic_total_error_kwh, runs[column]) < factor).sum())
 
 
-def profiles(trial: Trial) -> Tables:
-    """How a target of 1,200 kWh is spread over the intervals."""
+def profiles(trial: ThesisTrial) -> Tables:
+    """Find how a target of 1,200 kWh is spread over the intervals."""
     table, target = trial.loads(7)[0], 1200 * trial.factor
     even = target / len(table)
     runs = {
         "interval": range(1, len(table) + 1),
-        "sdr_kwh": even + _errors(table, target, "sdr-ilp", **_SDR),
-        "tdr_kwh": even + _errors(table, target, "tdr-ilp", **_TDR),
+        "sdr_kwh": even + _errors(trial, table, target, "sdr-ilp", **_SDR),
+        "tdr_kwh": even + _errors(trial, table, target, "tdr-ilp", **_TDR),
         "even_kwh": even,
     }
     return {"fig-4.18": pd.DataFrame(runs)}
@@ -172,11 +196,10 @@ def _profile(runs: pd.DataFrame) -> Figure:
 _SPARSE = (
     "Few of these nodes' strategies fit under the smallest targets, so even the best plan errs."
 )
-_SEARCHED = (
-    "The plan with two switches comes from a short search and is not proven optimal; the thesis "
-    "gave CPLEX 5 to 10 minutes. It errs most at the smallest target."
+REBUILT = (
+    "Section 4.7.1 only outlines change-making, without its coins or its bins, and we did not "
+    "have its source, the thesis's reference 76. Ours is a reconstruction."
 )
-_REBUILT = "The thesis only outlines change-making, so ours is a reconstruction."
 
 TRADITIONAL = Experiment(
     traditional,
@@ -191,13 +214,16 @@ TRADITIONAL = Experiment(
             ["fig-4.1"],
             "The TDR ILP errs by at most about 0.0002 kWh.",
             [
-                Check(
-                    "its largest error", lambda t: t.timed_ilp_error_kwh.max(), " kWh", high=2.5e-4
+                ClaimCheck(
+                    "its largest error",
+                    lambda t: t.timed_ilp_error_kwh.max(),
+                    at_most(2e-4),
+                    " kWh",
                 )
             ],
-            "data",
-            _SPARSE,
-            lambda t: (
+            cause="data",
+            reason=_SPARSE,
+            beside=lambda t: (
                 "sdr-exact, which counts whole Wh and needs no ILP, errs by at most "
                 f"{number(t.optimum_error_kwh.max())} kWh."
             ),
@@ -207,26 +233,32 @@ TRADITIONAL = Experiment(
             "change-making-error",
             ["fig-4.2"],
             "Change-making errs by up to about 8 kWh.",
-            [Check("its largest error", lambda t: t.heuristic_error_kwh.max(), " kWh", 8 / 3, 24)],
-            "ours",
-            _REBUILT,
+            [
+                ClaimCheck(
+                    "its largest error", lambda t: t.heuristic_error_kwh.max(), about(8), " kWh"
+                )
+            ],
+            cause="unstated",
+            reason=REBUILT,
+            comparable=False,
         ),
         Claim(
             "tdr-ratio",
             list(_EVENTS),
-            "In each event, change-making errs by orders of magnitude more than the ILP, by up to "
-            "about 3e7 times.",
+            "Change-making errs by orders of magnitude more than the ILP, up to about 3e7 times.",
             [
-                Check(
+                ClaimCheck(
                     "the least of the events' median ratios",
                     lambda t: t.groupby("event").ratio_to_timed_ilp.median().min(),
-                    low=100,
+                    in_words(low=100),
                 ),
-                Check("the largest ratio", lambda t: t.ratio_to_timed_ilp.max(), low=3e6),
+                ClaimCheck(
+                    "the largest ratio", lambda t: t.ratio_to_timed_ilp.max(), at_least(3e7)
+                ),
             ],
-            "data",
-            _SPARSE,
-            timed=True,
+            cause="unstated",
+            reason=REBUILT,
+            comparable=False,
         ),
     ],
     scales.EVENTS,
@@ -242,45 +274,51 @@ SUSTAINABLE = Experiment(
             list(_DAYS),
             "SDR errs at least 4 times less than change-making, in all cases but one.",
             [
-                Check(
+                ClaimCheck(
                     "the number of the 35 cases under 4",
                     partial(_under, "sdr_error_kwh", 4),
-                    high=1,
+                    at_most(1),
                 )
             ],
-            "data",
-            _SPARSE,
-            timed=True,
+            cause="unstated",
+            reason=REBUILT,
+            comparable=False,
         ),
         Claim(
             "switch-ratio",
             list(_DAYS),
-            "With two switches a building, it errs at least 2 times less, in all cases but two.",
+            "With two switches, the ILP errs by at most 1%, and at least 2 times less than "
+            "change-making in all cases but two.",
             [
-                Check(
-                    "the number of the 35 cases under 2",
-                    partial(_under, "switch_error_kwh", 2),
-                    high=2,
-                )
+                ClaimCheck(
+                    "on the first seed, the search's largest error",
+                    lambda t: _percent(t, "switch_error_kwh").max(),
+                    unit="%",
+                ),
+                ClaimCheck(
+                    "the number of the 35 cases under 2", partial(_under, "switch_error_kwh", 2)
+                ),
             ],
-            "ours",
-            _SEARCHED,
+            cause="ours",
+            reason="No ILP is solved. The thesis gave CPLEX 5 to 10 minutes, which for 35 cases is "
+            "3 to 6 hours a seed. A short search finds plans that keep the ILP's constraints, so "
+            "its errors are upper bounds on the optimum's.",
+            comparable=False,
         ),
         Claim(
             "sdr-relative-error",
             ["text-4.7.4"],
-            "The ILPs err by at most 1% of the target.",
+            "The SDR ILP errs by at most 1% of the target.",
             [
-                Check("SDR's largest", lambda t: _percent(t, "sdr_error_kwh").max(), "%", high=1),
-                Check(
-                    "with two switches it",
-                    lambda t: _percent(t, "switch_error_kwh").max(),
+                ClaimCheck(
+                    "its largest error",
+                    lambda t: _percent(t, "sdr_error_kwh").max(),
+                    at_most(1),
                     "%",
-                    high=1,
-                ),
+                )
             ],
-            "ours",
-            _SEARCHED,
+            cause="data",
+            reason=_SPARSE,
             timed=True,
         ),
         Claim(
@@ -288,16 +326,16 @@ SUSTAINABLE = Experiment(
             ["text-4.7.4"],
             "Change-making errs by up to 12% of the target.",
             [
-                Check(
-                    "its largest",
+                ClaimCheck(
+                    "its largest error",
                     lambda t: _percent(t, "heuristic_total_error_kwh").max(),
+                    about(12),
                     "%",
-                    4,
-                    36,
                 )
             ],
-            "ours",
-            _REBUILT,
+            cause="unstated",
+            reason=REBUILT,
+            comparable=False,
         ),
     ],
     scales.EVENTS,
@@ -312,31 +350,37 @@ PROFILES = Experiment(
             ["fig-4.18"],
             "SDR curtails about 75 kWh of 1,200 in every interval.",
             [
-                Check(
-                    "an interval's largest distance from its share",
-                    lambda t: 100 * (t.sdr_kwh / t.even_kwh - 1).abs().max(),
+                ClaimCheck(
+                    "an interval's least part of an even share",
+                    lambda t: 100 * (t.sdr_kwh / t.even_kwh).min(),
+                    at_least(100),
                     "%",
-                    high=1,
-                )
+                ),
+                ClaimCheck(
+                    "its greatest",
+                    lambda t: 100 * (t.sdr_kwh / t.even_kwh).max(),
+                    at_most(100),
+                    "%",
+                ),
             ],
-            "data",
-            "These nodes cannot give an even share in some interval.",
+            cause="data",
+            reason="These nodes cannot give an even share in some interval.",
         ),
         Claim(
             "tdr-uneven",
             ["fig-4.18"],
             "TDR curtails most of the 1,200 kWh in two intervals.",
             [
-                Check(
+                ClaimCheck(
                     "the share of its two largest",
                     lambda t: 100 * t.tdr_kwh.nlargest(2).sum() / t.tdr_kwh.sum(),
+                    in_words(low=50),
                     "%",
-                    low=50,
                 )
             ],
-            "data",
-            "TDR's profile is that of the savings, and these have no spike. Given one, TDR follows "
-            "it and SDR stays flat.",
+            cause="data",
+            reason="TDR's profile is that of the savings, and these have no spike. Given one, TDR "
+            "follows it and SDR stays flat.",
         ),
     ],
     scales.EVENTS,

@@ -15,9 +15,10 @@ from matplotlib.figure import Figure
 from gridmatch.datasets.published.usc_events import EVENT, load_usc_events
 from gridmatch.experiments.assembly.inputs import as_scenario, prepare
 from gridmatch.experiments.report.style import BLUE, GREY, RED, panels
-from gridmatch.experiments.reproduce.claims import Check, Claim, Exhibit, Experiment, Tables
+from gridmatch.experiments.reproduce.claims import Claim, ClaimCheck, Exhibit, Experiment, Tables
 from gridmatch.experiments.reproduce.figures import legend, mark
-from gridmatch.experiments.reproduce.trial import Trial
+from gridmatch.experiments.reproduce.rules import at_least, at_most, in_words
+from gridmatch.experiments.reproduce.trial import ThesisTrial
 from gridmatch.experiments.runs.policies import as_policy
 from gridmatch.experiments.runs.simulate import fit_forecaster, run
 
@@ -47,7 +48,7 @@ _BUILDINGS = {
 _START, _END, _MARGIN = 13, 17, 3
 
 
-def simulated(trial: Trial) -> Tables:
+def simulated(trial: ThesisTrial) -> Tables:
     inputs = prepare(as_scenario("dr-event"))
     policy = inputs.scenario.policy
     result = run(inputs, fit_forecaster(inputs), as_policy(policy), policy)
@@ -76,8 +77,8 @@ def simulated(trial: Trial) -> Tables:
     return tables
 
 
-def measured(trial: Trial) -> Tables:
-    """Every measured event of each building, under the thesis's strategy where it names one."""
+def measured(trial: ThesisTrial) -> Tables:
+    """List each building's measured events, under the thesis's strategy where it names one."""
     events, _ = load_usc_events()
     readings = np.arange(EVENT.start - 4 * _MARGIN, EVENT.stop + 4 * _MARGIN)
     during = (readings >= EVENT.start) & (readings < EVENT.stop)
@@ -136,12 +137,17 @@ def _measured(days: pd.DataFrame) -> Figure:
     return legend(figure)
 
 
-def _in_range(building: _Building) -> list[Check]:
-    least = Check("its least measured saving", lambda t: t.saving_kwh.min(), " kWh")
-    most = Check("its greatest", lambda t: t.saving_kwh.max(), " kWh")
+def _in_range(building: _Building) -> list[ClaimCheck]:
+    least = ClaimCheck("its least measured saving", lambda t: t.saving_kwh.min(), unit=" kWh")
+    most = ClaimCheck("its greatest", lambda t: t.saving_kwh.max(), unit=" kWh")
     if building.strategy:
-        return [replace(least, high=building.kwh), replace(most, low=building.kwh)]
-    negative = Check("the number below 0", lambda t: t.date[t.saving_kwh < -1e-6].nunique(), low=1)
+        return [
+            replace(least, passing=at_most(building.kwh)),
+            replace(most, passing=at_least(building.kwh)),
+        ]
+    negative = ClaimCheck(
+        "the number below 0", lambda t: t.date[t.saving_kwh < -1e-6].nunique(), in_words(low=1)
+    )
     return [least, most, negative]
 
 
@@ -155,16 +161,19 @@ SIMULATED = Experiment(
         Claim(
             "event-savings",
             list(_BUILDINGS),
-            "In one event, four buildings save 98 to 310 kWh against their reading at 1 pm, and "
-            "two a negative amount. The campus gives 90% of what was planned.",
+            "In one event, buildings save up to 310 kWh, some a negative amount, and the campus "
+            "90% of its plan.",
             [
-                Check("the greatest saving", lambda t: t.saving_kwh.max(), " kWh"),
-                Check("the least", lambda t: t.saving_kwh.min(), " kWh"),
-                Check("the share of the plan", lambda t: 100 * t.event_share.iloc[0], "%"),
+                ClaimCheck("the greatest saving", lambda t: t.saving_kwh.max(), unit=" kWh"),
+                ClaimCheck("the least", lambda t: t.saving_kwh.min(), unit=" kWh"),
+                ClaimCheck(
+                    "the share of the plan", lambda t: 100 * t.event_share.iloc[0], unit="%"
+                ),
             ],
-            "data",
-            "That event is private and ours is simulated. --data usc-events sets each saving "
-            "beside other events of the same building.",
+            cause="data",
+            reason="That event is private and ours is simulated. --data usc-events sets each "
+            "saving beside other events of the same building.",
+            comparable=False,
         )
     ],
     seeded=False,
@@ -182,8 +191,8 @@ MEASURED = Experiment(
             [name],
             building.claim,
             _in_range(building),
-            "data",
-            "The thesis's event is not among those published, and lies outside their range.",
+            cause="data",
+            reason="The thesis's event is not among those published, and lies outside their range.",
         )
         for name, building in _BUILDINGS.items()
     ],

@@ -2,7 +2,7 @@
 
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,24 @@ from gridmatch.controllers.arrays import Floats
 from gridmatch.controllers.plan import Plan
 from gridmatch.controllers.problems.curtailment import Problem
 from gridmatch.controllers.solve import check, solve
+from gridmatch.controllers.solvers.demand_response.noless import noless_rules
+from gridmatch.controllers.solvers.demand_response.noless_printed import algorithm_4
 from gridmatch.experiments.report.style import BLUE, GREY, panels
 from gridmatch.experiments.reproduce import scales
-from gridmatch.experiments.reproduce.claims import Check, Claim, Exhibit, Experiment, Tables, number
+from gridmatch.experiments.reproduce.chapter4_demand_response import REBUILT
+from gridmatch.experiments.reproduce.claims import (
+    Claim,
+    ClaimCheck,
+    Exhibit,
+    Experiment,
+    Tables,
+    number,
+)
 from gridmatch.experiments.reproduce.data import load_table
 from gridmatch.experiments.reproduce.figures import OURS, faster, growth, legend, lines, powers
 from gridmatch.experiments.reproduce.given import long_form
-from gridmatch.experiments.reproduce.trial import Trial
+from gridmatch.experiments.reproduce.rules import about, at_most, between, in_words
+from gridmatch.experiments.reproduce.trial import ThesisTrial
 
 EPSILONS = (0.1, 0.05, 0.02, 0.01)
 NODES = (20, 30, 40, 50)
@@ -40,7 +51,7 @@ _STATED = {
 
 
 def switching_problem(table: Floats, target: float) -> Problem:
-    """Section 4.7.5's rules: ten switches, along 0-1-5, 0-2-4-5 and 0-3-5. It states no budget."""
+    """Apply 4.7.5's rules: ten switches, along 0-1-5, 0-2-4-5 and 0-3-5. It states no budget."""
     costs = np.where(np.eye(6), 0.0, np.inf)
     for one, other in ((0, 1), (1, 5), (0, 2), (2, 4), (4, 5), (0, 3), (3, 5)):
         costs[one, other] = costs[other, one] = 1.0
@@ -48,11 +59,20 @@ def switching_problem(table: Floats, target: float) -> Problem:
 
 
 def _percent(problem: Problem, plan: Plan, optimum: float) -> float:
-    """Section 4.7.5's error, (P - O) x 100 / O, with its sign."""
+    """Return 4.7.5's error, (P - O) x 100 / O, with its sign."""
     return 100 * (float(check(problem, plan).achieved.sum()) / optimum - 1)
 
 
-def accuracy(trial: Trial) -> Tables:
+def largest_first(problem: Problem, epsilon: float) -> Plan:
+    """Run Algorithm 4 with the nodes numbered from the largest, so that few of them curtail."""
+    rules = noless_rules(problem)
+    order = np.argsort(-rules.amounts.max(axis=2).sum(axis=0), kind="stable")
+    choice, reached, work = algorithm_4(rules, float(problem.targets.sum()), epsilon, order)
+    status: Literal["feasible", "infeasible"] = "feasible" if reached else "infeasible"
+    return Plan(rules.restore(choice), status, details=work.counts)
+
+
+def accuracy(trial: ThesisTrial) -> Tables:
     near, compared = [], []
     sides = {"load": trial.loads(6)[0], "PV": trial.pv()}
     for (side, table), target in product(sides.items(), trial.factor * np.array(TARGETS)):
@@ -64,7 +84,10 @@ def accuracy(trial: Trial) -> Tables:
         case = {"side": side, "target_kwh": target, "optimum_from_kwh": optimum}
         case["optimum_to_kwh"] = check(problem, best).achieved.sum()
         for epsilon in EPSILONS:
-            plan, seconds = trial.printed(problem, "noless", epsilon=epsilon)
+            if trial.scale.reading == scales.LARGEST_FIRST:
+                plan, seconds = largest_first(problem, epsilon), np.nan
+            else:
+                plan, seconds = trial.printed(problem, "noless", epsilon=epsilon)
             error = _percent(problem, plan, optimum)
             row = {"epsilon": epsilon, "error_percent": error}
             if trial.shown:
@@ -72,13 +95,16 @@ def accuracy(trial: Trial) -> Tables:
                 row["our_error_percent"] = _percent(problem, ours, optimum)
             near.append(case | row)
             if side == "load" and (name := f"NO-LESS, epsilon {epsilon:g}") in _STATED:
-                compared.append((name, abs(error), seconds, plan.details.get("operations", np.nan)))
+                counts = (plan.details.get(count, np.nan) for count in ("operations", "steps"))
+                compared.append((name, abs(error), seconds, *counts))
+        if side != "load":
+            continue
         # The heuristics know nothing of switching, so they are not held to its rules.
         unruled = problem.replace(switch_cost=None, switch_limit=None)
-        for name, (solver, options) in _HEURISTICS.items() if side == "load" else ():
+        for name, (solver, options) in _HEURISTICS.items():
             plan, seconds = trial.timed(unruled, solver, **options)
-            compared.append((name, abs(_percent(unruled, plan, optimum)), seconds, np.nan))
-    runs = pd.DataFrame(compared, columns=["technique", "error", "seconds", "operations"])
+            compared.append((name, abs(_percent(unruled, plan, optimum)), seconds, np.nan, np.nan))
+    runs = pd.DataFrame(compared, columns=["technique", "error", "seconds", "operations", "steps"])
     table = runs.groupby("technique").agg(
         least_error_percent=("error", "min"),
         largest_error_percent=("error", "max"),
@@ -87,6 +113,7 @@ def accuracy(trial: Trial) -> Tables:
     )
     table = table.reindex(list(_STATED))
     table[["thesis_from_percent", "thesis_to_percent"]] = list(_STATED.values())
+    table["steps"] = runs.groupby("technique").steps.median()
     return {"fig-4.19": pd.DataFrame(near), "table-4.1": table.reset_index()}
 
 
@@ -124,20 +151,14 @@ def _cell(technique: str, table: pd.DataFrame, column: str = "largest_error_perc
     return float(table.set_index("technique")[column][technique])
 
 
-def _nearer_reading(table: pd.DataFrame) -> float:
-    """The largest error of whichever LP comes nearer the thesis's range."""
-    errors = [_cell(name, table) for name in ("LP rounding", "LP rounding, interior")]
-    return min(errors, key=lambda error: max(20 - error, error - 95))
-
-
 def _slowdown(table: pd.DataFrame) -> float:
-    fine, coarse = (_cell(f"NO-LESS, epsilon {e}", table, "operations") for e in (0.01, 0.05))
+    fine, coarse = (_cell(f"NO-LESS, epsilon {e}", table, "steps") for e in (0.01, 0.05))
     return fine / coarse
 
 
-def work(trial: Trial) -> Tables:
-    """More nodes for one target, 1,000 kWh, the middle of the thesis's range."""
-    campus = load_table(max(NODES), seed=trial.seed, reach_kwh=scales.NOLESS[0].size, decimals=15)
+def work(trial: ThesisTrial) -> Tables:
+    """Add nodes for one target, 1,000 kWh, the middle of the thesis's range."""
+    campus = load_table(max(NODES), seed=trial.seed, reach_kwh=trial.scale.size, decimals=15)
     names = [f"building-{node + 1}" for node in range(max(NODES))]
     trial.keep("noless-growth", long_form({"Monday": campus}, names))
     rows = []
@@ -163,15 +184,15 @@ ACCURACY = Experiment(
             ["fig-4.19"],
             "The error of NO-LESS against the ILP is much less than epsilon.",
             [
-                Check(
+                ClaimCheck(
                     "the largest error over its epsilon",
                     lambda t: (t.error_percent.abs() / (100 * t.epsilon)).max(),
-                    high=0.5,
+                    in_words(high=0.5),
                 )
             ],
-            "data",
-            "Rounding loses half a unit for each node and interval that curtails; here most do.",
-            lambda t: (
+            cause="data",
+            reason="Rounding loses half a unit for each node and interval that curtails.",
+            beside=lambda t: (
                 f"noless, which compares true totals, errs by at most "
                 f"{number(t.our_error_percent.abs().max())}%, and the listing by "
                 f"{number(t.error_percent.abs().max())}%."
@@ -180,53 +201,66 @@ ACCURACY = Experiment(
         Claim(
             "noless-error-rises",
             ["fig-4.19"],
-            "That error rises with the target.",
-            [Check("the median rank correlation of the two", _rise, low=0.5)],
-            "data",
-            "The error follows the number of nodes that curtail, which here varies little.",
+            "The error of NO-LESS rises with the target.",
+            [ClaimCheck("the median rank correlation of the two", _rise, in_words(low=0.5))],
+            cause="data",
+            reason="The error follows the number of nodes that curtail, which here varies little.",
         ),
         Claim(
             "noless-error",
             ["table-4.1"],
             "NO-LESS errs by under 1.5% at epsilon 0.05, and by under 0.25% at 0.01.",
             [
-                Check(
-                    "its largest at 0.05", partial(_cell, "NO-LESS, epsilon 0.05"), "%", high=1.5
+                ClaimCheck(
+                    "its largest error at 0.05",
+                    partial(_cell, "NO-LESS, epsilon 0.05"),
+                    at_most(1.5),
+                    "%",
                 ),
-                Check("at 0.01 it", partial(_cell, "NO-LESS, epsilon 0.01"), "%", high=0.25),
+                ClaimCheck(
+                    "at 0.01 it", partial(_cell, "NO-LESS, epsilon 0.01"), at_most(0.25), "%"
+                ),
             ],
-            "ours",
-            "The error is about epsilon / 2 times the share of nodes and intervals that curtail. "
-            "That share depends on which of many equal plans is traced, which the listing leaves "
-            "open, and on the nodes' reach.",
+            cause="unstated",
+            reason="The error is about epsilon / 2 times the share of nodes and intervals that "
+            "curtail. That share depends on the nodes' reach, and on which of many tied plans is "
+            "traced, which the listing leaves open.",
         ),
         Claim(
             "noless-time",
             ["table-4.1"],
-            "NO-LESS takes 15 times as long at epsilon 0.01 as at 0.05: 33 s against 2.2 s.",
-            [Check("the ratio of operations", _slowdown, low=7.5, high=30)],
-            "ours",
-            "We count operations, and the thesis timed a Java program.",
+            "NO-LESS takes 15 times as long at epsilon 0.01 as at 0.05.",
+            [ClaimCheck("the ratio of steps", _slowdown, about(33 / 2.2))],
+            cause="data",
+            reason="One table grows as 1 / epsilon and the other as its square, and their shares "
+            "of the work depend on the nodes' reach.",
         ),
         Claim(
             "change-making-range",
             ["table-4.1"],
             "Change-making errs by 2 to 10%.",
-            [Check("its largest error", partial(_cell, "Change-making"), "%", 2, 10)],
-            "ours",
-            "The thesis only outlines change-making, so ours is a reconstruction.",
+            [ClaimCheck("its largest error", partial(_cell, "Change-making"), between(2, 10), "%")],
+            cause="unstated",
+            reason=REBUILT,
+            comparable=False,
         ),
         Claim(
             "lp-rounding-range",
             ["table-4.1"],
             "A rounded LP errs by 20 to 95%.",
             [
-                Check("the largest error from a vertex", partial(_cell, "LP rounding"), "%"),
-                Check("the largest error of the nearer reading", _nearer_reading, "%", 20, 95),
+                ClaimCheck(
+                    "the largest error from a vertex", partial(_cell, "LP rounding"), unit="%"
+                ),
+                ClaimCheck(
+                    "from the interior it", partial(_cell, "LP rounding, interior"), unit="%"
+                ),
             ],
-            "ours",
-            "The thesis does not give its LP. A vertex splits one node an interval and errs far "
-            "less; an interior solution has few shares above a half, and can round to nothing.",
+            cause="unstated",
+            reason="The thesis does not give its LP, and we did not have its source, reference 34. "
+            "A vertex splits one node an interval; an interior solution has few shares above a "
+            "half, and can round to nothing.",
+            comparable=False,
         ),
     ],
     scales.NOLESS,
@@ -246,41 +280,36 @@ WORK = Experiment(
         Claim(
             "noless-nodes",
             ["fig-4.20", "fig-4.22"],
-            "Time grows polynomially with the nodes, at most as their cube (Theorem 6), and is "
-            "under 4 minutes at epsilon 0.05.",
+            "The time of NO-LESS grows with the nodes, at most as their cube (Theorem 6).",
             [
-                Check(
-                    "the largest fitted power of the nodes",
-                    lambda t: powers(t, "nodes", "epsilon").max(),
-                    low=1,
-                    high=3.25,
+                ClaimCheck(
+                    "the least fitted power",
+                    lambda t: powers(t, "nodes", "epsilon").min(),
+                    in_words(low=1),
                 ),
-                Check(
-                    "the longest time at 0.05",
-                    lambda t: t.printed_seconds[t.epsilon == 0.05].max(),
-                    " s",
-                    high=240,
+                ClaimCheck(
+                    "the largest", lambda t: powers(t, "nodes", "epsilon").max(), at_most(3)
                 ),
             ],
-            "ours",
-            "The nodes that are added can be larger than the first, which steepens the fit.",
-            partial(faster, ours="noless"),
-            timed=True,
+            cause="data",
+            reason="The nodes that are added can be larger than the first, which steepens the fit.",
+            beside=partial(faster, ours="noless"),
         ),
         Claim(
             "noless-epsilon",
             ["fig-4.21"],
-            "Time grows as the square of 1 / epsilon.",
+            "The time of NO-LESS grows as the square of 1 / epsilon.",
             [
-                Check(
+                ClaimCheck(
                     "the median fitted power",
                     lambda t: -powers(t, "epsilon", "nodes").median(),
-                    low=1.5,
-                    high=2.5,
+                    about(2),
                 )
             ],
-            "ours",
-            "At these sizes the nodes' own tables, which are linear in 1 / epsilon, weigh more.",
+            cause="data",
+            reason="The nodes' own tables are linear in 1 / epsilon, and their share of the work "
+            "depends on the nodes' reach.",
         ),
     ],
+    scales.NOLESS_GROWTH,
 )

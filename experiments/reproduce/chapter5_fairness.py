@@ -12,9 +12,17 @@ from gridmatch.controllers.solvers.fair.budgets import default_budgets
 from gridmatch.experiments.report.style import BLACK, panels
 from gridmatch.experiments.reproduce import scales
 from gridmatch.experiments.reproduce.chapter5_events import event, events
-from gridmatch.experiments.reproduce.claims import Check, Claim, Exhibit, Experiment, Tables, number
+from gridmatch.experiments.reproduce.claims import (
+    Claim,
+    ClaimCheck,
+    Exhibit,
+    Experiment,
+    Tables,
+    number,
+)
 from gridmatch.experiments.reproduce.figures import legend, mark
-from gridmatch.experiments.reproduce.trial import Trial
+from gridmatch.experiments.reproduce.rules import at_least, at_most, in_words
+from gridmatch.experiments.reproduce.trial import ThesisTrial
 from gridmatch.sim.metrics import gini
 
 ALPHAS = (0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5)
@@ -26,11 +34,27 @@ def _budgeted(problem: Problem, alpha: float = 0.0) -> Problem:
 
 
 def _used(problem: Problem, choice: np.ndarray) -> pd.Series:
-    """Each node's curtailment as a share of its budget, for those that have one."""
+    """Return each node's curtailment as a share of its budget, for those that have one."""
     return (pd.Series(problem.curtailed(choice).sum(axis=0)) / default_budgets(problem)).dropna()
 
 
-def rounding(trial: Trial) -> Tables:
+def left_online(problem: Problem) -> dict[str, float]:
+    """Find what line 3 of Algorithm 8 leaves when it drops strategies above a budget's share.
+
+    ``deliverable_pct`` is the most of the targets that any choice of the rest could meet.
+    ``shut_out_pct`` is the share of nodes and intervals that could curtail, and now cannot.
+    """
+    shares = np.outer(problem.targets / problem.targets.sum(), default_budgets(problem))
+    menus = problem.curtailment
+    deepest_left = np.where(menus <= shares[..., None] * (1 + 1e-9), menus, 0.0).max(axis=2)
+    deliverable = np.minimum(deepest_left.sum(axis=1), problem.targets).sum()
+    return {
+        "deliverable_pct": 100 * deliverable / problem.targets.sum(),
+        "shut_out_pct": 100 * (deepest_left[menus.any(axis=2)] == 0).mean(),
+    }
+
+
+def rounding(trial: ThesisTrial) -> Tables:
     """As in the thesis, costs are set against the LP's, since the ILP takes too long."""
     costs, nodes, intervals, online = [], [], [], []
     for key, plain in events(trial):
@@ -52,9 +76,8 @@ def rounding(trial: Trial) -> Tables:
         intervals += [key | {"interval": t, "undershoot_pct": s} for t, s in enumerate(short)]
         audit = check(problem, solve(problem, "fair-online", epsilon=_ONLINE_EPSILON))
         met = np.minimum(audit.achieved, problem.targets).sum() / problem.targets.sum()
-        online.append(
-            key | {"cost_error_pct": 100 * (audit.cost / bound - 1), "delivered_pct": 100 * met}
-        )
+        row = {"cost_error_pct": 100 * (audit.cost / bound - 1), "delivered_pct": 100 * met}
+        online.append(key | row | left_online(problem))
     if not costs:
         raise ValueError("these nodes can meet none of the ranges of thesis 5.6; use more nodes")
     return {
@@ -108,7 +131,7 @@ def _repaired(table: pd.DataFrame) -> str:
     )
 
 
-def inequality(trial: Trial) -> Tables:
+def inequality(trial: ThesisTrial) -> Tables:
     rows = []
     plain = event(trial.loads(6, decimals=3)[0], 500 * trial.factor, 1000 * trial.factor)
     for alpha in ALPHAS:
@@ -125,9 +148,16 @@ def inequality(trial: Trial) -> Tables:
 def _gini(table: pd.DataFrame) -> Figure:
     figure, (axis,) = panels()
     axis.plot(table.alpha, table.gini, marker="o", label="Algorithm 7", clip_on=False)
-    axis.axvline(0.2, color=BLACK, ls="--", lw=1, label="the thesis's last\nfeasible alpha")
+    axis.axvline(0.2, color=BLACK, ls="--", lw=1, label="the thesis found no\nsolution above this")
     axis.set(xlabel="Alpha", ylabel="Gini coefficient", ylim=(0, 1.1 * table.gini.max() or 1))
     return legend(figure)
+
+
+def _exact_plans(table: pd.DataFrame) -> str:
+    return (
+        f"fair-repaired finds a plan that keeps every constraint of the ILP at "
+        f"{table.exact_plan_found.sum()} of the {len(table)} alphas."
+    )
 
 
 def _fall(table: pd.DataFrame) -> float:
@@ -159,43 +189,67 @@ ROUNDING = Experiment(
             "mincbf-cost",
             ["fig-5.7"],
             "The cost of MinCBF is from 0.79% under the LP's to 1.88% over it.",
-            [Check("the largest distance", lambda t: t.cost_error_pct.abs().max(), "%", high=2)],
-            "data",
-            _STEPS,
-            _repaired,
+            [
+                ClaimCheck(
+                    "its least excess", lambda t: t.cost_error_pct.min(), at_least(-0.79), "%"
+                ),
+                ClaimCheck("its largest", lambda t: t.cost_error_pct.max(), at_most(1.88), "%"),
+            ],
+            cause="data",
+            reason=_STEPS,
+            beside=_repaired,
         ),
         Claim(
             "mincbf-budget",
             ["fig-5.8"],
-            "The worst node passes its budget by under 13%.",
-            [Check("the largest overshoot", lambda t: t.overshoot_pct.max(), "%", high=13)],
-            "data",
-            _STEPS,
+            "Under MinCBF, the worst node passes its budget by under 13%.",
+            [
+                ClaimCheck(
+                    "the largest overshoot", lambda t: t.overshoot_pct.max(), at_most(13), "%"
+                )
+            ],
+            cause="data",
+            reason=_STEPS,
         ),
         Claim(
             "mincbf-target",
             ["fig-5.9"],
-            "The worst interval misses its target by under 7%.",
-            [Check("the largest undershoot", lambda t: t.undershoot_pct.max(), "%", high=7)],
-            "data",
-            _STEPS,
+            "Under MinCBF, the worst interval misses its target by under 7%.",
+            [
+                ClaimCheck(
+                    "the largest undershoot", lambda t: t.undershoot_pct.max(), at_most(7), "%"
+                )
+            ],
+            cause="data",
+            reason=_STEPS,
         ),
         Claim(
             "online-cost",
             ["fig-5.11"],
             "The online algorithm costs at most about 23% more than the optimum.",
             [
-                Check("the largest excess", lambda t: t.cost_error_pct.max(), "%", high=25),
-                Check(
-                    "the least share of targets met", lambda t: t.delivered_pct.min(), "%", low=98
+                ClaimCheck(
+                    "the largest excess", lambda t: t.cost_error_pct.max(), at_most(23), "%"
+                ),
+                # A plan that misses its targets is cheap for the wrong reason.
+                ClaimCheck(
+                    "the least share of targets met",
+                    lambda t: t.delivered_pct.min(),
+                    in_words(low=100 * (1 - _ONLINE_EPSILON)),
+                    "%",
+                ),
+                ClaimCheck(
+                    "the least that the strategies left could meet",
+                    lambda t: t.deliverable_pct.min(),
+                    unit="%",
                 ),
             ],
-            "data",
-            "Algorithm 8 drops each strategy above one interval's share of the budget, so what is "
-            "left depends on the nodes' steps.",
+            cause="data",
+            reason="Algorithm 8 drops each strategy above one interval's share of the budget, so "
+            "what is left depends on the nodes' steps.",
         ),
     ],
-    scales.FAIRNESS,
+    scales.CHAPTER_5,
 )
 
 INEQUALITY = Experiment(
@@ -207,25 +261,28 @@ INEQUALITY = Experiment(
             ["fig-5.10"],
             "The Gini coefficient falls as alpha rises to 0.2.",
             # Rounding alone moves it by a per cent or two.
-            [Check("its fall", _fall, "%", low=5)],
-            "data",
-            "A floor lowers it only once it passes the least share that some node gives anyway.",
+            [ClaimCheck("its fall", _fall, in_words(low=5), "%")],
+            cause="data",
+            reason="A floor lowers it only once it passes the least share that some node gives "
+            "anyway.",
         ),
         Claim(
             "alpha-infeasible",
             ["fig-5.10"],
-            "Above an alpha of 0.2, nothing is feasible.",
+            "Above an alpha of 0.2, no feasible solution could be found.",
             [
-                Check(
-                    "the largest feasible alpha, of those to 0.5,",
+                ClaimCheck(
+                    "the largest alpha, of those to 0.5, at which Algorithm 7 finds one",
                     lambda t: (t.alpha * t.feasible).max(),
-                    high=0.2,
+                    at_most(0.2),
                 )
             ],
-            "thesis",
-            "The budgets of 5.6.4 add up to the cap and follow each node's reach, so an LP that is "
-            "feasible at alpha 0 stays so up to L / U, which is 0.5, on any data.",
+            cause="thesis",
+            reason="With the budgets of 5.6.4, the LP of Algorithm 7 stays feasible up to an alpha "
+            "of 0.5 on any data. This does not rule out that a search for an integer plan failed.",
+            beside=_exact_plans,
         ),
     ],
-    scales.FAIRNESS,
+    # The thesis states 20 nodes for this figure.
+    scales.TWENTY_NODES,
 )

@@ -14,23 +14,35 @@ from gridmatch.controllers.solve import check, solve
 from gridmatch.experiments.report.style import panels
 from gridmatch.experiments.reproduce import scales
 from gridmatch.experiments.reproduce.chapter5_events import events
-from gridmatch.experiments.reproduce.claims import Check, Claim, Exhibit, Experiment, Tables, number
+from gridmatch.experiments.reproduce.claims import (
+    Claim,
+    ClaimCheck,
+    Exhibit,
+    Experiment,
+    Tables,
+    number,
+)
 from gridmatch.experiments.reproduce.data import irradiance
 from gridmatch.experiments.reproduce.figures import OURS, legend, lines, log_ticks, mark
-from gridmatch.experiments.reproduce.trial import Trial
+from gridmatch.experiments.reproduce.rules import about, at_most, between, guaranteed, in_words
+from gridmatch.experiments.reproduce.trial import ThesisTrial
 
 LOOSE, TIGHT = (0.5, 0.2, 0.1), (0.05, 0.02)
 EPSILONS = LOOSE + TIGHT
 _HEURISTICS: dict[str, dict[str, Any]] = {"change-making": {"whole_event": True}, "lp-rounding": {}}
+_STAND_IN = (
+    "At 150 nodes the printed tables are too large, so min-cost finds their cheapest entry. Those "
+    "runs cannot change a verdict, only show that it is not robust."
+)
 
 
 def _short(problem: Problem, plan: Plan) -> Floats:
-    """Per cent by which each interval misses its target."""
+    """Return the per cent by which each interval misses its target."""
     short: Floats = np.maximum(-check(problem, plan).errors, 0) / problem.targets
     return 100 * short
 
 
-def accuracy(trial: Trial) -> Tables:
+def accuracy(trial: ThesisTrial) -> Tables:
     errors, costs, rivals = [], [], []
     for key, problem in events(trial):
         # Proven within 0.01% of the ILP's optimum; HiGHS takes minutes to get as near.
@@ -40,8 +52,12 @@ def accuracy(trial: Trial) -> Tables:
             continue
         optimum = check(problem, best).cost
         for epsilon in EPSILONS:
-            plan, _ = trial.printed(problem, "min-cost", epsilon=epsilon)
             ours, case = solve(problem, "min-cost", epsilon=epsilon), key | {"epsilon": epsilon}
+            if trial.scale in scales.WHOLE_CAMPUS:
+                trial.cuts.add(_STAND_IN)
+                plan = ours
+            else:
+                plan, _ = trial.printed(problem, "min-cost", epsilon=epsilon)
             ratios = (check(problem, each).cost / optimum for each in (plan, ours))
             costs.append(case | dict(zip(("cost_ratio", "our_cost_ratio"), ratios, strict=True)))
             errors += [
@@ -113,7 +129,7 @@ def _typical(technique: str, table: pd.DataFrame) -> float:
     return float(table.error_pct[table.technique == technique].median())
 
 
-def penetration(trial: Trial) -> Tables:
+def penetration(trial: ThesisTrial) -> Tables:
     sun = irradiance(trial.weather, trial.seed)
     months, hours = sun.index.month, sun.index.hour
     sun = sun[months.isin([2, 3, 4, 5, 7, 8, 9, 10]) & (hours >= 10) & (hours < 17)]
@@ -146,53 +162,55 @@ ACCURACY = Experiment(
         Claim(
             "mincb-within-epsilon",
             ["fig-5.1", "fig-5.2"],
-            "No target is missed by more than epsilon.",
+            "MinCB misses no target by more than epsilon.",
             [
-                Check(
+                ClaimCheck(
                     "the largest error over its epsilon",
                     lambda t: (t.error_pct / (100 * t.epsilon)).max(),
-                    high=1,
+                    guaranteed(1),
                 )
             ],
-            "ours",
-            _BROKEN,
+            cause="ours",
+            reason=_BROKEN,
         ),
         Claim(
             "mincb-error",
             ["fig-5.1"],
-            "In practice errors are at most 40% at epsilon 0.5, and mostly under 15% at 0.2.",
+            "Its errors are at most 40% at epsilon 0.5, and mostly under 15% at 0.2.",
             [
-                Check(
+                ClaimCheck(
                     "the largest at 0.5",
                     lambda t: t.error_pct[t.epsilon == 0.5].max(),
+                    at_most(40),
                     "%",
-                    high=40,
                 ),
-                Check(
+                ClaimCheck(
                     "the 90th percentile at 0.2",
                     lambda t: t.error_pct[t.epsilon == 0.2].quantile(0.9),
+                    at_most(15),
                     "%",
-                    high=15,
                 ),
             ],
-            "data",
-            "How much the table gains from rounding depends on the size of the nodes' steps.",
+            cause="data",
+            reason="What the table gains from rounding depends on the size of the nodes' steps.",
         ),
         Claim(
             "mincb-cost",
             ["fig-5.3"],
-            "The cost is never above the optimum, rises as epsilon tightens, and is close to it at "
+            "Its cost is never above the optimum, rises as epsilon tightens, and is close to it at "
             "0.02.",
             [
-                Check("the largest ratio", lambda t: t.cost_ratio.max(), high=1),
-                Check("the number of times it falls", _falls, high=0),
-                Check(
-                    "the least at 0.02", lambda t: t.cost_ratio[t.epsilon == 0.02].min(), low=0.95
+                ClaimCheck("the largest ratio", lambda t: t.cost_ratio.max(), guaranteed(1)),
+                ClaimCheck("the number of times it falls", _falls, in_words(high=0)),
+                ClaimCheck(
+                    "the least at 0.02",
+                    lambda t: t.cost_ratio[t.epsilon == 0.02].min(),
+                    in_words(low=0.95),
                 ),
             ],
-            "data",
-            "Which steps the rounding favours changes with epsilon, and the saving with it.",
-            lambda t: (
+            cause="data",
+            reason="Which steps the rounding favours changes with epsilon, and the saving with it.",
+            beside=lambda t: (
                 "min-cost's ratio differs from the listing's by at most "
                 f"{number((t.our_cost_ratio - t.cost_ratio).abs().max())}."
             ),
@@ -200,32 +218,41 @@ ACCURACY = Experiment(
         Claim(
             "mincb-cost-by-cap",
             ["fig-5.3"],
-            "At epsilon 0.5 and 0.2, the ratio typically falls as the cap U rises.",
-            [Check("its mean change from the least cap to the greatest", _with_the_cap, high=0)],
-            "data",
-            "The unit of rounding follows the targets and not the cap, so the trend depends on how "
-            "the nodes' steps compare with the targets.",
+            "At epsilon 0.5 and 0.2, that ratio typically falls as the cap U rises.",
+            [
+                ClaimCheck(
+                    "its mean change from the least cap to the greatest",
+                    _with_the_cap,
+                    in_words(high=0),
+                )
+            ],
+            cause="data",
+            reason="The unit of rounding follows the targets and not the cap, so the trend depends "
+            "on how the nodes' steps compare with the targets.",
         ),
         Claim(
             "heuristics-error",
             ["text-5.6.2"],
             "The two heuristics typically miss targets by 5 to 20%, and at worst by 95%.",
             [
-                Check(
+                ClaimCheck(
                     "change-making's median worst miss",
                     partial(_typical, "change-making"),
+                    between(5, 20),
                     "%",
-                    5,
-                    20,
                 ),
-                Check("the rounded LP's", partial(_typical, "lp-rounding"), "%", 5, 20),
-                Check("the largest", lambda t: t.error_pct.max(), "%", high=95),
+                ClaimCheck(
+                    "the rounded LP's", partial(_typical, "lp-rounding"), between(5, 20), "%"
+                ),
+                ClaimCheck("the largest", lambda t: t.error_pct.max(), about(95), "%"),
             ],
-            "ours",
-            "The thesis gives neither heuristic in full, so ours are reconstructions.",
+            cause="unstated",
+            reason="Section 5.6.2 leaves out the details of this comparison, and both heuristics "
+            "are our reconstructions.",
+            comparable=False,
         ),
     ],
-    scales.LEAST_COST,
+    scales.CHAPTER_5,
 )
 
 PENETRATION = Experiment(
@@ -236,10 +263,11 @@ PENETRATION = Experiment(
             "penetration",
             ["fig-5.6"],
             "Without curtailment, PV penetration can be about 13%.",
-            [Check("the penetration", lambda t: t.penetration_pct.iloc[0], "%", 11.7, 14.3)],
-            "thesis",
-            "With the least load a tenth of the mean, the formula of 5.6.3 cannot pass 10% without "
-            "curtailment, whatever the weather. The gain from curtailment, 1 / epsilon, follows.",
+            [ClaimCheck("the penetration", lambda t: t.penetration_pct.iloc[0], about(13), "%")],
+            cause="thesis",
+            reason="With the least load a tenth of the mean, the formula of 5.6.3 cannot pass 10% "
+            "without curtailment, whatever the weather. The gain from curtailment, 1 / epsilon, "
+            "follows.",
         ),
     ],
 )

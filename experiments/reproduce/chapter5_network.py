@@ -12,9 +12,17 @@ from gridmatch.controllers.solve import check, solve
 from gridmatch.datasets.synthetic.menus import PV_LEVELS
 from gridmatch.experiments.report.style import panels
 from gridmatch.experiments.reproduce import scales
-from gridmatch.experiments.reproduce.claims import Check, Claim, Exhibit, Experiment, Tables, number
+from gridmatch.experiments.reproduce.claims import (
+    Claim,
+    ClaimCheck,
+    Exhibit,
+    Experiment,
+    Tables,
+    number,
+)
 from gridmatch.experiments.reproduce.figures import OURS, legend, lines
-from gridmatch.experiments.reproduce.trial import Trial
+from gridmatch.experiments.reproduce.rules import in_words
+from gridmatch.experiments.reproduce.trial import ThesisTrial
 
 DISTRIBUTORS, FEEDERS = (0.25, 0.5, 0.75, 1.0), (0.0, 0.25, 0.5, 0.75, 1.0)
 
@@ -22,7 +30,7 @@ DISTRIBUTORS, FEEDERS = (0.25, 0.5, 0.75, 1.0), (0.0, 0.25, 0.5, 0.75, 1.0)
 def district(
     distributor: float, feeder: float, seed: int = 0, transformers: int = 10, deficit: float = 1.2
 ) -> NetworkProblem:
-    """Section 5.6.6: transformers of 10 nodes, every other one with a surplus.
+    """Build 5.6.6's transformers of 10 nodes, every other one with a surplus.
 
     Those have 5 PV nodes and 5 loads that take a quarter of their output S, a distributor of
     ``distributor`` times S, and a feeder of ``feeder`` times that. The thesis does not describe
@@ -47,7 +55,7 @@ def district(
     )
 
 
-def sharing(trial: Trial) -> Tables:
+def sharing(trial: ThesisTrial) -> Tables:
     """Algorithm 10 may miss by epsilon of one feeder's need in all, and Algorithm 9 by epsilon of
     every feeder's. A tenth of the epsilon gives Algorithm 9 about the same room.
     """
@@ -94,17 +102,19 @@ SHARING = Experiment(
         Claim(
             "grid-saving",
             ["fig-5.12"],
-            "Algorithms 10 and 9 cost the same with no feeder capacity or a distributor of 0.25 S, "
-            "and Algorithm 10 saves more as either grows.",
+            "Algorithm 10 saves nothing on Algorithm 9 with no feeder capacity or a distributor of "
+            "0.25 S, and more as either grows.",
             [
-                Check("the ratio's largest distance from 1 there", _apart, high=0.05),
-                Check("its largest rise with a capacity", _rise, high=0.05),
-                Check("its least", lambda t: t.ratio.min(), high=0.95),
+                ClaimCheck(
+                    "the ratio's largest distance from 1 there", _apart, in_words(high=0.05)
+                ),
+                ClaimCheck("its largest rise with a capacity", _rise, in_words(high=0.05)),
+                ClaimCheck("its least", lambda t: t.ratio.min(), in_words(high=0.95)),
             ],
-            "ours",
-            "Algorithm 10 must balance the grid, where Algorithm 9 may overshoot on each feeder; "
-            "with the five PV nodes that we assume on a feeder, that costs more.",
-            lambda t: (
+            cause="ours",
+            reason="Algorithm 10 must balance the grid, where Algorithm 9 may overshoot on each "
+            "feeder; with the five PV nodes that we assume on a feeder, that costs more.",
+            beside=lambda t: (
                 "grid may also curtail load beside the PV and export what that frees, so its ratio "
                 f"falls to {number(t.our_ratio[t.f1 == 0.25].min())} even at 0.25 S."
             ),

@@ -5,24 +5,25 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from gridmatch.controllers.arrays import Floats
 from gridmatch.controllers.problems.recourse import RecourseProblem
-from gridmatch.experiments.reproduce.claims import Check, Claim, Exhibit, Experiment, Tables
+from gridmatch.experiments.reproduce import scales
+from gridmatch.experiments.reproduce.claims import Claim, ClaimCheck, Exhibit, Experiment, Tables
 from gridmatch.experiments.reproduce.data import load_table, pv_table
 from gridmatch.experiments.reproduce.figures import faster, growth, powers
-from gridmatch.experiments.reproduce.trial import Trial
+from gridmatch.experiments.reproduce.rules import about, in_words
+from gridmatch.experiments.reproduce.trial import ThesisTrial
 
 NODES, EPSILONS = (16, 20, 24, 28), (0.8, 0.4, 0.2)
 
 
-def recourse_problem(nodes: int, trial: Trial) -> RecourseProblem:
-    """Section 6.4.1: curtailing g costs 2 g^2, with uncertainty 2 g. Half the nodes are PV.
+def recourse_problem(nodes: int, trial: ThesisTrial) -> RecourseProblem:
+    """As in 6.4.1, curtailing g costs 2 g^2, with uncertainty 2 g. Half the nodes are PV.
 
     The thesis gives no outputs, so PV is scaled to cover half of the load that can be curtailed.
     """
     load = load_table(nodes // 2, intervals=1, seed=trial.seed)[0]
-    pv = pv_table(nodes - len(load), intervals=1, hour=13, seed=trial.seed, weather=trial.weather)[
-        0
-    ]
+    (pv,) = pv_table(nodes - len(load), 1, hour=13, seed=trial.seed, weather=trial.weather)
     pv *= 0.5 * load.max(axis=1).sum() / pv.max(axis=1).sum()
     cut = np.vstack([load, pv])
     output = cut.max(axis=1, keepdims=True) - cut
@@ -31,14 +32,58 @@ def recourse_problem(nodes: int, trial: Trial) -> RecourseProblem:
     return RecourseProblem(output, -2 * cut**2, is_pv, 2 * cut)
 
 
-def work(trial: Trial) -> Tables:
-    rows = []
-    for nodes, epsilon in sorted({*((n, 0.2) for n in NODES), *((20, e) for e in EPSILONS)}):
-        timed = partial(trial.timed, recourse_problem(nodes, trial), "recourse-latent")
-        plan, seconds = timed(epsilon=epsilon, printed=True)
-        row = {name: plan.details[name] for name in ("entries", "operations")}
-        row["seconds"] = timed(epsilon=epsilon)[1] if trial.shown else np.nan
-        rows.append({"nodes": nodes, "epsilon": epsilon, "printed_seconds": seconds} | row)
+def single_mode_table(
+    kwh: Floats, cost: Floats, uncertainty: Floats, epsilon: float
+) -> tuple[Floats, int]:
+    """Fill Eq. 6.11 for one side without its axis of uncertainty, as 6.2.5 (2a) describes.
+
+    Each argument has a row for each node and a column for each state. As in the listing, only
+    true entries are kept. The results are the last layer, whose rows are kWh and cost rounded
+    down and the least uncertainty, and the number of terms weighed.
+    """
+    ratio = np.log1p(epsilon) / len(kwh)
+    edges = []
+    for values in (kwh, cost):
+        least = values[values > 0].min()
+        count = int(np.log(values.max(axis=1).sum() / least) / ratio) + 2
+        edges.append(np.append(0.0, least * np.exp(ratio * np.arange(count))))
+    shape = (len(edges[0]), len(edges[1]))
+    cells, best, steps = (np.zeros(1, np.int64), np.zeros(1, np.int64)), np.zeros(1), 0
+    for node in range(len(kwh)):
+        moved = [
+            (axis.searchsorted(np.add.outer(axis, adds) * (1 + 1e-12), "right") - 1)[at].ravel()
+            for axis, adds, at in zip(edges, (kwh[node], cost[node]), cells, strict=True)
+        ]
+        terms = np.add.outer(best, uncertainty[node]).ravel()
+        layer = np.full(shape[0] * shape[1], np.inf)
+        np.minimum.at(layer, np.ravel_multi_index(moved, shape), terms)
+        true = np.flatnonzero(layer < np.inf)
+        cells, best, steps = np.divmod(true, shape[1]), layer[true], steps + len(terms)
+    return np.stack([edges[0][cells[0]], edges[1][cells[1]], best]), steps
+
+
+def _single_mode(trial: ThesisTrial, nodes: int, epsilon: float) -> dict[str, float]:
+    (kwh,) = load_table(nodes, intervals=1, seed=trial.seed)
+    _, steps = single_mode_table(kwh, 2 * kwh**2, 2 * kwh, epsilon)
+    return {"steps": steps}
+
+
+def _dual_mode(trial: ThesisTrial, nodes: int, epsilon: float) -> dict[str, float]:
+    timed = partial(trial.timed, recourse_problem(nodes, trial), "recourse-latent", epsilon=epsilon)
+    plan, seconds = timed(printed=True)
+    return {
+        "printed_seconds": seconds,
+        "entries": plan.details["entries"],
+        "operations": plan.details["operations"],
+        "seconds": timed()[1] if trial.shown else np.nan,
+        "steps": plan.details["steps"],
+    }
+
+
+def work(trial: ThesisTrial) -> Tables:
+    measure = _single_mode if trial.scale.reading == scales.SINGLE_MODE else _dual_mode
+    sizes = sorted({*((n, 0.2) for n in NODES), *((20, e) for e in EPSILONS)})
+    rows = [{"nodes": n, "epsilon": e} | measure(trial, n, e) for n, e in sizes]
     table = pd.DataFrame(rows)
     return {"fig-6.2": table[table.epsilon == 0.2], "fig-6.3": table[table.nodes == 20]}
 
@@ -61,39 +106,31 @@ WORK = Experiment(
         Claim(
             "recourse-nodes",
             ["fig-6.2"],
-            "At epsilon 0.2, time grows as the cube of the number of nodes.",
+            "At epsilon 0.2, the time of 2-SRL-Approx grows as the cube of the number of nodes.",
             [
-                Check(
-                    "the fitted power",
-                    lambda t: powers(t, "nodes", "epsilon").max(),
-                    low=2.5,
-                    high=3.5,
-                ),
-                Check(
-                    "that of the dense table's entries",
-                    lambda t: powers(t.assign(operations=t.entries), "nodes", "epsilon").max(),
-                ),
+                ClaimCheck(
+                    "the fitted power", lambda t: powers(t, "nodes", "epsilon").max(), about(3)
+                )
             ],
-            "ours",
-            "Eq. 6.11 has three axes that each grow with the nodes, and a layer a node. The thesis "
-            "does not say which of its savings in 6.2.5 it timed; dropping an axis would give "
-            "about a cube.",
-            partial(faster, ours="recourse-latent"),
+            cause="unstated",
+            reason="Eq. 6.11 has three axes that each grow with the nodes, and a layer a node. The "
+            "thesis does not say whether it dropped an axis, as 6.2.5 allows.",
+            beside=partial(faster, ours="recourse-latent"),
         ),
         Claim(
             "recourse-epsilon",
             ["fig-6.3"],
-            "At 20 nodes, time rises markedly as epsilon falls, yet polynomially.",
+            "At 20 nodes, its time rises markedly as epsilon falls, yet polynomially.",
             [
-                Check(
+                ClaimCheck(
                     "the fitted power of 1 / epsilon",
                     lambda t: -powers(t, "epsilon", "nodes").max(),
-                    low=1,
-                    high=3.25,
+                    in_words(1, 3.25),
                 )
             ],
-            "ours",
-            "We count the table's true entries, and the thesis timed a Python program.",
+            cause="ours",
+            reason="We count the table's true entries, and the thesis timed a Python program.",
         ),
     ],
+    scales.RECOURSE,
 )

@@ -12,14 +12,21 @@ from gridmatch.controllers.arrays import Floats
 from gridmatch.controllers.plan import Plan
 from gridmatch.controllers.problems.storage import StorageProblem
 from gridmatch.controllers.solve import solve
-from gridmatch.controllers.solvers.uncertainty.risk_printed import work
 from gridmatch.datasets.synthetic import weather
 from gridmatch.datasets.synthetic.campus import Buildings
 from gridmatch.experiments.report.style import BLACK, MARKERS, panels
-from gridmatch.experiments.reproduce.claims import Check, Claim, Exhibit, Experiment, Tables, number
+from gridmatch.experiments.reproduce.claims import (
+    Claim,
+    ClaimCheck,
+    Exhibit,
+    Experiment,
+    Tables,
+    number,
+)
 from gridmatch.experiments.reproduce.data import irradiance
 from gridmatch.experiments.reproduce.figures import faster, growth, legend, powers
-from gridmatch.experiments.reproduce.trial import Trial
+from gridmatch.experiments.reproduce.rules import about, in_words
+from gridmatch.experiments.reproduce.trial import ThesisTrial
 
 PRICES = np.array([0.75] * 8 + [0.95] * 12)
 CAPACITIES, VARIANCES = (125, 250, 500, 1000), (5, 10, 20)
@@ -34,8 +41,8 @@ _MARKETS: dict[str, tuple[Floats | float, float, int, dict[str, Any]]] = {
 }
 
 
-def series(trial: Trial) -> pd.DataFrame:
-    """Section 6.4.2: load of 70 kWh before 13:00 and 90 after, and three areas of panels."""
+def series(trial: ThesisTrial) -> pd.DataFrame:
+    """Build 6.4.2's load of 70 kWh before 13:00 and 90 after, and three areas of panels."""
     times = pd.date_range("2010-06-15 11:00", periods=20, freq="15min", tz=weather.TIMEZONE)
     kw = np.empty((20, 3))
     Buildings.drawn(3, trial.seed).write_kw(times, kw)
@@ -67,7 +74,7 @@ def _sunny(name: str, table: pd.DataFrame) -> float:
 
 
 def rolling_cost(truth: StorageProblem, rng: np.random.Generator, **options: Any) -> float:
-    """The cost of solving again in each interval, on a new noisy forecast of the rest."""
+    """Return the cost of solving again in each interval, on a new noisy forecast of the rest."""
     flows = np.zeros(len(truth.imbalance))
     level = truth.initial
     for t in range(len(flows)):
@@ -85,7 +92,7 @@ def rolling_cost(truth: StorageProblem, rng: np.random.Generator, **options: Any
     return truth.audit(Plan(np.zeros((len(flows), 0), np.int64), "feasible", discharge=flows)).cost
 
 
-def regret(trial: Trial) -> Tables:
+def regret(trial: ThesisTrial) -> Tables:
     """The rate is 140 kWh an interval: at the stated 140 kW the reserve is out of reach."""
     inputs, rows = series(trial), []
     markets = list(_MARKETS) if trial.shown else [_STATED]
@@ -105,7 +112,7 @@ def regret(trial: Trial) -> Tables:
 
 
 def _errors(table: pd.DataFrame, market: str) -> Floats:
-    """Axes: initial storage, solar series, variance."""
+    """Return the errors by initial storage, solar series and variance."""
     errors: Floats = table.error_percent[table.market == market].to_numpy().reshape(2, 3, 2)
     return errors
 
@@ -136,24 +143,25 @@ def _regret(table: pd.DataFrame) -> Figure:
     return legend(figure)
 
 
-def by_capacity(trial: Trial) -> Tables:
-    """The table is dense, so its work is counted exactly from its size. The step is 1 kWh."""
+def by_capacity(trial: ThesisTrial) -> Tables:
+    """Run the listing in steps of 1 kWh. Its table is dense, so the seed does not matter."""
     inputs, rows = series(trial), []
     imbalance = inputs.load_kwh - inputs.S1_kwh
     for variance, kwh in product(VARIANCES, CAPACITIES):
         problem = StorageProblem(
             imbalance, PRICES, PRICES, kwh, kwh / 10, 0, 0.9 * kwh, variance**0.5
         )
-        timed, counted = partial(trial.timed, problem, "risk-mdp", step=1), work(problem, 1)
-        seconds = {"seconds": timed()[1]}
-        seconds["printed_seconds"] = timed(printed=True)[1] if counted.fits else np.nan
-        rows.append({"capacity_kwh": kwh, "variance": variance} | counted.counts | seconds)
+        timed = partial(trial.timed, problem, "risk-mdp", step=1)
+        plan, printed_seconds = timed(printed=True)
+        row = {"capacity_kwh": kwh, "variance": variance}
+        row |= {name: plan.details[name] for name in ("entries", "operations", "steps")}
+        rows.append(row | {"seconds": timed()[1], "printed_seconds": printed_seconds})
     return {"fig-6.6": pd.DataFrame(rows)}
 
 
 def _by_variance(table: pd.DataFrame) -> float:
-    operations = table.groupby("variance").operations.sum()
-    return float(operations[20] / operations[5])
+    steps = table.groupby("variance").steps.sum()
+    return float(steps[20] / steps[5])
 
 
 SERIES = Experiment(
@@ -165,11 +173,14 @@ SERIES = Experiment(
             ["fig-6.4"],
             "Solar exceeds load about half the time (S1), seldom (S2) and mostly (S3).",
             [
-                Check(f"the count of such intervals in {name}", partial(_sunny, name), " of 20")
+                ClaimCheck(
+                    f"the count of such intervals in {name}", partial(_sunny, name), unit=" of 20"
+                )
                 for name in _SURPLUS
             ],
-            "data",
-            "The series are fitted to this description, so matching it tests nothing.",
+            cause="data",
+            reason="The series are fitted to this description, so matching it tests nothing.",
+            comparable=False,
         )
     ],
     seeded=False,
@@ -182,15 +193,19 @@ REGRET = Experiment(
         Claim(
             "mdp-error",
             ["fig-6.5"],
-            "The error against an oracle grows with the variance, and with the initial storage.",
+            "The storage MDP's error grows with the variance, and with the initial storage.",
             [
-                Check("the number of the 12 pairs in which it grows", _rising, low=12),
-                Check("the largest error", lambda t: np.abs(_errors(t, _STATED)).max(), "%"),
+                ClaimCheck(
+                    "the number of the 12 pairs in which it grows", _rising, in_words(low=12)
+                ),
+                ClaimCheck(
+                    "the largest error", lambda t: np.abs(_errors(t, _STATED)).max(), unit="%"
+                ),
             ],
-            "thesis",
-            "With one price for buying and selling and no trade limit, the best schedule does not "
-            "depend on the imbalance, so a forecast error costs nothing.",
-            lambda t: (
+            cause="thesis",
+            reason="With one price for buying and selling and no trade limit, the best schedule "
+            "does not depend on the imbalance, so a forecast error costs nothing.",
+            beside=lambda t: (
                 "With a lower selling price and an export limit, risk-mdp errs by up to "
                 f"{number(_errors(t, _OURS).max())}%."
             ),
@@ -217,19 +232,20 @@ WORK = Experiment(
         Claim(
             "mdp-time",
             ["fig-6.6"],
-            "Time is quadratic in the capacity, and rises markedly with the variance.",
+            "Its time is quadratic in the capacity, and rises markedly with the variance.",
             [
-                Check(
+                ClaimCheck(
                     "the fitted power",
                     lambda t: powers(t, "capacity_kwh", "variance").median(),
-                    low=1.5,
-                    high=2.5,
+                    about(2),
                 ),
-                Check("the work at variance 20 over that at 5", _by_variance, low=1.5),
+                ClaimCheck(
+                    "the ratio of steps at variances 20 and 5", _by_variance, in_words(low=1.5)
+                ),
             ],
-            "ours",
-            "We count operations, and the thesis timed a C++ program.",
-            partial(faster, ours="risk-mdp"),
+            cause="ours",
+            reason="We count steps, and the thesis timed a C++ program.",
+            beside=partial(faster, ours="risk-mdp"),
         )
     ],
     seeded=False,

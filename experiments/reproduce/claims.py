@@ -8,44 +8,54 @@ from typing import Literal
 import pandas as pd
 from matplotlib.figure import Figure
 
+from gridmatch.experiments.reproduce.rules import PassingRange
 from gridmatch.experiments.reproduce.scales import Scale
-from gridmatch.experiments.reproduce.trial import Trial
+from gridmatch.experiments.reproduce.trial import ThesisTrial
 
-# The thesis is shown false; only its private data could tell; or our set-up falls short.
-Cause = Literal["thesis", "data", "ours"]
+Cause = Literal["thesis", "data", "unstated", "platform", "ours"]
+CAUSES: dict[Cause, str] = {
+    "thesis": "The result is inconsistent with the thesis's stated set-up.",
+    "data": "Only the thesis's private data could tell.",
+    "unstated": "The thesis does not specify the algorithm or the set-up fully.",
+    "platform": "The figure is a timing of the thesis's own program and machine.",
+    "ours": "Our set-up or code falls short.",
+}
 # The table behind each figure, by the figure's id.
 Tables = dict[str, pd.DataFrame]
 
 
 @dataclass(frozen=True)
-class Check:
+class ClaimCheck:
     """A number taken from a table, and the range in which it passes. With none, it only informs."""
 
     what: str
     of: Callable[[pd.DataFrame], float]
+    passing: PassingRange | None = None
     unit: str = ""
-    low: float = -math.inf
-    high: float = math.inf
 
     @property
     def rule(self) -> str:
-        low, high = (number(end) for end in (self.low, self.high))
-        if math.isinf(self.low) and math.isinf(self.high):
+        if self.passing is None:
             return ""
-        if math.isinf(self.low) or math.isinf(self.high):
-            span = f"at most {high}" if math.isinf(self.low) else f"at least {low}"
+        low, high, basis = self.passing
+        if math.isinf(low):
+            span = f"at most {number(high)}"
+        elif math.isinf(high):
+            span = f"at least {number(low)}"
         else:
-            span = f"from {low} to {high}"
-        return f"{self.what} is {span}{self.unit}"
+            span = f"from {number(low)} to {number(high)}"
+        text = f"{self.what} is {span}{self.unit}"
+        return f"{text} ({basis})" if basis else text
 
     def passes(self, value: float) -> bool:
-        """A value that could not be measured, NaN, fails."""
-        return self.low <= value <= self.high
+        """Say whether ``value`` is in the range. One that could not be measured, NaN, is not."""
+        return self.passing is None or self.passing.low <= value <= self.passing.high
 
     def measured(self, values: Sequence[float]) -> str:
-        """The range of ``values``, one from each seed."""
+        """Describe the range of ``values``, one from each seed."""
         ends = dict.fromkeys(number(end) for end in pd.Series(values).agg(["min", "max"]))
-        return f"{self.what} is {' to '.join(ends)}{self.unit * (not all(map(math.isnan, values)))}"
+        unit = "" if all(map(math.isnan, values)) else self.unit
+        return f"{self.what} is {' to '.join(ends)}{unit}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,21 +66,23 @@ class Claim:
         name: Its short name.
         ids: The figures that show it. Its checks read their tables, one below another.
         thesis: What the thesis says.
-        checks: It holds on a seed if all pass. If none has a range, it is not comparable.
+        checks: It holds on a seed if all pass.
         cause: Where to look if it does not hold, or is not comparable.
         reason: The same in a sentence or two.
         beside: What our own version of the algorithm gives, from the first seed's tables.
         timed: Whether a clock, or a solver's time limit, can change the verdict.
+        comparable: Whether what we run can test it. If not, its checks only inform.
     """
 
     name: str
     ids: Sequence[str]
     thesis: str
-    checks: Sequence[Check]
+    checks: Sequence[ClaimCheck]
     cause: Cause
     reason: str
     beside: Callable[[pd.DataFrame], str] | None = None
     timed: bool = False
+    comparable: bool = True
 
     @property
     def rule(self) -> str:
@@ -98,11 +110,11 @@ class Exhibit:
 class Experiment:
     """A set-up of the thesis. ``measure`` gives a table for each of ``exhibits``.
 
-    The verdicts are at the first of ``scales``; the others show how they move. An experiment
-    that is not ``seeded`` has no random input that matters, and runs once.
+    The verdicts are at the first of ``scales``; the others decide which are robust. An
+    experiment that is not ``seeded`` has no random input that matters, and runs once.
     """
 
-    measure: Callable[[Trial], Tables]
+    measure: Callable[[ThesisTrial], Tables]
     exhibits: Mapping[str, Exhibit]
     claims: Sequence[Claim]
     scales: Sequence[Scale] = ()
@@ -110,7 +122,7 @@ class Experiment:
 
 
 def number(value: float) -> str:
-    """About three digits, with an exponent only for the very large and the very small."""
+    """Write about three digits, with an exponent only for the very large and the very small."""
     if math.isnan(value):
         return "not measured"
     if 100 <= abs(value) < 1e4:

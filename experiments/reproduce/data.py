@@ -26,7 +26,7 @@ def load_table(
     reach_kwh: float = 8.0,
     decimals: int = 3,
 ) -> Floats:
-    """Buildings' curtailment in kWh, shape (intervals, nodes, strategies).
+    """Return buildings' curtailment in kWh, of shape (intervals, nodes, strategies).
 
     ``strategies`` counts the default and is at most 8. One ``seed`` gives the same buildings on
     every ``weekday`` (0 is Monday). What a strategy saves varies by 15% between intervals, as
@@ -50,7 +50,7 @@ def _synthetic_sun(seed: int) -> Floats:
 
 
 def irradiance(weather: Path | None = None, seed: int = 0) -> pd.Series:
-    """Hourly global horizontal irradiance through 2010 in kW/m2, indexed by local hour start."""
+    """Return global horizontal irradiance through 2010 in kW/m2, by the start of each hour."""
     if weather is None:
         watts = _synthetic_sun(seed)
     else:
@@ -63,7 +63,7 @@ def irradiance(weather: Path | None = None, seed: int = 0) -> pd.Series:
 def pv_table(
     nodes: int, intervals: int = 16, *, hour: int = 10, seed: int = 0, weather: Path | None = None
 ) -> Floats:
-    """PV curtailment as in section 5.6.1, shape (intervals, nodes, 6), for a mean June day.
+    """Return PV curtailment as in 5.6.1, of shape (intervals, nodes, 6), for a mean June day.
 
     A node has 10 to 20 m2 of panels and a yield of 5 to 15%. As in the thesis, each of an hour's
     four intervals gets that hour's whole output.

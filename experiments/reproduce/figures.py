@@ -17,14 +17,14 @@ OURS: dict[str, Any] = {"ls": ":", "mfc": "none", "ms": 8}
 def lines(
     axis: Axes, table: pd.DataFrame, by: str, x: str, y: str, name: str, **style: Any
 ) -> None:
-    """One line of ``y`` against ``x`` for each value of ``by``, labelled by the format ``name``."""
+    """Draw ``y`` against ``x`` for each value of ``by``, labelled by the format ``name``."""
     for place, (key, rows) in enumerate(table.groupby(by, sort=False)):
         look: dict[str, Any] = {"color": COLOURS[place], "marker": MARKERS[place], "ms": 5} | style
         axis.plot(rows[x], rows[y], label=name.format(key), **look)
 
 
 def legend(figure: Figure, ours: str = "") -> Figure:
-    """Each label once, to the right. ``ours`` names the solver that the dotted lines show."""
+    """Put each label once to the right. ``ours`` names the solver that the dotted lines show."""
     entries: dict[str, Any] = {}
     for axis in figure.axes:
         handles, labels = axis.get_legend_handles_labels()
@@ -37,12 +37,12 @@ def legend(figure: Figure, ours: str = "") -> Figure:
 
 
 def mark(axis: Axes, level: float, label: str) -> None:
-    """A level that the thesis states."""
+    """Draw a level that the thesis states."""
     axis.axhline(level, color=BLACK, ls="--", lw=1, label=label)
 
 
 def log_ticks(axis: Axes, values: pd.Series, label: str) -> None:
-    """A logarithmic horizontal axis with a tick at each value."""
+    """Make the horizontal axis logarithmic, with a tick at each value."""
     ticks = values.unique()
     axis.set(xscale="log", xlabel=label)
     axis.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
@@ -50,31 +50,30 @@ def log_ticks(axis: Axes, values: pd.Series, label: str) -> None:
 
 
 def growth(table: pd.DataFrame, x: str, label: str, by: str, name: str, ours: str) -> Figure:
-    """The listing's ``operations``; and its ``printed_seconds`` beside our solver's ``seconds``."""
+    """Draw the listing's ``steps``, and its ``printed_seconds`` beside our solver's ``seconds``."""
     figure, (counted, timed) = panels(1, 2, height=3.8)
-    lines(counted, table, by, x, "operations", name)
+    lines(counted, table, by, x, "steps", name)
     lines(timed, table, by, x, "printed_seconds", name)
     lines(timed, table, by, x, "seconds", "", **OURS)
-    counted.set(title="Counted, for the verdict", ylabel="Operations", yscale="log")
-    partly = " where quick enough" * bool(table.printed_seconds.isna().any())
-    timed.set(title=f"Timed{partly}", ylabel="Running time (s)", yscale="log")
+    counted.set(title="Counted, for the verdict", ylabel="Steps of the inner loops", yscale="log")
+    timed.set(title="Timed", ylabel="Processor time (s)", yscale="log")
     for axis in (counted, timed):
         log_ticks(axis, table[x], label)
     return legend(figure, ours)
 
 
 def powers(table: pd.DataFrame, x: str, by: str) -> pd.Series:
-    """For each value of ``by``, the power of ``x`` that best fits the ``operations``."""
+    """Return, for each value of ``by``, the power of ``x`` that best fits the ``steps``."""
     return pd.Series(
         {
-            key: np.polyfit(np.log(rows[x]), np.log(rows.operations), 1)[0]
+            key: np.polyfit(np.log(rows[x]), np.log(rows.steps), 1)[0]
             for key, rows in table.groupby(by)
         }
     )
 
 
 def faster(table: pd.DataFrame, ours: str) -> str:
-    """What our solver gains on the largest case that both ran."""
+    """Say what our solver gains on the largest case that both ran."""
     row = table.loc[table.printed_seconds.idxmax()]
     printed, seconds = (
         number(float(f"{row[name]:.2g}")) for name in ("printed_seconds", "seconds")

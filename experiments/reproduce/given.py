@@ -91,7 +91,7 @@ def _from_file(path: Path) -> Given:
     for place, (node, menu) in enumerate(menus.items()):
         for e, t, k in np.ndindex(len(events), len(intervals), len(menu)):
             if (e, intervals[t], node, k) not in cells:
-                of = f" of event {list(events)[e]!r}" * (len(events) > 1)
+                of = f" of event {list(events)[e]!r}" if len(events) > 1 else ""
                 raise ValueError(
                     f"{path} has no row for strategy {list(menu)[k]!r} of node {node!r} in "
                     f"interval {intervals[t]}{of}; check the names, or add one with 0 kWh"
@@ -100,7 +100,7 @@ def _from_file(path: Path) -> Given:
     kwh = kwh[:EVENTS].take(np.arange(INTERVALS), axis=1, mode="wrap")
     if not kwh.any(axis=(2, 3)).all():
         raise ValueError(f"{path} has an interval in which no node saves anything; leave it out")
-    notes = [f"The columns {', '.join(others)} are ignored."] * bool(others)
+    notes = [f"The columns {', '.join(others)} are ignored."] if others else []
     for count, wanted, what in ((shape[0], EVENTS, "event"), (shape[1], INTERVALS, "interval")):
         if count != wanted:
             used = "repeated" if count < wanted else f"cut to the first {wanted}"
@@ -115,7 +115,7 @@ def _interval(record: Record) -> int:
 
 
 def long_form(events: dict[str, Floats], nodes: list[str]) -> pd.DataFrame:
-    """Tables of shape (intervals, nodes, strategies) as the rows that ``read_given`` reads."""
+    """Turn tables of shape (intervals, nodes, strategies) into rows that ``read_given`` reads."""
     kwh = np.array(list(events.values()))[..., 1:]
     axes = [list(events), range(1, kwh.shape[1] + 1), nodes, range(1, kwh.shape[3] + 1)]
     index = pd.MultiIndex.from_product(axes, names=list(_COLUMNS)[:4])

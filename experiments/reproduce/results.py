@@ -11,9 +11,12 @@ from matplotlib.figure import Figure
 from gridmatch._names import unknown
 from gridmatch.experiments.reproduce.claims import Claim, Exhibit, Tables, sentence
 from gridmatch.experiments.reproduce.given import Given
+from gridmatch.experiments.reproduce.rules import FULL_SEEDS, is_reproduced, is_robust
 from gridmatch.experiments.reproduce.scales import Scale
 
-VERDICTS = ("reproduced", "differs", "not comparable")
+# The four outcomes of a claim. The first two are robust verdicts.
+REPRODUCED, DIFFERS = "reproduced", "differs"
+DEPENDS, NOT_COMPARABLE = "depends on the data", "not comparable"
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,11 @@ class Setup:
     nodes: int | None = None
     given: Given | None = None
     weather: Path | None = None
+
+    @property
+    def is_full(self) -> bool:
+        """Whether every scale ran on as many seeds as the rule for a robust verdict asks."""
+        return len(self.other_seeds) >= FULL_SEEDS
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,15 +51,16 @@ class Judgement:
 
     @property
     def verdict(self) -> str:
-        """A claim is reproduced if it holds on more than half of the seeds."""
-        if not self.claim.rule:
+        if not self.claim.comparable:
             return "not comparable"
-        return "reproduced" if 2 * self.passed > len(self.values) else "differs"
+        return "reproduced" if is_reproduced(self.passed, len(self.values)) else "differs"
 
-    @property
-    def row(self) -> dict[str, object]:
+    def row(self, others: Sequence["Judgement"] = ()) -> dict[str, object]:
+        """Return a row of ``claims.csv``, given the same claim at the other scales."""
         claim, by_check = self.claim, zip(*self.values.values(), strict=True)
-        held = self.verdict == "reproduced"
+        reproduced = self.verdict == "reproduced"
+        by_scale = [(each.passed, len(each.values)) for each in (self, *others)]
+        robust = claim.comparable and is_robust(reproduced, by_scale)
         return {
             "thesis": claim.thesis,
             "measured": sentence(
@@ -59,14 +68,17 @@ class Judgement:
             ),
             "verdict": self.verdict,
             "rule": claim.rule,
-            "reason": "" if held else claim.reason,
+            "reason": "" if reproduced and robust else claim.reason,
             "cuts": self.cuts,
             "claim": claim.name,
-            "cause": "" if held else claim.cause,
+            "cause": "" if reproduced else claim.cause,
             "seeds_passed": self.passed,
             "seeds": len(self.values),
             "beside": self.beside,
             "timed": claim.timed,
+            "robust": robust,
+            "runs_passed": sum(passed for passed, _ in by_scale),
+            "runs": sum(seeds for _, seeds in by_scale),
         }
 
 
@@ -76,7 +88,8 @@ class Reproduction:
     Attributes:
         setup: The seeds and data that were used.
         ids: The figures, tables and passages that were run, in the thesis's order.
-        claims: A row for each of those and each claim that it shows, with the verdict.
+        claims: A row for each of those and each claim that it shows, with the verdict
+            and whether it is robust.
         scales: A row for each claim and each assumed scale, with the seeds that pass there.
         seeds: A row for each claim, scale, seed and check, with its value.
         inputs: The tables that the experiments ran on, by name.
@@ -94,7 +107,7 @@ class Reproduction:
         self.setup, self.inputs, self.ids = setup, inputs, sorted(exhibits, key=place)
         self._exhibits, self._tables = exhibits, tables
         self.claims = pd.DataFrame(
-            {"id": name} | each.row
+            {"id": name} | each.row([other for other in others if other.claim is each.claim])
             for name in self.ids
             for each in verdicts
             if name in each.claim.ids
@@ -105,11 +118,11 @@ class Reproduction:
         self.scales = pd.DataFrame(
             [
                 {"group": each.scale.group, "scale": each.scale.label, "source": each.scale.source}
-                | each.row
+                | each.row()
                 for each in every
                 if each.scale and others
             ],
-            columns=[*columns, "measured"],
+            columns=[*columns, "measured", "cuts"],
         )
         self.seeds = pd.DataFrame(
             {
@@ -124,42 +137,64 @@ class Reproduction:
         )
 
     def table(self, name: str) -> pd.DataFrame:
-        """The numbers behind a figure such as ``"fig-5.3"``, on the first seed."""
+        """Return the numbers behind a figure such as ``"fig-5.3"``, on the first seed."""
         return self._tables[known(name, self.ids)].reset_index(drop=True)
 
     def figure(self, name: str) -> Figure:
-        """A figure such as ``"fig-5.3"``, on the first seed."""
+        """Draw a figure such as ``"fig-5.3"``, on the first seed."""
         table = self.table(name)
         figure = self._exhibits[name].draw(table)
         figure.suptitle(self.title(name), x=0.01, ha="left", fontweight="bold")
         return figure
 
     def title(self, name: str) -> str:
-        """The thesis's number for a figure, and what it shows."""
+        """Return the thesis's number for a figure, and what it shows."""
         return f"{named([name])}: {self._exhibits[known(name, self.ids)].title}"
 
     @property
     def folded(self) -> pd.DataFrame:
         """``claims`` with a row a claim; ``shown_in`` names its figures."""
-        shown = self.claims.groupby("claim", sort=False).id.agg(lambda ids: named(list(ids)))
-        once = self.claims.drop_duplicates("claim").drop(columns="id")
-        return once.assign(shown_in=shown.to_numpy()).reset_index(drop=True)
+        return fold(self.claims)
 
     def __repr__(self) -> str:
-        """Such as ``3 claims: 2 reproduced, 1 differs``, and the same by figure."""
-        counts = self.folded.verdict.value_counts()
-        parts = [f"{counts[verdict]} {verdict}" for verdict in VERDICTS if verdict in counts]
-        if counts.get("differs", 0) > 1:
-            parts = [part.replace("differs", "differ") for part in parts]
-        whole = (self.claims.verdict == "reproduced").groupby(self.claims.id).all()
+        """Count the robust verdicts and the rest, and say if too few runs stand behind them."""
+        text = headline(self.folded)
+        if self.setup.is_full:
+            return text
         return (
-            f"{counts.sum()} claim{'s' * int(counts.sum() != 1)}: {', '.join(parts)}. Every claim "
-            f"is reproduced in {whole.sum()} of {len(whole)} figures, tables and passages."
+            f"{text} Here robust means only that the seeds and scales that ran agree: the rule "
+            f"asks for {FULL_SEEDS} seeds at every scale."
         )
 
     def _repr_html_(self) -> str:
-        columns = ["shown_in", "thesis", "measured", "verdict", "cause", "seeds_passed", "seeds"]
-        return f"<p>{self!r}</p>{self.folded[columns].to_html(index=False)}"
+        columns = ["shown_in", "thesis", "measured", "verdict", "robust", "cause"]
+        table = self.folded[[*columns, "runs_passed", "runs"]]
+        return f"<p>{self!r}</p>{table.to_html(index=False)}"
+
+
+def fold(claims: pd.DataFrame) -> pd.DataFrame:
+    """Keep a row a claim. ``shown_in`` names its figures, and ``outcome`` is one of the four."""
+    ids = claims.groupby("claim", sort=False).id.agg(list)
+    once = claims.drop_duplicates("claim").drop(columns="id").reset_index(drop=True)
+    return once.assign(
+        shown_in=[named(each) for each in ids],
+        chapter=[place(each[0])[0] for each in ids],
+        outcome=once.verdict.where(once.robust | (once.verdict == NOT_COMPARABLE), DEPENDS),
+    )
+
+
+def headline(folded: pd.DataFrame) -> str:
+    """Count the claims by outcome, in a sentence."""
+    counts = folded.outcome.value_counts()
+    names = {
+        REPRODUCED: "robustly reproduced",
+        DIFFERS: "robustly different",
+        DEPENDS: "dependent on the data",
+        NOT_COMPARABLE: NOT_COMPARABLE,
+    }
+    parts = [f"{counts[outcome]} {name}" for outcome, name in names.items() if outcome in counts]
+    claims = "1 claim" if len(folded) == 1 else f"{len(folded)} claims"
+    return f"{claims}: {', '.join(parts)}."
 
 
 def place(name: str) -> tuple[int, str, list[int]]:
@@ -168,16 +203,18 @@ def place(name: str) -> tuple[int, str, list[int]]:
 
 
 def named(ids: list[str]) -> str:
-    """Such as ``Figures 4.3 to 4.12``. Several ids are of one kind, and more than two in a run."""
+    """Name ids of one kind, as in ``Figures 4.3 to 4.12``."""
     kind = {"fig": "Figure", "table": "Table", "text": "Section"}[ids[0].partition("-")[0]]
     numbers = [name.partition("-")[2] for name in ids]
     if len(ids) > 2 and place(ids[-1])[2][0] - place(ids[0])[2][0] == len(ids) - 1:
         return f"{kind}s {numbers[0]} to {numbers[-1]}"
-    return f"{kind}{'s' * (len(ids) > 1)} {', '.join(numbers)}"
+    if len(ids) > 1:
+        return f"{kind}s {', '.join(numbers)}"
+    return f"{kind} {numbers[0]}"
 
 
 def known(name: str, ids: Sequence[str]) -> str:
-    """``name``, or an error that offers the id with the same number, however it was spelt."""
+    """Return ``name``, or raise an error that offers the id with the same number."""
     if name in ids:
         return name
     digits = ".".join(re.findall("[0-9]+", str(name)))

@@ -22,16 +22,17 @@ from gridmatch.experiments.reproduce.claims import Claim, Experiment, Tables
 from gridmatch.experiments.reproduce.data import irradiance
 from gridmatch.experiments.reproduce.given import USC, read_given
 from gridmatch.experiments.reproduce.results import Judgement, Reproduction, Setup, known, place
-from gridmatch.experiments.reproduce.trial import Trial
+from gridmatch.experiments.reproduce.rules import FULL_SEEDS
+from gridmatch.experiments.reproduce.trial import ThesisTrial
 from gridmatch.experiments.saving.folders import check_destination
 
-# Seeds for the verdicts and for the other scales: by default, and with ``full``.
-_SEEDS = {False: (3, 1), True: (10, 3)}
+# Unless more are asked for, this many seeds run at the first scale, and one at each other.
+_QUICK_SEEDS = 3
 _MOST_SEEDS, _MOST_NODES = 1000, 1000
 
 
 def experiments(measured: bool = False) -> list[Experiment]:
-    """All of them. With ``measured``, the event of 4.8.3 is set beside published ones."""
+    """List them all. With ``measured``, the event of 4.8.3 is set beside published ones."""
     return [
         chapter4_demand_response.TRADITIONAL,
         chapter4_demand_response.SUSTAINABLE,
@@ -70,9 +71,10 @@ def reproduce(
     Args:
         ids: Figures, tables or passages, such as ``"fig-5.3"``, ``"table-4.1"`` or
             ``"text-4.7.4"``. By default all, or with ``data`` those that it bears on.
-        full: Use ten seeds in place of three, and three in place of one at the other scales.
+        full: Run 20 seeds at every scale, as the rule for a robust verdict asks.
         seed: The first seed, which the figures show.
-        seeds: How many seeds each verdict rests on.
+        seeds: How many seeds to run at every scale. By default three run at the first scale, and
+            one at each other.
         nodes: The number of buildings, in place of the thesis's 27 or 20.
         data: A curtailment table with the columns ``interval``, ``node``, ``strategy``, ``kwh``
             and optionally ``event``; or ``"usc-events"``, the measured campus.
@@ -83,9 +85,13 @@ def reproduce(
     Returns:
         The verdicts, with the figures and tables behind them.
     """
-    count, other_count = _SEEDS[bool(full)]
     first = _whole("seed", seed, 0, 2**31)
-    count = count if seeds is None else _whole("seeds", seeds, 1, _MOST_SEEDS)
+    if seeds is not None:
+        count = other_count = _whole("seeds", seeds, 1, _MOST_SEEDS)
+    elif full:
+        count = other_count = FULL_SEEDS
+    else:
+        count, other_count = _QUICK_SEEDS, 1
     nodes = None if nodes is None else _whole("nodes", nodes, 2, _MOST_NODES)
     every = experiments(measured=str(data) == USC)
     wanted = _wanted([ids] if isinstance(ids, str) else ids, every, data)
@@ -122,24 +128,23 @@ def _wanted(ids: Sequence[str], every: list[Experiment], data: str | Path | None
     names = sorted((name for each in every for name in each.exhibits), key=place)
     if ids or data is None:
         return {known(name, names) for name in ids or names}
-    if str(data) == USC:
-        return {name for name in names if place(name)[0] == 4} - set(chapter4_noless.WORK.exhibits)
-    return {name for each in every if _has_menus(each) for name in each.exhibits}
+    bearing = [each for each in every if _has_menus(each) or each is chapter4_event.MEASURED]
+    return {name for each in bearing for name in each.exhibits}
 
 
 def _has_menus(experiment: Experiment) -> bool:
     return any(scale.has_menus for scale in experiment.scales)
 
 
-def _trials(experiment: Experiment, setup: Setup) -> list[list[Trial]]:
-    """A trial for each seed, at each scale. The very first is the one that the figures show."""
+def _trials(experiment: Experiment, setup: Setup) -> list[list[ThesisTrial]]:
+    """List a trial for each seed, at each scale. The figures show the very first."""
     nodes, given = (setup.nodes, setup.given) if _has_menus(experiment) else (None, None)
     main, *others = experiment.scales or scales.EVENTS[:1]
     seeds = setup.seeds if experiment.seeded else setup.seeds[:1]
     return [
-        [Trial(s, main, nodes, given, setup.weather, shown=s == seeds[0]) for s in seeds],
+        [ThesisTrial(s, main, nodes, given, setup.weather, shown=s == seeds[0]) for s in seeds],
         *(
-            [Trial(s, scale, weather=setup.weather) for s in setup.other_seeds]
+            [ThesisTrial(s, scale, weather=setup.weather) for s in setup.other_seeds]
             for scale in (others if setup.other_seeds else ())
         ),
     ]
@@ -172,7 +177,7 @@ def _run(due: list[Experiment], wanted: set[str], setup: Setup, progress: Progre
     return Reproduction(setup, exhibits, shown, verdicts, others, inputs)
 
 
-def _judged(claim: Claim, experiment: Experiment, measured: dict[Trial, Tables]) -> Judgement:
+def _judged(claim: Claim, experiment: Experiment, measured: dict[ThesisTrial, Tables]) -> Judgement:
     tables = {trial: claim.table(each) for trial, each in measured.items()}
     first = next(iter(tables))
     replaced = first.nodes is not None or first.given is not None

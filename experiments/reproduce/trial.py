@@ -23,7 +23,7 @@ _SHORT_SECONDS = 0.005
 
 
 @dataclass(eq=False)
-class Trial:
+class ThesisTrial:
     """What an experiment asks for its inputs and runs its solvers with.
 
     Attributes:
@@ -73,7 +73,7 @@ class Trial:
         return factor
 
     def loads(self, strategies: int, days: int = 1, decimals: int = 15) -> list[Floats]:
-        """Buildings' menus from 1 to 5 pm on each of the first weekdays, the default included."""
+        """Return buildings' menus from 1 to 5 pm on the first weekdays, the default included."""
         if self.given is None:
             table = partial(
                 load_table, seed=self.seed, reach_kwh=self.scale.size, decimals=decimals
@@ -90,7 +90,7 @@ class Trial:
         return tables
 
     def pv(self, decimals: int = 15) -> Floats:
-        """5.6.1's PV nodes, enlarged to the buildings' reach: twenty give too little otherwise."""
+        """Return 5.6.1's PV nodes, enlarged to the buildings' reach so as to meet its targets."""
         small = pv_table(len(self._drawn), seed=self.seed, weather=self.weather)
         size = self.scale.size
         if self.given is not None:
@@ -105,7 +105,7 @@ class Trial:
         self.inputs[f"{name}-seed-{self.seed}"] = table
 
     def printed(self, problem: AnyProblem, solver: str, **options: Any) -> tuple[Plan, float]:
-        """``timed`` for the thesis's listing. Where its tables are too large, ours stands in."""
+        """Time the thesis's listing. Where its tables are too large, our solver stands in."""
         try:
             return self.timed(problem, solver, printed=True, **options)
         except TooLargeError:
@@ -113,7 +113,7 @@ class Trial:
             return self.timed(problem, solver, **options)
 
     def timed(self, problem: AnyProblem, solver: str, **options: Any) -> tuple[Plan, float]:
-        """A plan, and the processor seconds that it took."""
+        """Return a plan, and the processor seconds that it took."""
         key, taken = (solver, "printed" in options), list[float]()
         while not taken or (self.shown and len(taken) < 2 and self._noisy(key, taken[0])):
             start = time.process_time()
@@ -127,7 +127,7 @@ class Trial:
 
 
 def _fitted(kwh: Floats, strategies: int) -> Floats:
-    """Menus of so many strategies: the default, then each node's own, spread from least to most."""
+    """Cut each node's menu to the default and an even spread, from its least to its most."""
     menus = np.zeros((*kwh.shape[:3], strategies))
     for node, means in enumerate(kwh.mean(axis=(0, 1))):
         own = np.argsort(means, kind="stable")[np.count_nonzero(means == 0) :]

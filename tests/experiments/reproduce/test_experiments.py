@@ -12,7 +12,7 @@ from gridmatch.experiments.reproduce.chapter6_storage import PRICES, rolling_cos
 from gridmatch.experiments.reproduce.data import load_table
 from gridmatch.experiments.reproduce.given import Given
 from gridmatch.experiments.reproduce.runner import experiments, reproduce
-from gridmatch.experiments.reproduce.trial import Trial
+from gridmatch.experiments.reproduce.trial import ThesisTrial
 
 
 @pytest.mark.parametrize("measured", [False, True])
@@ -52,7 +52,7 @@ def test_every_experiment_runs_and_draws_and_no_guarantee_fails(monkeypatch, tmp
 def test_given_a_spike_tdr_follows_it_and_sdr_stays_flat():
     kwh = load_table(14, 7, decimals=15)[None, ..., 1:]
     kwh[:, 9:11] *= 12
-    trial = Trial(given=Given("spiked", kwh, list("abcdefghijklmn"), []))
+    trial = ThesisTrial(given=Given("spiked", kwh, list("abcdefghijklmn"), []))
     table = chapter4_demand_response.profiles(trial)["fig-4.18"]
     assert all(
         claim.holds(claim.values(table)) for claim in chapter4_demand_response.PROFILES.claims
@@ -102,7 +102,7 @@ def test_noise_costs_something_only_when_selling_pays_less(sell, loses, printed)
 
 
 def test_a_solver_stands_in_for_a_printed_table_that_is_too_large_and_says_so():
-    trial, problem = Trial(), event(load_table(150), 667, 1000)
+    trial, problem = ThesisTrial(), event(load_table(150), 667, 1000)
     plan, _ = trial.printed(problem, "min-cost", epsilon=0.02)
     assert (plan.choice == gm.solve(problem, "min-cost", epsilon=0.02).choice).all()
     assert "min-cost stood in" in trial.cuts.pop()

@@ -7,7 +7,7 @@ import pytest
 from gridmatch.experiments.progress import silent
 from gridmatch.experiments.reproduce.given import read_given
 from gridmatch.experiments.reproduce.runner import reproduce
-from gridmatch.experiments.reproduce.trial import Trial
+from gridmatch.experiments.reproduce.trial import ThesisTrial
 
 HEADER = "interval,node,strategy,kwh"
 ROWS = ["1,hall,fans,2.5", "1,hall,both,4", "1,lab,fans,7"]
@@ -31,7 +31,7 @@ def test_uneven_menus_are_read_and_a_short_table_is_repeated(tmp_path, european)
     assert given.nodes == ["hall", "lab"]
     assert given.kwh[0].tolist() == [[[2.5, 4], [7, 0]], [[3, 5], [0, 0]]] * 8
     assert "16 intervals and the table 2, so it is repeated" in given.notes[1]
-    trial = Trial(given=given, shown=True)
+    trial = ThesisTrial(given=given, shown=True)
     assert trial.loads(4)[0][0].tolist() == [[0, 2.5, 4, 0], [0, 7, 0, 0]]
     assert trial.factor == pytest.approx(8 / (27 * 9.7), rel=0.05)
     assert "The table has 2 nodes, not 27." in trial.cuts

@@ -5,7 +5,7 @@ import gridmatch as gm
 from gridmatch.experiments.report.reproduction import splice
 from gridmatch.experiments.report.style import panels
 from gridmatch.experiments.reproduce import runner
-from gridmatch.experiments.reproduce.claims import Check, Claim, Exhibit, Experiment
+from gridmatch.experiments.reproduce.claims import ClaimCheck, Claim, Exhibit, Experiment
 from gridmatch.experiments.reproduce.scales import LEAST_COST
 
 
@@ -19,9 +19,9 @@ def trials(monkeypatch):
         trial.cuts.add("Only 9 nodes.")
         return dict.fromkeys(ids, pd.DataFrame({"x": [trial.seed]}))
 
-    check = Check("|x| <b", lambda table: table.x.max(), high=4)
+    check = ClaimCheck("|x| <b", lambda table: table.x.max(), high=4)
     claim = Claim("small", ids[:3], "It is small.", [check], "ours", "Why.")
-    other = Claim("other", ids[3:], "It is there.", [Check("x", len)], "data", "Private.")
+    other = Claim("other", ids[3:], "It is there.", [ClaimCheck("x", len)], "data", "Private.")
     exhibits = dict.fromkeys(ids, Exhibit("x", lambda table: panels()[0]))
     experiment = Experiment(measure, exhibits, [claim, other], LEAST_COST)
     monkeypatch.setattr(runner, "experiments", lambda measured: [experiment])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gridmatch.experiments.reproduce.claims import Check, Claim
+from gridmatch.experiments.reproduce.claims import ClaimCheck, Claim
 from gridmatch.experiments.reproduce.results import Judgement
 from gridmatch.experiments.reproduce.runner import experiments
 
@@ -164,7 +164,7 @@ def test_each_check_fails_on_a_wrong_result(name):
     ],
 )
 def test_a_verdict_takes_more_than_half_of_the_seeds(values, passed, verdict, cause, measured):
-    claim = Claim("c", ["fig-5.1"], "Small.", [Check("it", float, " kWh", high=1)], "data", "Why.")
+    claim = Claim("c", ["fig-5.1"], "Small.", [ClaimCheck("it", float, " kWh", high=1)], "data", "Why.")
     row = Judgement(claim, None, {seed: [value] for seed, value in enumerate(values)}).row
     assert (row["seeds_passed"], row["seeds"]) == (passed, len(values))
     assert (row["verdict"], row["cause"], row["measured"]) == (verdict, cause, measured)
