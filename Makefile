@@ -54,7 +54,8 @@ docs: .venv/core
 
 reproduction: .venv/core
 	$(BIN)/gridmatch reproduce --full --out out/reproduce
-	$(BIN)/python -m gridmatch.experiments.report.reproduction out/reproduce docs/reproduction.md
+	$(BIN)/gridmatch reproduce --data usc-events --seeds 10 --out out/reproduce-usc
+	$(BIN)/python -m gridmatch.experiments.report.reproduction_page out/reproduce out/reproduce-usc docs/reproduction.md
 
 # From nothing each time: Sphinx warns only about the pages that it reads anew.
 site: .venv/site

@@ -13,13 +13,11 @@ def reproduce(
     ] = None,
     full: Annotated[
         bool,
-        typer.Option(
-            "--full", help="Use ten seeds, not three, and three at each other scale, not one."
-        ),
+        typer.Option("--full", help="Run 20 seeds at every scale, as a robust verdict needs."),
     ] = False,
     seed: Annotated[int, typer.Option(help="The first seed, which the figures show.")] = 0,
     seeds: Annotated[
-        int | None, typer.Option(metavar="N", help="How many seeds each verdict rests on.")
+        int | None, typer.Option(metavar="N", help="How many seeds to run at every scale.")
     ] = None,
     nodes: Annotated[
         int | None, typer.Option(metavar="N", help="Buildings, in place of the thesis's 27 or 20.")
@@ -44,6 +42,7 @@ def reproduce(
     from gridmatch.cli.terminal import print_table, progress_bars
     from gridmatch.experiments.report.reproduction import data_note
     from gridmatch.experiments.reproduce import runner
+    from gridmatch.experiments.reproduce.results import NOT_COMPARABLE
 
     with progress_bars() as progress:
         found = runner.reproduce(
@@ -57,8 +56,9 @@ def reproduce(
             out=out,
             progress=progress,
         )
-    folded = found.folded.rename(columns={"shown_in": "where", "seeds_passed": "passed"})
-    print_table(folded[["where", "claim", "verdict", "cause", "passed", "seeds", "measured"]])
+    folded = found.folded.rename(columns={"shown_in": "where", "runs_passed": "passed"})
+    folded["passed"] = folded.passed.astype(str).where(folded.outcome != NOT_COMPARABLE, "")
+    print_table(folded[["where", "claim", "outcome", "cause", "passed", "runs", "measured"]])
     print(f"\n{found!r} {data_note(found.setup)}")
     for note in [*(found.setup.given.notes if found.setup.given else ()), *folded.cuts.unique()]:
         if note:

@@ -231,9 +231,9 @@ ACCURACY = Experiment(
             ["table-4.1"],
             "NO-LESS takes 15 times as long at epsilon 0.01 as at 0.05.",
             [ClaimCheck("the ratio of steps", _slowdown, about(33 / 2.2))],
-            cause="data",
-            reason="One table grows as 1 / epsilon and the other as its square, and their shares "
-            "of the work depend on the nodes' reach.",
+            cause="ours",
+            reason="We count steps, and the thesis timed a Java program. One table grows 5 times "
+            "and the other 25, so the ratio depends on what a step of each costs.",
         ),
         Claim(
             "change-making-range",

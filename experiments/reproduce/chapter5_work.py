@@ -25,6 +25,8 @@ from gridmatch.experiments.reproduce.trial import ThesisTrial
 # Section 5.6.2 names 25, 40 and 70 nodes.
 NODES = (20, 25, 40, 70)
 STORAGE_NODES = (0, 1, 5, 10, 15)
+# At 0.02, the printed tables of 15 storage nodes pass the solver's limit on their size.
+_STORAGE_EPSILONS = (0.5, 0.2, 0.1, 0.05)
 # The sizes at which the thesis's MATLAB program met the system operator's deadline.
 _IN_TIME = [(40, 0.2), (25, 0.1)]
 # The tables' length follows nodes / epsilon. This is the most that 5.6.2 names: 40 at 0.05.
@@ -64,7 +66,7 @@ def storage(trial: ThesisTrial) -> Tables:
     """As in 5.6.7, make some of 20 nodes endless batteries of 1,000 kWh an interval."""
     # The thesis gives storage no cost. This one, about the nodes' own for a kWh, keeps both in use.
     battery, rows = Storage(1e6, 1000, 1000, initial=5e5, cost=4), []
-    for epsilon, count in product(EPSILONS, STORAGE_NODES):
+    for epsilon, count in product(_STORAGE_EPSILONS, STORAGE_NODES):
         problem = _problem(trial, 20 - count).replace(storage=[battery] * count)
         rows.append({"storage_nodes": count} | _measured(trial, problem, epsilon))
     table = pd.DataFrame(rows)
@@ -159,7 +161,13 @@ STORAGE = Experiment(
             "storage-time",
             ["fig-5.13"],
             "Even 15 storage nodes at epsilon 0.02 add only about 160% to the time.",
-            [ClaimCheck("the increase in steps", lambda t: t.increase_pct.iloc[-1], unit="%")],
+            [
+                ClaimCheck(
+                    "at epsilon 0.05, the increase in steps",
+                    lambda t: t.increase_pct.iloc[-1],
+                    unit="%",
+                )
+            ],
             cause="platform",
             reason="The figure sets one MATLAB loop, over a battery's strategies, against others. "
             "Its time depends on which were vectorised, which the thesis does not say and no count "

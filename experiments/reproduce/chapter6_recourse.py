@@ -34,12 +34,12 @@ def recourse_problem(nodes: int, trial: ThesisTrial) -> RecourseProblem:
 
 def single_mode_table(
     kwh: Floats, cost: Floats, uncertainty: Floats, epsilon: float
-) -> tuple[Floats, int]:
+) -> tuple[Floats, int, int]:
     """Fill Eq. 6.11 for one side without its axis of uncertainty, as 6.2.5 (2a) describes.
 
-    Each argument has a row for each node and a column for each state. As in the listing, only
-    true entries are kept. The results are the last layer, whose rows are kWh and cost rounded
-    down and the least uncertainty, and the number of terms weighed.
+    Each argument has a row for each node and a column for each state. The results are the last
+    layer's true entries, as rows of kWh and cost rounded down and of the least uncertainty; the
+    number of terms that true entries led to; and the number of entries scanned, true or not.
     """
     ratio = np.log1p(epsilon) / len(kwh)
     edges = []
@@ -48,7 +48,8 @@ def single_mode_table(
         count = int(np.log(values.max(axis=1).sum() / least) / ratio) + 2
         edges.append(np.append(0.0, least * np.exp(ratio * np.arange(count))))
     shape = (len(edges[0]), len(edges[1]))
-    cells, best, steps = (np.zeros(1, np.int64), np.zeros(1, np.int64)), np.zeros(1), 0
+    cells, best = (np.zeros(1, np.int64), np.zeros(1, np.int64)), np.zeros(1)
+    weighed = scanned = 0
     for node in range(len(kwh)):
         moved = [
             (axis.searchsorted(np.add.outer(axis, adds) * (1 + 1e-12), "right") - 1)[at].ravel()
@@ -58,14 +59,16 @@ def single_mode_table(
         layer = np.full(shape[0] * shape[1], np.inf)
         np.minimum.at(layer, np.ravel_multi_index(moved, shape), terms)
         true = np.flatnonzero(layer < np.inf)
-        cells, best, steps = np.divmod(true, shape[1]), layer[true], steps + len(terms)
-    return np.stack([edges[0][cells[0]], edges[1][cells[1]], best]), steps
+        cells, best = np.divmod(true, shape[1]), layer[true]
+        weighed, scanned = weighed + len(terms), scanned + len(layer)
+    return np.stack([edges[0][cells[0]], edges[1][cells[1]], best]), weighed, scanned
 
 
 def _single_mode(trial: ThesisTrial, nodes: int, epsilon: float) -> dict[str, float]:
     (kwh,) = load_table(nodes, intervals=1, seed=trial.seed)
-    _, steps = single_mode_table(kwh, 2 * kwh**2, 2 * kwh, epsilon)
-    return {"steps": steps}
+    _, weighed, scanned = single_mode_table(kwh, 2 * kwh**2, 2 * kwh, epsilon)
+    dense = trial.scale.reading == scales.DENSE_SINGLE_MODE
+    return {"steps": weighed + scanned if dense else weighed}
 
 
 def _dual_mode(trial: ThesisTrial, nodes: int, epsilon: float) -> dict[str, float]:
@@ -81,7 +84,7 @@ def _dual_mode(trial: ThesisTrial, nodes: int, epsilon: float) -> dict[str, floa
 
 
 def work(trial: ThesisTrial) -> Tables:
-    measure = _single_mode if trial.scale.reading == scales.SINGLE_MODE else _dual_mode
+    measure = _single_mode if trial.scale.reading else _dual_mode
     sizes = sorted({*((n, 0.2) for n in NODES), *((20, e) for e in EPSILONS)})
     rows = [{"nodes": n, "epsilon": e} | measure(trial, n, e) for n, e in sizes]
     table = pd.DataFrame(rows)
@@ -114,7 +117,8 @@ WORK = Experiment(
             ],
             cause="unstated",
             reason="Eq. 6.11 has three axes that each grow with the nodes, and a layer a node. The "
-            "thesis does not say whether it dropped an axis, as 6.2.5 allows.",
+            "thesis does not say whether it dropped an axis, as 6.2.5 allows, or skipped "
+            "false entries.",
             beside=partial(faster, ours="recourse-latent"),
         ),
         Claim(

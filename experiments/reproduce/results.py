@@ -15,8 +15,7 @@ from gridmatch.experiments.reproduce.rules import FULL_SEEDS, is_reproduced, is_
 from gridmatch.experiments.reproduce.scales import Scale
 
 # The four outcomes of a claim. The first two are robust verdicts.
-REPRODUCED, DIFFERS = "reproduced", "differs"
-DEPENDS, NOT_COMPARABLE = "depends on the data", "not comparable"
+REPRODUCED, DIFFERS, DEPENDS, NOT_COMPARABLE = "reproduced", "differs", "depends", "not comparable"
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +51,13 @@ class Judgement:
     @property
     def verdict(self) -> str:
         if not self.claim.comparable:
-            return "not comparable"
-        return "reproduced" if is_reproduced(self.passed, len(self.values)) else "differs"
+            return NOT_COMPARABLE
+        return REPRODUCED if is_reproduced(self.passed, len(self.values)) else DIFFERS
 
     def row(self, others: Sequence["Judgement"] = ()) -> dict[str, object]:
         """Return a row of ``claims.csv``, given the same claim at the other scales."""
         claim, by_check = self.claim, zip(*self.values.values(), strict=True)
-        reproduced = self.verdict == "reproduced"
+        reproduced = self.verdict == REPRODUCED
         by_scale = [(each.passed, len(each.values)) for each in (self, *others)]
         robust = claim.comparable and is_robust(reproduced, by_scale)
         return {
@@ -189,7 +188,7 @@ def headline(folded: pd.DataFrame) -> str:
     names = {
         REPRODUCED: "robustly reproduced",
         DIFFERS: "robustly different",
-        DEPENDS: "dependent on the data",
+        DEPENDS: "dependent on the data or the set-up",
         NOT_COMPARABLE: NOT_COMPARABLE,
     }
     parts = [f"{counts[outcome]} {name}" for outcome, name in names.items() if outcome in counts]

@@ -39,6 +39,7 @@ GROUPS = {
     "recourse": "The work of 2-SRL-Approx (6.4.1)",
 }
 LARGEST_FIRST, TARGETS_GROW, SINGLE_MODE = "largest first", "targets grow", "single mode"
+DENSE_SINGLE_MODE = "single mode, dense"
 
 # The largest target of 4.7.1, for each building and interval.
 _LARGEST_TARGET = 1400 / 27 / 8
@@ -108,9 +109,10 @@ NETWORK = tuple(
 # Eq. 6.11 rounds by ratios, so the size of the nodes does not matter to it.
 _MODES = (
     "Section 6.4.1 does not say whether it timed the three axes of Eq. 6.11 (dual mode), or the "
-    "two that 6.2.5 leaves in single mode."
+    "two that 6.2.5 leaves in single mode. Only true entries are counted, except under 'dense'."
 )
 RECOURSE = (
     Scale("recourse", "dual mode", _MODES),
     Scale("recourse", SINGLE_MODE, _MODES, reading=SINGLE_MODE),
+    Scale("recourse", DENSE_SINGLE_MODE, _MODES, reading=DENSE_SINGLE_MODE),
 )

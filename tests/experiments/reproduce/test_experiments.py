@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from cost_problems import brute_force
@@ -7,7 +9,9 @@ from gridmatch.controllers.solvers.fair.budgets import default_budgets
 from gridmatch.experiments.bench.fairness_network import bound
 from gridmatch.experiments.reproduce import chapter4_demand_response, chapter4_noless, chapter5_work
 from gridmatch.experiments.reproduce.chapter5_events import event
+from gridmatch.experiments.reproduce.chapter5_fairness import left_online
 from gridmatch.experiments.reproduce.chapter5_network import district
+from gridmatch.experiments.reproduce.chapter6_recourse import single_mode_table
 from gridmatch.experiments.reproduce.chapter6_storage import PRICES, rolling_cost
 from gridmatch.experiments.reproduce.data import load_table
 from gridmatch.experiments.reproduce.given import Given
@@ -31,7 +35,7 @@ def test_every_experiment_runs_and_draws_and_no_guarantee_fails(monkeypatch, tmp
     monkeypatch.setattr(chapter4_demand_response, "TDR_TARGETS", (100, 1400))
     monkeypatch.setattr(chapter4_demand_response, "SDR_TARGETS", (400,))
     monkeypatch.setattr(chapter4_noless, "TARGETS", (400, 1200, 2000))
-    monkeypatch.setattr(chapter5_work, "_TIMED_OPERATIONS", 1e9)
+    monkeypatch.setattr(chapter5_work, "_STORAGE_EPSILONS", (0.5, 0.2))
     found = reproduce(seeds=1, nodes=14, out=tmp_path / "out")
     claims = found.folded.set_index("claim")
     assert ((claims.cause == "") == (claims.verdict == "reproduced")).all()
@@ -78,6 +82,58 @@ def test_an_lp_feasible_at_alpha_0_stays_so_to_a_half():
         assert (plans[0].status == "infeasible") == (plans[1].status == "infeasible")
         feasible += plans[0].status != "infeasible"
     assert feasible > 8
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_online_algorithm_meets_what_its_remaining_strategies_can(seed):
+    """Buildings with one strategy are shut out, and steps towards that strategy let them in."""
+    deepest = load_table(8, intervals=4, seed=seed).max(axis=2, keepdims=True)
+    met = []
+    for steps in (1, 8):
+        plain = event(deepest * np.linspace(0, 1, steps + 1), 80, 160)
+        problem = plain.replace(budget=default_budgets(plain))
+        achieved = gm.check(problem, gm.solve(problem, "fair-online", epsilon=0.02)).achieved
+        met.append(100 * np.minimum(achieved, problem.targets).sum() / 80)
+        most = left_online(problem)["deliverable_pct"]
+        assert 0.98 * most <= met[-1] <= most + 1e-9
+    assert met[0] < 50 < 98 <= met[1]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_single_mode_table_stands_for_every_plan_within_epsilon(seed):
+    values = np.random.default_rng(seed).uniform(1, 9, (3, 4, 3)) * [0, 1, 1]
+    table, weighed, scanned = single_mode_table(*values, epsilon=0.5)
+    plans = np.array(
+        [values[:, range(4), plan].sum(axis=1) for plan in product(range(3), repeat=4)]
+    )
+    entries, totals = table.T[:, None], plans[None]
+    near = ((entries <= totals + 1e-9) & (totals <= 1.5 * entries + 1e-9))[..., :2].all(axis=2)
+    assert (near & (entries[..., 2] <= totals[..., 2] + 1e-9)).any(axis=0).all()
+    assert (near & np.isclose(entries[..., 2], totals[..., 2])).any(axis=1).all()
+    assert table.shape[1] < weighed < scanned
+
+
+def test_numbering_the_largest_node_first_curtails_in_fewer_places():
+    problem = chapter4_noless.switching_problem(load_table(10, intervals=6), 250)
+    shuffled = gm.solve(problem, "noless", epsilon=0.05, printed=True)
+    ordered = chapter4_noless.largest_first(problem, 0.05)
+    audit = gm.check(problem, ordered)
+    assert set(audit.violations) <= {"targets"}
+    assert 250 <= audit.achieved.sum() <= 1.05 * 250
+    assert np.count_nonzero(ordered.choice) < np.count_nonzero(shuffled.choice)
+
+
+@pytest.mark.parametrize(
+    ("problem", "solver"),
+    [
+        (chapter4_noless.switching_problem(load_table(6, intervals=4), 60), "noless"),
+        (event(load_table(6, intervals=4), 60, 120), "min-cost"),
+    ],
+)
+def test_steps_follow_the_data_and_not_only_the_tables_sizes(problem, solver):
+    larger = problem.replace(curtailment=1.5 * problem.curtailment)
+    steps = [gm.solve(p, solver, printed=True).details["steps"] for p in (problem, larger)]
+    assert 0 < steps[0] != steps[1]
 
 
 def test_grid_saves_at_a_quarter_distributor_by_curtailing_load_beside_the_pv():

@@ -2,11 +2,14 @@ import pandas as pd
 import pytest
 
 import gridmatch as gm
-from gridmatch.experiments.report.reproduction import splice
+from gridmatch.experiments.report.reproduction_page import splice
 from gridmatch.experiments.report.style import panels
 from gridmatch.experiments.reproduce import runner
-from gridmatch.experiments.reproduce.claims import ClaimCheck, Claim, Exhibit, Experiment
-from gridmatch.experiments.reproduce.scales import LEAST_COST
+from gridmatch.experiments.reproduce.claims import Claim, ClaimCheck, Exhibit, Experiment
+from gridmatch.experiments.reproduce.rules import guaranteed
+from gridmatch.experiments.reproduce.scales import TWENTY_NODES
+
+SCALES = TWENTY_NODES[:2]
 
 
 @pytest.fixture
@@ -19,11 +22,19 @@ def trials(monkeypatch):
         trial.cuts.add("Only 9 nodes.")
         return dict.fromkeys(ids, pd.DataFrame({"x": [trial.seed]}))
 
-    check = ClaimCheck("|x| <b", lambda table: table.x.max(), high=4)
+    check = ClaimCheck("|x| <b", lambda table: table.x.max(), guaranteed(4))
     claim = Claim("small", ids[:3], "It is small.", [check], "ours", "Why.")
-    other = Claim("other", ids[3:], "It is there.", [ClaimCheck("x", len)], "data", "Private.")
+    other = Claim(
+        "other",
+        ids[3:],
+        "It is there.",
+        [ClaimCheck("x", len)],
+        "data",
+        "Private.",
+        comparable=False,
+    )
     exhibits = dict.fromkeys(ids, Exhibit("x", lambda table: panels()[0]))
-    experiment = Experiment(measure, exhibits, [claim, other], LEAST_COST)
+    experiment = Experiment(measure, exhibits, [claim, other], SCALES)
     monkeypatch.setattr(runner, "experiments", lambda measured: [experiment])
     return seen
 
@@ -47,10 +58,11 @@ def test_the_command_writes_only_what_was_asked_for(cli, tmp_path):
         ["fig-5.6", "differs", "thesis", 0, 2],
         ["fig-6.4", "not comparable", "data", 0, 1],
     ]
+    assert claims.robust.tolist() == [True, False]
     about = pd.read_csv(out / "about.csv").set_index("part").detail
     assert (about["seeds"], about["gridmatch"]) == ("7, 8", gm.__version__)
     page = (out / "report.html").read_text(encoding="utf-8")
-    assert page.count("data:image/png") == 2
+    assert page.count("data:image/png") == 3
     assert "Version, seeds and hardware" in page
 
 
@@ -58,33 +70,39 @@ def test_the_command_writes_only_what_was_asked_for(cli, tmp_path):
     ("options", "main", "other"),
     [
         ({}, [3, 4, 5], [3]),
-        ({"full": True}, range(3, 13), [3, 4, 5]),
+        ({"full": True}, range(3, 23), range(3, 23)),
+        ({"seeds": 2}, [3, 4], [3, 4]),
         ({"nodes": 9}, [3, 4, 5], []),
     ],
 )
 def test_a_shared_experiment_runs_once_a_seed_and_scale(trials, options, main, other):
     found = gm.reproduce(["fig-4.10", "table-4.1", "fig-4.9"], seed=3, **options)
-    assert trials == [(s, LEAST_COST[0]) for s in main] + [(s, LEAST_COST[1]) for s in other]
+    assert trials == [(s, SCALES[0]) for s in main] + [(s, SCALES[1]) for s in other]
     assert found.claims.id.tolist() == ["fig-4.9", "fig-4.10", "table-4.1"]
     assert found.claims.verdict[0] == ("differs" if options.get("full") else "reproduced")
+    assert found.claims.robust[0] == (options == {"seeds": 2})
+    assert ("the rule asks for 20 seeds" in repr(found)) == ("full" not in options)
     assert found.table("fig-4.9").x.tolist() == [3]
     assert found.scales.seeds.tolist()[:2] == ([len(main), len(other)] if other else [])
 
 
-def test_the_manuals_table_folds_a_claims_figures_and_keeps_its_columns(trials, tmp_path):
+def test_the_manuals_page_folds_a_claims_figures_and_sets_a_second_run_beside(trials, tmp_path):
     found = gm.reproduce(seed=4, out=tmp_path / "out")
-    assert repr(found).startswith("2 claims: 1 differs, 1 not comparable.")
+    gm.reproduce(seed=3, seeds=4, out=tmp_path / "beside")
+    assert repr(found).startswith("2 claims: 1 dependent on the data or the set-up, 1 not compar")
     assert "|x| &lt;b" in found._repr_html_()
     page = tmp_path / "page.md"
     page.write_text("A\n<!-- make reproduction -->\nold\n<!-- make reproduction -->\nZ\n")
-    splice(tmp_path / "out", page)
+    splice(tmp_path / "out", tmp_path / "beside", page)
     lines = page.read_text(encoding="utf-8").splitlines()
     assert (lines[0], lines[-1], "old" in lines) == ("A", "Z", False)
+    assert "| Figures 4.8 to 4.10 | `small` | It is small. | depends | 2 of 4 | 2 of 4 |" in lines
     assert (
-        r"| Figures 4.8 to 4.10, `small` | It is small. Rule: \|x\| &lt;b is at most 4. | "
-        r"\|x\| &lt;b is 4 to 6. Cuts: Only 9 nodes. | **differs**, 1 of 3. `ours`: Why. |"
+        r"- `small`. \|x\| &lt;b is 4 to 6. *Rule:* \|x\| &lt;b is at most 4 (a guarantee). Why. "
+        r"*On measured buildings:* \|x\| &lt;b is 3 to 6. Only 9 nodes."
     ) in lines
-    assert "| small | 1 of 3 | 1 of 1 |" in lines
+    assert "| 20 nodes of 7.2 kWh | 1 of 1 |" in lines
+    assert (tmp_path / "images" / "reproduction-chapter-4.png").exists()
     assert "Cuts: Only 9 nodes" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 
 
