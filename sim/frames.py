@@ -125,21 +125,11 @@ def bill_frame(world: World) -> pd.DataFrame | None:
     """The bill, one row a month and charge; None without a tariff."""
     if world.bill is None:
         return None
-    index, lines = world.timeline.index, []
-    for statement in world.bill.statements:
-        month = statement.month
-        rows = world.ledger.rows[month.rows]
-        energy = rows["import_kwh"].sum(), "kWh", rows["market_cost"].sum()
-        lines.append((month.name, "energy", *energy, None))
-        for meter in statement.registers:
-            peak = meter.peak_kw, "kW", meter.charge.tiers.cost(meter.peak_kw)
-            time = None if meter.set_in is None else index[meter.set_in]
-            lines.append((month.name, meter.charge.name, *peak, time))
-        if month.fixed:
-            lines.append((month.name, "fixed", np.nan, "", month.fixed, None))
-    table = pd.DataFrame(lines, columns=["month", "charge", "amount", "unit", "cost", "peak_time"])
-    times = pd.to_datetime(table["peak_time"], utc=True).dt.as_unit("ns")
-    return table.assign(peak_time=times.dt.tz_convert(index.tz))
+    lines = [line for statement in world.bill.statements for line in statement.lines()]
+    index, table = world.timeline.index, pd.DataFrame(lines)
+    set_at = [None if line.peak_interval is None else index[line.peak_interval] for line in lines]
+    times = pd.to_datetime(pd.Series(set_at), utc=True).dt.as_unit("ns").dt.tz_convert(index.tz)
+    return table.assign(peak_interval=times).rename(columns={"peak_interval": "peak_time"})
 
 
 def event_frame(world: World) -> pd.DataFrame:

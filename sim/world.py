@@ -210,7 +210,8 @@ class World:
 
     def _charge(self, bill: Bill, interval: int) -> None:
         row = self.ledger.rows[interval]
-        added = bill.at(interval).add(interval, float(row["import_kwh"]), float(row["export_kwh"]))
+        flows = float(row["import_kwh"]), float(row["export_kwh"])
+        added = bill.at(interval).add(interval, *flows, settled=float(row["market_cost"]))
         row["market_cost"] += added.tiers
         row["demand_cost"], row["fixed_cost"] = added.demand, added.fixed
 

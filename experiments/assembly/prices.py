@@ -6,8 +6,14 @@ import numpy as np
 import pandas as pd
 
 from gridmatch.datasets.published.catalog import named_by
+from gridmatch.experiments.assembly.schedule import Schedule
 from gridmatch.experiments.assembly.sources.source import Source
-from gridmatch.experiments.assembly.tariff import Schedule, read_rates, tariff_file
+from gridmatch.experiments.assembly.tariff import (
+    read_rates,
+    tariff_file,
+    tariff_notes,
+    tariff_warnings,
+)
 from gridmatch.experiments.scenario.schema import Scenario
 from gridmatch.experiments.scenario.table import LARGEST
 from gridmatch.sim.assets import Floats
@@ -39,30 +45,52 @@ def run_prices(scenario: Scenario, source: Source, index: pd.DatetimeIndex) -> P
         rates.drop_energy()
     schedule = Schedule(rates, index.tz_convert(period.timezone), period.step_minutes)
     stated = [rate.sell_per_kwh is not None for rate in rates.energy]
-    for name, overridden in (
-        ("buy_price", bool(rates.energy)),
-        ("sell_price", rates.net_metering or (any(stated) and all(stated))),
-    ):
-        if overridden and utility.changed([name]):
-            raise ValueError(
-                f"utility.{name} does nothing, since the tariff sets that price; change the tariff"
-            )
+    if rates.energy and utility.changed(["buy_price"]):
+        raise _overridden("buy_price")
+    nets = bool(rates.net_metering) if utility.net_metering is None else utility.net_metering
+    if utility.changed(["sell_price"]):
+        if utility.net_metering:
+            raise ValueError("give utility.net_metering = true or utility.sell_price, not both")
+        if rates.net_metering:
+            nets, stated = False, []
+            selling += ", in place of the tariff's net metering"
+        elif stated and all(stated):
+            raise _overridden("sell_price")
     if rates.energy:
-        buy, sell = schedule.buy_price(), schedule.sell_price(utility.sell_price)
-        buying = "the tariff's rates"
+        buy, buying = schedule.buy_price(), "the tariff's rates"
     else:
         buy = _buy_prices(scenario, source, index)
-    if rates.net_metering:
-        sell, selling = buy, "the same"
+    if nets:
+        sell, selling = buy, "the same, as far as it undoes an import"
+        if any(rate.sell_per_kwh for rate in rates.energy):
+            rates.warnings.append("its selling prices (sell) are not used under net metering")
+        if utility.prices is not None:
+            nets, selling = False, "the same"
+            rates.warnings.append(
+                "net metering needs the tariff's periods, which the price file replaces; each "
+                "exported kWh is paid at the buying price, even in a month of surplus"
+            )
     elif any(stated):
+        sell = schedule.sell_price(utility.sell_price)
         selling = "the tariff's credit" + ("" if all(stated) else f", or else {selling}")
+    elif rates.net_metering is None and utility.net_metering is None:
+        rates.notes.append(
+            "it does not say how export is paid, and NREL's System Advisor Model would assume "
+            "net metering, as utility.net_metering = true does"
+        )
     if isinstance(utility.tariff, str):
         source.files.append(tariff_file(utility.tariff))
         if published := named_by(utility.tariff):
             source.notes.append(published[0].credit)
-    source.notes += [f"Tariff: {rates.name}.", *schedule.notes()]
-    source.warnings += schedule.warnings()
-    return Prices(buy, sell, schedule.billing(), _note(buying, selling))
+    source.notes += tariff_notes(rates, nets)
+    source.warnings += tariff_warnings(schedule)
+    return Prices(buy, sell, schedule.billing(buy if nets else None), _note(buying, selling))
+
+
+def _overridden(name: str) -> ValueError:
+    return ValueError(
+        f"utility.{name} does nothing, since the tariff sets that price; change the tariff"
+    )
 
 
 def _note(buying: str, selling: str) -> str:

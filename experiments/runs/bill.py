@@ -20,7 +20,9 @@ def beside_no_control(bill: pd.DataFrame, inputs: Inputs) -> pd.DataFrame:
     while world.observation is not None:
         world.advance()
     idle = pd.DataFrame(bill_frame(world))
-    return bill.join(idle[["amount", "cost", "peak_time"]].add_suffix("_without"))
+    joined = bill.join(idle[["amount", "cost", "peak_time", "surplus_kwh"]].add_suffix("_without"))
+    surplus = ["surplus_kwh", "surplus_kwh_without"]
+    return joined[[*joined.columns.drop(surplus), *surplus]]
 
 
 def write_bill(bill: pd.DataFrame, path: Path) -> None:

@@ -169,4 +169,10 @@ class Scenario(Table):
                 for name in {"initial_kwh", "reserve_kwh"} & set(entry):
                     if f"batteries.{battery[1]}.{name}" not in settings:
                         entry[name] = min(entry[name], max(float(value), 0.0))
+        utility = tables.get("utility")
+        if isinstance(utility, dict) and "tariff" in utility:
+            # A selling price replaces net metering, but the default price would pass for none.
+            price = settings.get("utility.sell_price")
+            if isinstance(price, float) and price == Utility().sell_price:
+                utility.setdefault("net_metering", False)
         return Scenario(**tables)

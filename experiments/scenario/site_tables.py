@@ -23,7 +23,9 @@ Efficiency = Annotated[Number, Field(gt=0, le=1)]
 class Utility(Table):
     """The connection to the utility. Limits of 0 make an island; inf lifts a limit."""
 
-    NEEDS: ClassVar = dict.fromkeys(("price_node", "price_unit"), ("prices",))
+    NEEDS: ClassVar = dict.fromkeys(("price_node", "price_unit"), ("prices",)) | {
+        "net_metering": ("tariff",)
+    }
     EXCLUSIVE: ClassVar = (("import_limit_kw", "import_quantile"), ("buy_price", "prices"))
 
     import_limit_kw: Limit | None = key(
@@ -52,6 +54,12 @@ class Utility(Table):
         "Energy rates, demand charges and fixed charges: a URDB JSON file, a TOML file, or that "
         "file's keys as a table here.",
         "tariff.toml",
+    )
+    net_metering: bool | None = key(
+        None,
+        "Whether an export undoes an import on a tariff's bill. Default: as the tariff says, "
+        "unless sell_price is changed.",
+        False,
     )
 
     @field_validator("tariff", mode="before")

@@ -1,11 +1,11 @@
 """A tariff written by hand, in a TOML file of its own or under [utility.tariff]."""
 
 from itertools import pairwise
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from gridmatch.experiments.scenario.table import Amount, Number, Positive, Table, Whole, key
+from gridmatch.experiments.scenario.table import Amount, Number, Positive, Share, Table, Whole, key
 
 MAX_RATES = 300  # a price for each hour of each month
 
@@ -21,7 +21,7 @@ def _as_text(value: Any) -> Any:
 
 
 Edges = Annotated[tuple[Positive, ...], BeforeValidator(_one_or_more)]
-Times = Annotated[str, BeforeValidator(_as_text)]
+TimesText = Annotated[str, BeforeValidator(_as_text)]
 
 
 def _check_tiers(prices: tuple[float, ...], edges: tuple[float, ...], unit: str) -> None:
@@ -34,13 +34,13 @@ def _check_tiers(prices: tuple[float, ...], edges: tuple[float, ...], unit: str)
         raise ValueError(f"up_to_{unit} must rise from each tier to the next")
 
 
-class Rate(Table):
-    months: Times = key("all", "Such as Jun-Sep.")
-    days: Times = key("all", "Such as Mon-Fri.")
-    hours: Times = key("all", "On the local clock, such as 16-21 or 16:30-21:00.")
+class TimedRate(Table):
+    months: TimesText = key("all", "Such as Jun-Sep.")
+    days: TimesText = key("all", "Such as Mon-Fri.")
+    hours: TimesText = key("all", "On the local clock, such as 16-21 or 16:30-21:00.")
 
 
-class EnergyRate(Rate):
+class WrittenEnergyRate(TimedRate):
     per_kwh: Annotated[tuple[Number, ...], BeforeValidator(_one_or_more)] = key(
         ..., "Price of an imported kWh, or one for each tier."
     )
@@ -55,12 +55,16 @@ class EnergyRate(Rate):
         return self
 
 
-class DemandRate(Rate):
+class WrittenDemandRate(TimedRate):
+    NEEDS: ClassVar = {"ratchet_months": ("ratchet",)}
+
     name: str | None = key(None, "As on the bill.")
     per_kw: Annotated[tuple[Amount, ...], BeforeValidator(_one_or_more)] = key(
         ..., "Price of a kW of the month's peak, or one for each tier."
     )
     up_to_kw: Edges = key((), "The peak at which each tier but the last ends.")
+    ratchet: Share = key(0.0, "The demand billed is at least this share of earlier months' peaks.")
+    ratchet_months: Whole = key(11, "How many months a ratchet looks back.", ge=1, le=120)
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
@@ -70,16 +74,19 @@ class DemandRate(Rate):
 
 class Tariff(Table):
     name: str | None = key(None, "Shown in the report.")
-    energy: tuple[EnergyRate, ...] = key((), "Energy rates.", max_length=MAX_RATES)
-    demand: tuple[DemandRate, ...] = key((), "Demand charges.", max_length=MAX_RATES)
+    energy: tuple[WrittenEnergyRate, ...] = key((), "Energy rates.", max_length=MAX_RATES)
+    demand: tuple[WrittenDemandRate, ...] = key((), "Demand charges.", max_length=MAX_RATES)
     demand_window_minutes: Whole = key(15, "Demand is the mean over this time.", ge=1, le=1440)
     fixed_per_month: Amount = key(0.0, "Fixed charge.")
     fixed_per_day: Amount = key(0.0, "Fixed charge.")
-    net_metering: bool = key(False, "An exported kWh undoes an imported one.")
+    minimum_per_month: Amount = key(0.0, "The least that a month's bill may be.")
+    net_metering: bool = key(False, "An exported kWh undoes an imported one of its period.")
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
-        if not self.changed(["energy", "demand", "fixed_per_month", "fixed_per_day"]):
+        if not self.changed(
+            ["energy", "demand", "fixed_per_month", "fixed_per_day", "minimum_per_month"]
+        ):
             raise ValueError("a tariff needs an energy rate, a demand charge or a fixed charge")
         if self.changed(["demand_window_minutes"]) and not self.demand:
             raise ValueError("demand_window_minutes does nothing without a demand charge")

@@ -5,7 +5,8 @@ import json
 import numpy as np
 import pandas as pd
 
-from gridmatch.experiments.assembly.tariff import Schedule, read_rates
+from gridmatch.experiments.assembly.schedule import Schedule
+from gridmatch.experiments.assembly.tariff import read_rates
 from gridmatch.sim.billing import Bill
 
 PEAK_HOURS = [[int(16 <= hour < 21) for hour in range(24)]] * 12
@@ -38,13 +39,14 @@ def write_urdb(folder, **changes):
     return str(path)
 
 
-def billed(path, net_kwh, step_minutes):
+def billed(path, net_kwh, step_minutes, nets=None):
     """Each month's energy, demand and fixed cost, for net import indexed by local time."""
-    schedule = Schedule(read_rates(path), net_kwh.index, step_minutes)
+    schedule = Schedule(read_rates(str(path)), net_kwh.index, step_minutes)
+    nets = schedule.rates.net_metering if nets is None else nets
     buy, bought, sold = schedule.buy_price(), net_kwh.clip(lower=0), -net_kwh.clip(upper=0)
-    sell = buy if schedule.rates.net_metering else schedule.sell_price(0.0)
-    bill = Bill(schedule.billing(), step_minutes / 60)
-    flows = enumerate(zip(bought.tolist(), sold.tolist(), strict=True))
+    settled = bought * buy - sold * (buy if nets else schedule.sell_price(0.0))
+    bill = Bill(schedule.billing(buy if nets else None), step_minutes / 60)
+    flows = enumerate(zip(bought.tolist(), sold.tolist(), settled.tolist(), strict=True))
     tiers, demand, fixed = np.array([bill.at(t).add(t, *flow) for t, flow in flows]).T
-    costs = {"energy": bought * buy - sold * sell + tiers, "demand": demand, "fixed": fixed}
-    return pd.DataFrame(costs).groupby(net_kwh.index.month).sum()
+    costs = {"energy": settled + tiers, "demand": demand, "fixed": fixed}
+    return pd.DataFrame(costs).groupby(net_kwh.index.strftime("%Y-%m")).sum()

@@ -21,6 +21,8 @@ def bill_sections(result: RunRecord) -> Iterator[Section]:
             continue
         lines = zip(bill[f"amount{suffix}"], bill["unit"], bill[f"peak_time{suffix}"], strict=True)
         table[f"billed on{title}"] = [_basis(*line) for line in lines]
+        if f"surplus_kwh{suffix}" in bill:
+            table[f"billed on{title}"] += bill[f"surplus_kwh{suffix}"].map(_surplus)
         table[f"cost{title}"] = bill[f"cost{suffix}"].map("{:,.2f}".format)
         total[f"cost{title}"] = f"{bill[f'cost{suffix}'].sum():,.2f}"
     table = pd.concat([table, pd.DataFrame([total])], ignore_index=True).fillna("")
@@ -30,6 +32,10 @@ def bill_sections(result: RunRecord) -> Iterator[Section]:
 def _basis(amount: float, unit: str, time: pd.Timestamp) -> str:
     when = "" if pd.isna(time) else f" at {time:%Y-%m-%d %H:%M}"
     return f"{cell(amount)} {unit}{when}" if unit else ""
+
+
+def _surplus(kwh: float) -> str:
+    return f", with a surplus of {cell(kwh)} kWh" if kwh > 0 else ""
 
 
 def _text(result: RunRecord, bill: pd.DataFrame) -> list[str]:
@@ -49,17 +55,30 @@ def _text(result: RunRecord, bill: pd.DataFrame) -> list[str]:
             " Load that is shed at the import limit is on neither bill, so the lower bill may "
             "simply have served less."
         )
-    return [text, f"Energy is the cost of imports less the credit for exports. {_prorated(result)}"]
+    return [text, " ".join(_explanations(result, bill))]
 
 
-def _prorated(result: RunRecord) -> str:
+def _explanations(result: RunRecord, bill: pd.DataFrame) -> Iterator[str]:
+    yield "Energy is the cost of imports less the credit for exports."
+    if (bill.filter(like="surplus_kwh") > 0).any(axis=None):
+        yield (
+            "A surplus is what time-of-use periods exported or inherited beyond their imports. "
+            "Net metering pays nothing for it, but may carry it to the next month."
+        )
+    for name in bill.filter(like="peak_time"):
+        if (bill[name].dt.strftime("%Y-%m") < bill["month"]).any():
+            yield "Where a peak is dated in an earlier month, the ratchet bills a share of it."
+            break
     days = result.daily.index.to_period("M").value_counts(sort=False)
     parts = [
         f"{count} of the {month.days_in_month} days of {month.strftime('%B %Y')}"
         for month, count in days.items()
         if count < month.days_in_month
     ]
-    return bool(parts) * (
-        f"The run covers {' and '.join(parts)}, so monthly charges and tiers are prorated by that "
-        "share, and a peak is the highest of those days alone."
-    )
+    if parts:
+        yield (
+            f"The run covers {' and '.join(parts)}, so monthly charges and tiers are prorated by "
+            "that share, and a peak is the highest of those days alone."
+        )
+    if any(note.startswith("The bill is exact") for note in result.notes):
+        yield "The bill is exact, but policies plan on an approximation of it; see the notes."

@@ -11,7 +11,7 @@ import numpy as np
 from gridmatch.experiments.runs.hindsight.curves import Curve
 from gridmatch.experiments.runs.hindsight.facts import Facts, Group, Place
 from gridmatch.experiments.runs.hindsight.program import Program, Series
-from gridmatch.experiments.runs.hindsight.tariff import monthly_charges
+from gridmatch.experiments.runs.hindsight.tariff import Flow, monthly_charges
 from gridmatch.sim.assets import Battery, Floats, Ints
 
 
@@ -117,10 +117,10 @@ class Model:
         bought = self._new("import_kwh", terms.import_limit_kw * hours, terms.buy_price)
         sold = self._new("export_kwh", terms.export_limit_kw * hours, -terms.sell_price)
         self.program.keep(net - bought + sold, 0, 0)
-        facts = self.facts
-        stored = sum(battery.discharge_kw for battery in facts.site.batteries) * hours.sum()
-        most = facts.timeline.output_kwh.sum() + self._most_added(np.arange(facts.size)) + stored
-        self.totals["monthly"] = monthly_charges(self.program, facts, bought, sold, float(most))
+        drawn, fed = self._most_exchanged()
+        imports = Flow(bought, np.minimum(drawn, terms.import_limit_kw * hours))
+        exports = Flow(sold, np.minimum(fed, terms.export_limit_kw * hours))
+        self.totals["monthly"] = monthly_charges(self.program, self.facts, imports, exports)
         self.totals["cost"] += self.totals["monthly"]
         asked = np.where(np.isfinite(terms.setpoint_kw), np.inf, 0.0)
         excess = self._new("shortfall_kwh", asked, penalties.shortfall_per_kwh)
@@ -161,6 +161,20 @@ class Model:
         booked = short.grouped(inside[-1:], facts.size)
         self.totals["shortfall_kwh"] += booked
         self.totals["cost"] += booked * facts.site.penalties.shortfall_per_kwh
+
+    def _most_exchanged(self) -> tuple[Floats, Floats]:
+        """No control can make the site import, or export, more than this in each stretch."""
+        facts = self.facts
+        drawn, fed = np.zeros((2, facts.size))
+        rebound = (facts.site.comfort or facts.faults).rebound
+        for place in facts.places:
+            drawn += sum(battery.charge_kw for battery in place.batteries) * facts.hours
+            fed += sum(battery.discharge_kw for battery in place.batteries) * facts.hours
+            fed += sum(group.output_kwh for group in place.strings)
+            for group in place.buildings:
+                drawn += group.output_kwh + group.curve.extra_kwh
+                drawn += rebound * group.curve.reach_kwh.cumsum()
+        return drawn, fed
 
     def _most_added(self, stretches: Ints) -> float:
         """No control can raise the net load of these stretches by more than this."""

@@ -1,79 +1,219 @@
-"""A tariff's monthly charges in the linear program: peaks, tiers and fixed charges."""
+"""A tariff's monthly charges in the linear program: peaks, tiers, netting and minimums.
+
+The program stays a lower bound, because the true peaks and totals of any run satisfy every
+constraint here, at a cost that is no higher than that run's bill.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 import pandas as pd
 
+from gridmatch.experiments.runs.hindsight.amounts import Amount
 from gridmatch.experiments.runs.hindsight.facts import Facts
 from gridmatch.experiments.runs.hindsight.program import Program, Series
-from gridmatch.sim.assets import Floats
-from gridmatch.sim.billing import Bill, Month, Tiers
+from gridmatch.sim.assets import Bools, Floats
+from gridmatch.sim.billing import Bill, Billing, DemandCharge, Month, Tiers
 
 
-def monthly_charges(
-    program: Program, facts: Facts, bought: Series, sold: Series, most_kwh: float
-) -> Series:
-    """The charges beyond the first tier's price, each booked in its month's last stretch.
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """Import or export in each stretch, in kWh, and the most that the site could make it."""
 
-    ``most_kwh`` is more than the site can import, or export, in the whole run.
-    """
-    cost, billing = Series.of(np.zeros(facts.size)), facts.timeline.billing
-    if billing is None:
+    kwh: Series
+    most: Floats
+
+
+def monthly_charges(program: Program, facts: Facts, bought: Flow, sold: Flow) -> Series:
+    """Return the charges beyond the first tier's price, each in its month's last stretch."""
+    cost = Series.of(np.zeros(facts.size))
+    if (billing := facts.timeline.billing) is None:
         return cost
-    window_hours = billing.window * facts.site.step_hours
+    bill = _LinearBill(program, facts, billing, bought, sold)
     for month in billing.months:
-        row = facts.terms.interval - month.first
-        inside = (row >= 0) & (row < len(month.period))
-        due = Series.of(np.array([month.fixed]))
-        if month.tiered:
-            used = bought - sold if billing.net_metering else bought
-            total = used.grouped(np.where(inside, 0, -1), 1)
-            due += _tiered(program, _least_surcharge(month), total, most_kwh)
-        for charge in month.demand:
-            counts = inside & charge.applies[row.clip(0, len(month.period) - 1)]
-            windows, window = np.unique(row[counts] // billing.window, return_inverse=True)
-            into = np.full(facts.size, -1)
-            into[counts] = window
-            peak = program.variables(1)
-            each = peak.repeated(len(windows))
-            program.keep(bought.grouped(into, len(windows)) - each * window_hours, most=0)
-            due += _tiered(program, charge.tiers, peak, most_kwh / window_hours)
-        cost += due.grouped(np.flatnonzero(inside)[-1:], facts.size)
+        last = np.searchsorted(facts.terms.interval, [month.rows.stop]) - 1
+        cost += bill.next_month().value.grouped(last, facts.size)
     return cost
 
 
 def as_charged(facts: Facts, plan: pd.DataFrame, lumps: Floats) -> Floats:
-    """The months' charges, moved to the intervals in which a run would meet them, so that a plan
+    """Move the months' charges to the intervals in which a run would meet them, so that a plan
     and a run can be compared as they go. Their sum stays the program's own.
     """
-    if (billing := facts.timeline.billing) is None:
+    timeline = facts.timeline
+    if timeline.billing is None:
         return lumps
-    bill = Bill(billing, facts.site.step_hours)
-    flows = enumerate(zip(plan["import_kwh"], plan["export_kwh"], strict=True))
+    bill = Bill(timeline.billing, facts.site.step_hours)
+    bought, sold = plan["import_kwh"].to_numpy(), plan["export_kwh"].to_numpy()
+    settled = bought * timeline.buy_price - sold * timeline.sell_price
+    flows = enumerate(zip(bought.tolist(), sold.tolist(), settled.tolist(), strict=True))
     charged: Floats = np.array([sum(bill.at(t).add(t, *flow)) for t, flow in flows])
     charged[-1] += lumps.sum() - charged.sum()
     return charged
 
 
-def _least_surcharge(month: Month) -> Tiers:
-    """The bill shares the tiers among the periods, which is not linear. So each kWh is given the
-    least surcharge that any period has there, which is exact where their steps are the same.
+class _LinearBill:
+    """States the bill month by month, and remembers what each month leaves to later ones."""
+
+    def __init__(
+        self, program: Program, facts: Facts, billing: Billing, bought: Flow, sold: Flow
+    ) -> None:
+        self._program, self._facts, self._billing = program, facts, billing
+        self._bought, self._sold = bought, sold
+        self._nothing = Amount.fixed(program, 0.0)
+        self._peaks: list[list[Amount]] = []
+        self._credit: dict[int, Amount] = {}
+        self._bills: list[tuple[int, Amount]] = []
+
+    def next_month(self) -> Amount:
+        """Return what the next month costs beyond what settlement charges for its energy."""
+        month = self._billing.months[len(self._peaks)]
+        self._peaks.append(self._month_peaks(month))
+        due, demand_kw = self._nothing + month.fixed, self._nothing
+        for charge, billed in zip(month.demand, self._peaks[-1], strict=True):
+            if charge.ratchet:
+                floors = [self._peaks[number][place] * s for number, place, s in charge.ratchet]
+                billed = Amount.at_least([billed, *floors])
+            due += _tiered(charge.tiers, billed)
+            if charge.sizes_tiers:
+                demand_kw = billed
+        if self._billing.net_metering:
+            used, correction = self._netted(month)
+            due += correction + _surcharge(month, used, demand_kw)
+        elif month.tiered:
+            due += _surcharge(month, self._total(self._bought, self._during(month)), demand_kw)
+        if any(other.has_minimum for other in self._billing.months):
+            due += self._top_up(month, due)
+        return due
+
+    def _during(self, month: Month, rows: Bools | bool = True) -> Bools:
+        """Mark the stretches of a month, or of those of its intervals that ``rows`` marks."""
+        marked = np.zeros(len(self._facts.timeline.index), dtype=np.bool_)
+        marked[month.rows] = rows
+        return marked[self._facts.terms.interval]
+
+    def _total(self, flow: Flow, weights: Floats | Bools) -> Amount:
+        """Return a flow's sum over the stretches, with a weight or a mark for each."""
+        value = (flow.kwh * weights.astype(np.float64)).grouped(np.where(weights != 0, 0, -1), 1)
+        extremes = flow.most * weights
+        return Amount(self._program, value, extremes.clip(max=0).sum(), extremes.clip(min=0).sum())
+
+    def _month_peaks(self, month: Month) -> list[Amount]:
+        peaks = [self._peak(month, charge) for charge in month.demand]
+        # A peak that earns a credit would rise to its limit, but it cannot pass a wider one.
+        for charge, peak in zip(month.demand, peaks, strict=True):
+            if min(charge.tiers.prices) < 0:
+                for other, wider in zip(month.demand, peaks, strict=True):
+                    if other is not charge and other.applies[charge.applies].all():
+                        self._program.keep((peak - wider).value, most=0)
+        return peaks
+
+    def _peak(self, month: Month, charge: DemandCharge) -> Amount:
+        facts, length = self._facts, self._billing.window
+        counts = self._during(month, charge.applies)
+        row = facts.terms.interval[counts] - month.first
+        windows, window = np.unique(row // length, return_inverse=True)
+        into = np.full(facts.size, -1)
+        into[counts] = window
+        hours = length * facts.site.step_hours
+        most_kw = np.bincount(window, self._bought.most[counts]).max(initial=0) / hours
+        peak = Amount.variable(self._program, most_kw)
+        imports = self._bought.kwh.grouped(into, len(windows))
+        self._program.keep(imports - peak.value.repeated(len(windows)) * hours, most=0)
+        return peak
+
+    def _netted(self, month: Month) -> tuple[Amount, Amount]:
+        """Return the kWh billed under net metering, and their cost at the first tier's price less
+        what settlement has charged for the net kWh.
+        """
+        credit, self._credit = self._credit, {}
+        used = correction = self._nothing
+        for period in range(len(month.surcharges)):
+            during = self._during(month, month.period == period)
+            net = self._total(self._bought, during) - self._total(self._sold, during)
+            balance = net - credit.get(period, self._nothing)
+            surplus = (balance * -1.0).positive_part(exact=self._could_gain(month, period))
+            used += (balance + surplus).within(0.0, max(balance.most, 0.0))
+            correction += (balance + surplus - net) * month.retail.get(period, 0.0)
+            if (heir := month.carried_to.get(period)) is not None:
+                self._credit[heir] = self._credit.get(heir, self._nothing) + surplus
+        return used, correction
+
+    def _could_gain(self, month: Month, period: int) -> bool:
+        """Say whether it might pay to be billed for more kWh than were used in this period.
+
+        They would count as a surplus, and might be worth more in a later month. If they cannot,
+        the program needs no binary variable to forbid it.
+        """
+        price = month.retail.get(period, 0.0)
+        if price + min(min(tiers.prices) for tiers in month.surcharges) < 0:
+            return True
+        months = self._billing.months
+        for later in months[months.index(month) + 1 :]:
+            if period not in month.carried_to:
+                break
+            if month.tiered or later.tiered or any(other.has_minimum for other in months):
+                return True
+            month, period = later, month.carried_to[period]
+            if month.retail[period] > price:
+                return True
+        return False
+
+    def _top_up(self, month: Month, due: Amount) -> Amount:
+        """Return what the minimums add. A bill below 0 counts as 0 towards them."""
+        during, terms = self._during(month), self._facts.terms
+        bill = due + self._total(self._bought, during * terms.buy_price)
+        bill -= self._total(self._sold, during * terms.sell_price)
+        paid, top_up = bill.positive_part(exact=True), self._nothing
+        if month.minimum:
+            top_up = (paid * -1.0 + month.minimum).positive_part(exact=False)
+        self._bills.append((month.year, paid + top_up))
+        if month.yearly_minimum:
+            lacking = self._nothing + month.yearly_minimum
+            for year, amount in self._bills:
+                if year == month.year:
+                    lacking -= amount
+            top_up += lacking.positive_part(exact=False)
+        return top_up
+
+
+def _surcharge(month: Month, used: Amount, demand_kw: Amount) -> Amount:
+    """Return at most what the energy tiers add to the first tier's price.
+
+    The bill shares the tiers among the periods, which is not linear. So each tier is given its
+    least surcharge in any period, which is exact where the periods' steps are the same. If the
+    periods' tiers end at different amounts, the cheapest kind is taken for the whole month.
     """
-    edges = sorted({edge for tiers in month.surcharges for edge in tiers.edges})
-    prices = (min(tiers.price(start) for tiers in month.surcharges) for start in (0.0, *edges))
-    return Tiers(tuple(prices), tuple(edges))
+    kinds: dict[tuple[tuple[float, ...], ...], tuple[float, ...]] = {}
+    for tiers in month.surcharges:
+        ends = tiers.edges, tiers.edges_per_kw
+        kinds[ends] = tuple(map(min, tiers.prices, kinds.get(ends, tiers.prices)))
+    costs = [_tiered(Tiers(prices, *ends), used, demand_kw) for ends, prices in kinds.items()]
+    return reduce(lambda one, other: one - (one - other).positive_part(exact=True), costs)
 
 
-def _tiered(program: Program, tiers: Tiers, amount: Series, most: float) -> Series:
-    """The cost of one ``amount``, which lies within ``most`` of 0."""
+def _tiered(tiers: Tiers, amount: Amount, demand_kw: Amount | None = None) -> Amount:
+    """Return the cost of an amount. A step down in price is not convex, and must be exact."""
     cost = amount * tiers.prices[0]
-    for edge, step in zip(tiers.edges, np.diff(tiers.prices).tolist(), strict=True):
-        beyond = program.variables(1)
-        if step >= 0:
-            program.keep(amount - beyond, most=edge)
-        else:
-            # A discount is not convex, so whether the amount reaches it is a yes or no.
-            reached = program.variables(1, 1, whole=True)
-            program.keep(beyond - reached * most, most=0)
-            program.keep(beyond - amount + reached * (most + edge), most=most)
-        cost += beyond * step
+    for tier, step in enumerate(np.diff(tiers.prices).tolist()):
+        if step:
+            edge = tiers.edges[tier] if demand_kw is None else _edge(tiers, tier, demand_kw)
+            cost += (amount - edge).positive_part(exact=step < 0) * step
     return cost
+
+
+def _edge(tiers: Tiers, tier: int, demand_kw: Amount) -> Amount | float:
+    """Return where a tier ends, which is a rising, piecewise linear function of the demand."""
+    if not tiers.edges_per_kw:
+        return tiers.edges[tier]
+    ratios = {kwh / per_kw for kwh in tiers.edges for per_kw in tiers.edges_per_kw}
+    corners = [0.0, *sorted(kw for kw in ratios if 0 < kw < demand_kw.most), demand_kw.most + 1]
+    ends = [tiers.at(kw).edges[tier] for kw in corners]
+    slopes = (np.diff(ends) / np.diff(corners)).tolist()
+    edge = demand_kw * slopes[0] + ends[0]
+    for corner, before, after in zip(corners[1:], slopes, slopes[1:], strict=False):
+        if not math.isclose(before, after):
+            edge += (demand_kw - corner).positive_part(exact=True) * (after - before)
+    return edge.within(ends[0], ends[-1])

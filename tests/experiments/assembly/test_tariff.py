@@ -135,6 +135,8 @@ def test_a_price_file_replaces_the_energy_rates_and_keeps_the_rest(tmp_path):
         ({"energy": [{"per_kwh": [1, 2]}]}, "one price more"),
         ({"energy": [{"per_kwh": [1, 2, 3], "up_to_kwh": [5, 4]}]}, "must rise"),
         ({"energy": [{"per_kwh": 0.1, "sell_per_kwh": 0.2}]}, "must not be above"),
+        ({"demand": [{"per_kw": 1, "ratchet": 80}]}, "ratchet.* less than or equal to 1"),
+        ({"demand": [{"per_kw": 1, "ratchet_months": 3}]}, "does nothing without ratchet"),
         ({"fixed_per_day": 1, "demand_window_minutes": 30}, "does nothing"),
         (3, "a file or a table"),
     ],
@@ -149,7 +151,72 @@ def test_a_price_that_the_tariff_would_override_is_refused():
     with pytest.raises(ValueError, match="buy_price does nothing"):
         run(WRITTEN, **{"utility.buy_price": 0.5})
     with pytest.raises(ValueError, match="sell_price does nothing"):
-        run(WRITTEN | {"net_metering": True}, **{"utility.sell_price": 0.01})
+        run({"energy": [{"per_kwh": 0.2, "sell_per_kwh": 0.1}]}, **{"utility.sell_price": 0.01})
+    with pytest.raises(ValueError, match="not both"):
+        run(WRITTEN, **{"utility.sell_price": 0.01, "utility.net_metering": True})
+
+
+SUNNY = {"nodes.pv_scale": 4, "utility.export_limit_kw": np.inf, "time.days": 1}
+
+
+@pytest.mark.parametrize("price", [0.0, 0.03, 0.04])
+def test_a_selling_price_replaces_net_metering(price):
+    settings = SUNNY | {"utility.sell_price": price}
+    result, plain = run(WRITTEN | {"net_metering": True}, **settings), run(WRITTEN, **settings)
+    assert result.metrics["export_kwh"] > 0
+    pd.testing.assert_frame_equal(result.bill, plain.bill)
+
+
+def test_net_metering_pays_nothing_for_a_surplus_and_the_report_says_so(tmp_path):
+    result = run(WRITTEN | {"net_metering": True}, **SUNNY)
+    table, energy = result.intervals, result.bill.iloc[0]
+    net = (table["import_kwh"] - table["export_kwh"]).groupby(evening(table.index)).sum()
+    assert net[False] < 0 < net[True]
+    assert [energy["cost"], energy["surplus_kwh"]] == pytest.approx([0.3 * net[True], -net[False]])
+    (section,) = bill_sections(result)
+    assert "with a surplus of" in section.table["billed on"][0]
+    assert "policies plan on an approximation" in " ".join(section.text)
+    asked_for = run(write_urdb(tmp_path), **SUNNY, **{"utility.net_metering": True})
+    assert asked_for.bill["cost"].tolist() == pytest.approx(result.bill["cost"].tolist())
+    again = gm.simulate(gm.Scenario(**result.scenario.tables()), hindsight=False)
+    pd.testing.assert_frame_equal(again.bill, result.bill)
+
+
+def test_a_ratchet_and_a_minimum_stand_on_the_bill_and_policies_see_the_floor():
+    tariff = {"demand": [{"per_kw": 30, "ratchet": 1}], "minimum_per_month": 31e4}
+    watcher = Watcher()
+    result = run(tariff, watcher, **{"time.days": 2, "utility.buy_price": 0.1})
+    lines = result.bill.set_index(["month", "charge"])
+    october, november = lines.loc["2019-10", "demand 1"], lines.loc["2019-11", "demand 1"]
+    assert watcher.seen[48].demand_charges[0].peak_kw == october["amount"] <= november["amount"]
+    assert lines["cost"].groupby("month").sum().tolist() == pytest.approx([1e4, 31e4 / 30])
+    assert result.intervals[COSTS].sum().sum() == pytest.approx(lines["cost"].sum())
+    assert "nothing of the minimum charge" in " ".join(result.notes)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("policy", ["adaptive", "mpc", "min-cost"])
+def test_planners_cope_with_every_term_at_once(tmp_path, policy):
+    blocks = [{"rate": 0.2, "max": 200, "unit": "kWh/kW"}, {"rate": 0.05}]
+    tariff = write_urdb(
+        tmp_path,
+        dgrules="Net Metering",
+        energyratestructure=[blocks, blocks],
+        demandratestructure=[[{"rate": -3}], [{"rate": 12}]],
+        lookbackpercent=0.8,
+        mincharge=5000,
+    )
+    settings = {"time.days": 2, "time.step_minutes": 60, "utility.tariff": tariff}
+    battery = [{"capacity_kwh": 300, "charge_kw": 100}]
+    scenario = SITE.replace(settings | {"batteries": battery})
+    metrics = gm.simulate(scenario, policy, forecast="oracle").metrics
+    assert 0 <= metrics["regret"] < metrics["cost"]
+
+
+def test_a_tier_with_no_rate_is_refused_on_the_command_line(cli, tmp_path):
+    tariff = write_urdb(tmp_path, energyratestructure=[[{"rate": 0.1}], [{"unit": "kWh"}]])
+    done = cli("run", "--days", 1, "--tariff", tariff, "--out", tmp_path / "out")
+    assert done.status and "the tier energyratestructure[1][0] has no price" in done.err
 
 
 @pytest.mark.parametrize(

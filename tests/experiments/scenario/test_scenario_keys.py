@@ -54,6 +54,7 @@ CHANGES = {
     "utility.export_limit_kw": 0,
     "utility.buy_price": 0.2,
     "utility.tariff": {"demand": [{"per_kw": 10}]},
+    "utility.net_metering": (True, {"feeders": [], "utility.tariff": {"fixed_per_day": 1}}),
     "utility.sell_price": (0.1, {"feeders": []}),
     **{f"costs.{name}": 0.7 for name in gm.Scenario().costs.model_dump()},
     "fairness.budget_factor": (1.1, {"policy": "fair-online"}),
