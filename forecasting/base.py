@@ -30,6 +30,8 @@ class History:
         timezone: The site's time zone.
         names: The nodes' names.
         is_supply: True for each PV node.
+        holidays: Dates to forecast as weekend days.
+        temperature_c: The air temperature in each interval, of the history and then of the run.
     """
 
     kwh: Floats

@@ -1,14 +1,18 @@
 """Users' own code, named as ``file.py:Class``, ``module:Class`` or by an entry point."""
 
+import ast
 import importlib
 import inspect
 import site
 import sys
 import sysconfig
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import partial
 from hashlib import blake2b
+from importlib.machinery import PathFinder
 from importlib.metadata import entry_points
 from importlib.util import find_spec
 from pathlib import Path
@@ -16,6 +20,10 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from gridmatch._names import did_you_mean
+
+_CODE: ContextVar[dict[Path, bytes]] = ContextVar("code")
+# The folders that were put on ``sys.path`` for a user's file.
+_OFFERED: set[Path] = set()
 
 
 class Kind(NamedTuple):
@@ -49,7 +57,9 @@ def load_maker(spec: str, kind: Kind) -> Callable[..., Any] | None:
         raise ValueError(f"{spec} is not a class or a function")
     # A package that offers an entry point has said what it is.
     if ":" in spec and not _may_make(found, kind):
-        wanted = "a class of that kind, or " * bool(kind.methods) + "a function of your own"
+        wanted = "a function of your own"
+        if kind.methods:
+            wanted = f"a class of that kind, or {wanted}"
         raise ValueError(f"{kind.refusal(spec)}. It was not called. Name {wanted}")
     return found
 
@@ -74,6 +84,24 @@ def load_object(spec: str, entry_point_group: str) -> object | None:
 def plugin_names(entry_point_group: str) -> list[str]:
     """The names that installed packages offer."""
     return sorted(entry_points(group=entry_point_group).names)
+
+
+@contextmanager
+def code_read_once() -> Iterator[None]:
+    """Within this block, ``read_code`` ignores edits made after it first read a file."""
+    token = _CODE.set({})
+    try:
+        yield
+    finally:
+        _CODE.reset(token)
+
+
+def read_code(path: Path) -> bytes:
+    """The content of one of the user's Python files."""
+    known, full = _CODE.get({}), path.resolve()
+    if full not in known:
+        known[full] = path.read_bytes()
+    return known[full]
 
 
 def _may_make(maker: Any, kind: Kind) -> bool:
@@ -151,13 +179,14 @@ def _run_file(path: Path) -> ModuleType:
     """Run a file once for each content, as a module that pickle can find in this process."""
     try:
         path = path.expanduser()
-        code = path.read_bytes()
+        code = read_code(path)
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from error
     full = path.resolve()
     name = f"gridmatch_plugin_{blake2b(bytes(full) + code, digest_size=8).hexdigest()}"
     if name not in sys.modules:
         _announce(str(full))
+        _offer_neighbours(full, code)
         module = sys.modules[name] = ModuleType(name)
         module.__file__ = str(full)
         try:
@@ -168,6 +197,36 @@ def _run_file(path: Path) -> ModuleType:
             lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(full)]
             raise ValueError(f"{path}{''.join(lines[-1:])}: {_cause(error)}") from error
     return sys.modules[name]
+
+
+def _offer_neighbours(path: Path, code: bytes) -> None:
+    """Let a file import the modules beside it. They come last, so they hide no library."""
+    folder = path.parent
+    importlib.invalidate_caches()
+    for name in _imported(code):
+        if not PathFinder.find_spec(name, [str(folder)]):
+            continue
+        if str(folder) not in sys.path:
+            sys.path.append(str(folder))
+            _OFFERED.add(folder)
+        loaded = getattr(sys.modules.get(name), "__file__", None)
+        found = Path(loaded or getattr(PathFinder.find_spec(name), "origin", None) or path)
+        home = found.parents[1] if found.name == "__init__.py" else found.parent
+        if home != folder and home in _OFFERED:
+            raise ValueError(
+                f"{path} imports {name}, but that name already stands for {found}; rename one of "
+                "the two"
+            )
+
+
+def _imported(code: bytes) -> Iterator[str]:
+    """The top-level names that this code imports anywhere. Running it reports bad syntax."""
+    with suppress(SyntaxError, ValueError):
+        for node in ast.walk(ast.parse(code)):
+            if isinstance(node, ast.Import):
+                yield from (alias.name.partition(".")[0] for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+                yield node.module.partition(".")[0]
 
 
 def _cause(error: Exception) -> str:

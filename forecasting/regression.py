@@ -17,6 +17,7 @@ from gridmatch.forecasting.base import (
 )
 from gridmatch.forecasting.calibration import Calibration, JointErrors
 from gridmatch.forecasting.clock import Clock
+from gridmatch.forecasting.temperature import degrees_felt
 
 _WEEK = 7
 _SCORED_FORECASTS = 96
@@ -37,10 +38,11 @@ class RegressionForecaster:
     """Forecast with a regressor such as scikit-learn's ``Ridge()``.
 
     One copy of the regressor learns all the buildings, and another all the PV. A row of its table
-    is one node at one lead. The columns are the lead, the time of day, whether it is a weekend,
+    is one node at one lead. The columns are the lead, the time of day, whether it is a day off,
     the readings at that time a day before, a week before and on average over the week, the last
     reading, and its departure from the week's average, fading with the lead. Readings are in
-    units of the node's mean.
+    units of the node's mean. If the history has air temperatures, four more columns give the
+    degrees of cooling and of heating beyond the week's average, then and at the last reading.
 
     The forecast's uncertainty comes from a first fit that is scored on the second half of the
     history, which it has not seen. It then widens or narrows with the errors of the last few days.
@@ -68,6 +70,9 @@ class RegressionForecaster:
         """Learn from the history, which must cover three days."""
         history.require(3, self.name)
         self._clock, self._is_supply = Clock.of(history), history.is_supply
+        self._degrees = None
+        if history.temperature_c is not None:
+            self._degrees = degrees_felt(history.temperature_c, history.step_minutes)
         seen = np.isfinite(history.kwh)
         self._mean = np.nansum(history.kwh.clip(min=0), axis=0) / np.maximum(seen.sum(axis=0), 1)
         self._mean[self._mean == 0] = 1.0
@@ -147,7 +152,7 @@ class RegressionForecaster:
             np.minimum(lead, self._leads - 1) / self._leads,
             np.sin(angle),
             np.cos(angle),
-            wall // day % _WEEK >= 5,
+            self._clock.is_day_off(wall),
             earlier[0],
             np.where(np.isnan(earlier[-1]), usual, earlier[-1]),
             usual,
@@ -157,7 +162,22 @@ class RegressionForecaster:
             # Cloud takes a share of PV, so a dull morning means a larger loss at noon.
             departure * usual / (level + _DIM) * self._faded(_SLOW, lead),
         ]
+        if self._degrees is not None:
+            # The last reading already shows the present weather, so only the rest is news.
+            present = self._unusual_degrees(self._degrees, now - 1)
+            coming = self._unusual_degrees(self._degrees, target)
+            columns += [*coming.T, *(present.T * self._faded(_SLOW, lead))]
         return np.column_stack(columns), usual
+
+    def _unusual_degrees(self, degrees: Floats, row: Ints) -> Floats:
+        """Tens of degrees beyond the mean of the week before; 0 past the last temperature."""
+        row = row + self._first
+        before = row - self._clock.steps_per_day * np.arange(1, _WEEK + 1)[:, None]
+        known = (before >= 0) & (row < len(degrees))
+        last = len(degrees) - 1
+        beyond = degrees[row.clip(max=last)] - degrees[before.clip(0, last)]
+        total = (beyond * known[:, :, None]).sum(axis=0)
+        return np.asarray(total / np.maximum(known.sum(axis=0), 1)[:, None] / 10)
 
     def _train(self, truth: Floats) -> None:
         rng = np.random.default_rng(0)

@@ -17,6 +17,15 @@ _LAG_MINUTES = 60
 _MEMORY, _PRIOR_DEGREES = 0.97, 2.0
 
 
+def degrees_felt(celsius: Floats, step_minutes: int) -> Floats:
+    """The degrees of cooling and of heating that a building feels, shape (intervals, 2)."""
+    from scipy.signal import lfilter  # slow to import
+
+    keep = np.exp(-step_minutes / _LAG_MINUTES)
+    felt = celsius[0] + lfilter([1 - keep], [1, -keep], celsius - celsius[0])
+    return np.maximum(np.column_stack([felt - _BALANCE, _BALANCE - felt]), 0.0)
+
+
 @dataclass(frozen=True, eq=False)
 class WeatherProfile:
     """A ``Profile`` plus, for each building, a ridge regression of its departures from it on the
@@ -33,14 +42,10 @@ class WeatherProfile:
 
     @classmethod
     def empty(cls, clock: Clock, history: History, celsius: Floats) -> "WeatherProfile":
-        from scipy.signal import lfilter  # slow to import
-
-        keep = np.exp(-history.step_minutes / _LAG_MINUTES)
-        felt = celsius[0] + lfilter([1 - keep], [1, -keep], celsius - celsius[0])
         return cls(
             Profile.empty(clock, history.is_supply),
             Profile.empty(clock, np.zeros(2, dtype=np.bool_)),
-            np.maximum(np.column_stack([felt - _BALANCE, _BALANCE - felt]), 0.0),
+            degrees_felt(celsius, history.step_minutes),
             (~history.is_supply).astype(np.float64),
             history.steps_per_day * _PRIOR_DEGREES**2,
             np.zeros((len(history.names), 2, 2)),

@@ -1,6 +1,7 @@
 """A scenario's events, outages and OpenADR files, as the world's events."""
 
-from datetime import datetime
+from dataclasses import replace
+from datetime import date, datetime
 from typing import Any
 
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 from gridmatch.datasets.prices.openadr import Signal, read_openadr
 from gridmatch.datasets.series import Log, listed
 from gridmatch.experiments.assembly.site import feeder_number
-from gridmatch.experiments.assembly.sources.source import Source, rounded
+from gridmatch.experiments.assembly.sources.source import Period, Source, rounded
 from gridmatch.experiments.scenario.event_tables import OpenAdr
 from gridmatch.experiments.scenario.files import matching
 from gridmatch.experiments.scenario.schema import Scenario
@@ -38,6 +39,27 @@ def timeline_events(scenario: Scenario, source: Source) -> tuple[Event, ...]:
     if scenario.openadr is not None:
         events += _from_openadr(scenario.openadr, source)
     return tuple(events)
+
+
+def events_within(
+    events: tuple[Event, ...], period: Period, start: date, days: int
+) -> tuple[Event, ...]:
+    """The events of a period that reach into ``days`` days from ``start``, timed from there."""
+    day = (start - period.start).days
+    begin, end = (
+        round((period.midnight(edge) - period.midnight(0)).total_seconds())
+        for edge in (day, day + days)
+    )
+    return tuple(
+        replace(
+            event,
+            start=event.start - begin,
+            end=event.end - begin,
+            notice=None if event.notice is None else event.notice - begin,
+        )
+        for event in events
+        if event.end > begin and event.start < end
+    )
 
 
 def _second(time: datetime, source: Source, place: str) -> int:
@@ -103,6 +125,8 @@ def _from_openadr(settings: OpenAdr, source: Source) -> list[Event]:
     if any(signal.kind == "level" for signal in signals):
         asks = ", ".join(f"{level:,g}" for level in levels)
         log.note(f"OpenADR levels 1, 2 and 3 ask for {asks} kW less load.")
+    for path in paths:
+        source.input_files.check(path)
     source.files += paths
     source.notes += log.notes
     source.warnings += log.warnings

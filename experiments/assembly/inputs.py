@@ -1,6 +1,8 @@
 """From a scenario to the arrays that a world runs on."""
 
+import math
 from dataclasses import dataclass, replace
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -8,18 +10,24 @@ import numpy as np
 import pandas as pd
 
 from gridmatch.experiments.assembly.baselines import with_baselines
-from gridmatch.experiments.assembly.events import timeline_events
+from gridmatch.experiments.assembly.events import events_within, timeline_events
+from gridmatch.experiments.assembly.input_files import InputFiles
 from gridmatch.experiments.assembly.prices import price_warnings, run_prices
 from gridmatch.experiments.assembly.site import build_site
 from gridmatch.experiments.assembly.sources.circuit import Circuit
 from gridmatch.experiments.assembly.sources.source import Source
 from gridmatch.experiments.progress import Progress, silent
+from gridmatch.experiments.scenario.data_tables import MAX_DAYS
 from gridmatch.experiments.scenario.files import anchored, parse_value
 from gridmatch.experiments.scenario.schema import Scenario
+from gridmatch.experiments.scenario.site_tables import IMPORT_QUANTILE
 from gridmatch.experiments.scenario.table import LARGEST
 from gridmatch.forecasting.base import History
 from gridmatch.sim.assets import Floats, Site
 from gridmatch.sim.timeline import Event, Timeline
+
+# The default length of a window, and the least synthetic data that windows are spread over.
+DAYS, YEAR = 7, 365
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +36,7 @@ class Inputs:
 
     ``scenario`` is resolved: its defaults are worked out and its paths absolute. The inputs do not
     depend on its policy, seed, forecast, noise or faults. ``hashes`` has each file's SHA-256.
+    ``assumed_limits`` names the directions, "import" or "export", whose limit nobody gave.
     """
 
     scenario: Scenario
@@ -38,6 +47,7 @@ class Inputs:
     warnings: list[str]
     hashes: dict[str, str]
     circuit: Circuit | None = None
+    assumed_limits: tuple[str, ...] = ()
 
 
 def as_scenario(scenario: Scenario | str | Path | None) -> Scenario:
@@ -45,16 +55,75 @@ def as_scenario(scenario: Scenario | str | Path | None) -> Scenario:
     if isinstance(scenario, Scenario):
         return scenario
     if scenario is not None and not isinstance(scenario, str | Path):
-        hint = "; gm.Scenario.from_frames makes one of pandas data" * hasattr(scenario, "iloc")
-        raise ValueError(
-            f"scenario must be a gridmatch.Scenario or a file, not {type(scenario).__name__}{hint}"
-        )
+        message = f"scenario must be a gridmatch.Scenario or a file, not {type(scenario).__name__}"
+        if hasattr(scenario, "iloc"):
+            message += "; gm.Scenario.from_frames makes one of pandas data"
+        raise ValueError(message)
     return Scenario.load(scenario or "campus")
 
 
 def prepare(scenario: Scenario, progress: Progress = silent) -> Inputs:
     """Read or generate the data, and work out every default from the time before the start."""
-    return assemble(scenario, read_source(scenario, progress))
+    time = scenario.time
+    if time.site_date is None:
+        return assemble(scenario, read_source(scenario, progress))
+    days = time.days or DAYS
+    source = read_from_site_date(scenario, progress, days)
+    return window_inputs(assemble(scenario, source), source, time.start or time.site_date, days)
+
+
+def read_from_site_date(
+    scenario: Scenario, progress: Progress, days: int, input_files: InputFiles | None = None
+) -> Source:
+    """The data that windows are cut from: a year or more, which holds ``days`` from the start."""
+    time = scenario.time
+    if time.site_date is None:
+        return read_source(scenario, progress, min(max(days, YEAR), MAX_DAYS), input_files)
+    start = time.start or time.site_date
+    days += (start - time.site_date).days
+    earlier = scenario.replace({"time.start": time.site_date, "time.site_date": None})
+    source = read_from_site_date(earlier, progress, days, input_files)
+    end = time.site_date + timedelta(days=source.period.days)
+    if start + timedelta(days=time.days or DAYS) > end:
+        raise ValueError(
+            f"the run from {start} goes past the data, which end before {end}; give an earlier "
+            "--start or fewer --days"
+        )
+    return source
+
+
+def window_inputs(whole: Inputs, source: Source, start: date, days: int) -> Inputs:
+    """The inputs of some days of ``whole``, on its site. Forecasters learn from the days before."""
+    if days == source.period.days:
+        return whole
+    scenario = window_scenario(whole.scenario, source, start, days)
+    events = events_within(whole.timeline.events, source.period, start, days)
+    return replace(
+        assemble(scenario, source.window(start, days), events),
+        scenario=scenario,
+        site=whole.site,
+        notes=window_notes(whole),
+        warnings=whole.warnings,
+        assumed_limits=whole.assumed_limits,
+    )
+
+
+def window_scenario(scenario: Scenario, source: Source, start: date, days: int) -> Scenario:
+    """The scenario that repeats one window of a source."""
+    site_date = None if days == source.period.days else source.period.start
+    time = scenario.time.model_copy(update={"start": start, "days": days, "site_date": site_date})
+    return scenario.model_copy(update={"time": time})
+
+
+def window_notes(whole: Inputs) -> list[str]:
+    """The notes of a long run, as they apply to a window of it."""
+    if whole.timeline.billing is None:
+        return whole.notes
+    return [
+        *whole.notes,
+        "Each window is billed on its own. Monthly charges and the limits of energy tiers are "
+        "prorated by its share of the month, and a peak is the highest of its days alone.",
+    ]
 
 
 def assemble(scenario: Scenario, source: Source, events: tuple[Event, ...] | None = None) -> Inputs:
@@ -65,7 +134,7 @@ def assemble(scenario: Scenario, source: Source, events: tuple[Event, ...] | Non
     if scenario.battery_changes:
         scenario = _with_batteries(scenario, source)
     period, first = source.period, source.first
-    import_limit, export_limit = _limits(scenario, source)
+    (import_limit, export_limit), assumed_limits = _limits(scenario, source)
     index = source.index[first:]
     if not source.output_kwh.max(initial=0) <= LARGEST:
         name = source.names[int(source.output_kwh.max(axis=0).argmax())]
@@ -92,6 +161,7 @@ def assemble(scenario: Scenario, source: Source, events: tuple[Event, ...] | Non
         "name": scenario.name or source.title,
         "time.start": period.start,
         "time.days": period.days,
+        "time.site_date": None,
         "time.timezone": period.timezone,
         "utility.import_limit_kw": import_limit,
         "utility.import_quantile": None,
@@ -110,26 +180,40 @@ def assemble(scenario: Scenario, source: Source, events: tuple[Event, ...] | Non
         warnings=[*source.warnings, *price_warnings(timeline, period.step_minutes)],
         hashes=source.hashes(),
         circuit=source.circuit,
+        assumed_limits=assumed_limits,
     )
 
 
-def read_source(scenario: Scenario, progress: Progress = silent, days: int | None = None) -> Source:
-    """The nodes and their output. With ``days``, the scenario's length is set aside: measured
-    data is taken to its end, and that many days of synthetic data are made.
+def read_source(
+    scenario: Scenario,
+    progress: Progress = silent,
+    days: int | None = None,
+    input_files: InputFiles | None = None,
+) -> Source:
+    """Read or generate the nodes and their output.
+
+    With ``days``, the scenario's length is set aside: measured data is taken to its end, and that
+    many days of synthetic data are made. The sources of one study share their ``input_files``.
     """
+    input_files = input_files or InputFiles()
     if days is not None:
         scenario = scenario.replace({"time.days": None if scenario.meters else days})
     if scenario.meters is not None:
         from gridmatch.experiments.assembly.sources.meters import meter_source
 
-        return meter_source(scenario, scenario.meters, progress)
-    if scenario.grid is not None:
+        source = meter_source(scenario, scenario.meters, input_files, progress)
+    elif scenario.grid is not None:
         from gridmatch.experiments.assembly.sources.grid import grid_source
 
-        return grid_source(scenario, scenario.grid, to_the_end=days is not None)
-    from gridmatch.experiments.assembly.sources.campus import campus_source
+        source = grid_source(scenario, scenario.grid, to_the_end=days is not None)
+    else:
+        from gridmatch.experiments.assembly.sources.campus import campus_source
 
-    return campus_source(scenario)
+        source = campus_source(scenario)
+    for path in source.files:
+        input_files.check(path)
+    source.input_files = input_files
+    return source
 
 
 def _with_batteries(scenario: Scenario, source: Source) -> Scenario:
@@ -166,25 +250,39 @@ def _temperature(scenario: Scenario, source: Source, index: pd.DatetimeIndex) ->
         return None
     from gridmatch.datasets.weather import read_weather, temperature_on
 
-    weather = read_weather(scenario.meters.temperature)
-    name = weather.path.name
-    source.files.append(weather.path)
-    source.notes.append(f"Forecasts know the air temperature of {name} in advance, with no error.")
+    path = Path(scenario.meters.temperature).expanduser()
+    weather, name = source.read(path, read_weather, path), path.name
+    source.notes.append(
+        f"Forecasters are given the air temperature of {name} in advance, with no error. arima, "
+        "lasso and scikit-learn regressors use it; the other built-in ones do not."
+    )
     source.warnings += [f"{name}: {note}" for note in weather.notes if note.startswith("temp_air")]
     return temperature_on(weather, index, source.period.step_minutes)
 
 
-def _limits(scenario: Scenario, source: Source) -> tuple[float, float]:
-    utility = scenario.utility
+def _limits(scenario: Scenario, source: Source) -> tuple[tuple[float, float], tuple[str, ...]]:
+    """The import and export limits in kW, and the directions in which they are assumed."""
+    utility, assumed = scenario.utility, []
     imports, exports = utility.import_limit_kw, utility.export_limit_kw
-    if imports is None and not utility.changed(["import_quantile"]):
+    quantile = utility.import_quantile
+    # Earlier releases saved the default quantile in every scenario, where a grid's rating won.
+    if imports is None and quantile in (None, IMPORT_QUANTILE):
         imports = source.import_limit_kw
+    if imports is None and quantile is None:
+        if utility.tariff is None:
+            quantile = IMPORT_QUANTILE
+            assumed.append("import")
+        else:
+            # Load that an assumed limit sheds would be missing from the bill.
+            imports = math.inf
+            source.notes.append("Assumed, since there is a tariff: no import limit.")
     if imports is None:
         net = source.past_kw(np.where(source.is_supply, -1.0, 1.0))
         days = round(len(net) * source.period.step_minutes / 1440)
-        imports = max(float(f"{np.quantile(net, utility.import_quantile):.6g}"), 0.0)
+        share = quantile or 0.0
+        imports = max(float(f"{np.quantile(net, share):.6g}"), 0.0)
         source.notes.append(
-            f"Assumed import limit: {imports:,g} kW, the {100 * utility.import_quantile:g}th "
+            f"Assumed import limit: {imports:,g} kW, the {100 * share:g}th "
             f"percentile of net load in the {days} days before the start."
         )
     if exports is None:
@@ -192,7 +290,9 @@ def _limits(scenario: Scenario, source: Source) -> tuple[float, float]:
         source.notes.append(
             f"Assumed export limit: {exports:,g} kW." if exports else "Assumed: no export."
         )
-    return imports, exports
+        if scenario.grid is None:
+            assumed.append("export")
+    return (imports, exports), tuple(assumed)
 
 
 def _assumptions(given: Scenario, resolved: Scenario, prices: str) -> list[str]:

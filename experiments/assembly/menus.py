@@ -50,7 +50,7 @@ def _measured(source: Source, path: Path) -> dict[int, list[Strategy]]:
     """The table's strategies by node number."""
     numbers = {name: number for number, name in enumerate(source.names)}
     found: dict[int, list[Strategy]] = {}
-    for strategy in read_strategies(path, source.names):
+    for strategy in source.read(path, read_strategies, path, source.names):
         if strategy.node not in numbers:
             raise ValueError(f"{path}: {unknown('node', strategy.node, source.names)}")
         own = found.setdefault(numbers[strategy.node], [])
@@ -59,7 +59,6 @@ def _measured(source: Source, path: Path) -> dict[int, list[Strategy]]:
             raise ValueError(
                 f"{path}: {strategy.node!r} is past the limit of {MAX_STRATEGIES - 1} strategies"
             )
-    source.files.append(path)
     source.notes.append(
         f"{path.name} gives the strategies of {len(found)} of the {len(numbers)} nodes."
     )

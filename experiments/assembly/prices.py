@@ -1,6 +1,8 @@
 """A scenario's prices, and the warning given when the buying price caps the selling price."""
 
+import copy
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -40,7 +42,12 @@ def run_prices(scenario: Scenario, source: Source, index: pd.DatetimeIndex) -> P
     sell = np.full(len(index), utility.sell_price)
     if utility.tariff is None:
         return Prices(_buy_prices(scenario, source, index), sell, None, _note(buying, selling))
-    rates = read_rates(utility.tariff)
+    if isinstance(utility.tariff, str):
+        rates = copy.deepcopy(source.read(tariff_file(utility.tariff), read_rates, utility.tariff))
+        if published := named_by(utility.tariff):
+            source.notes.append(published[0].credit)
+    else:
+        rates = read_rates(utility.tariff)
     if utility.prices is not None:
         rates.drop_energy()
     schedule = Schedule(rates, index.tz_convert(period.timezone), period.step_minutes)
@@ -78,10 +85,6 @@ def run_prices(scenario: Scenario, source: Source, index: pd.DatetimeIndex) -> P
             "it does not say how export is paid, and NREL's System Advisor Model would assume "
             "net metering, as utility.net_metering = true does"
         )
-    if isinstance(utility.tariff, str):
-        source.files.append(tariff_file(utility.tariff))
-        if published := named_by(utility.tariff):
-            source.notes.append(published[0].credit)
     source.notes += tariff_notes(rates, nets)
     source.warnings += tariff_warnings(schedule)
     return Prices(buy, sell, schedule.billing(buy if nets else None), _note(buying, selling))
@@ -106,14 +109,15 @@ def _buy_prices(scenario: Scenario, source: Source, index: pd.DatetimeIndex) -> 
     from gridmatch.datasets.prices.reader import read_prices
 
     period, meters = source.period, scenario.meters
-    prices = read_prices(
+    prices = source.read(
+        Path(utility.prices).expanduser(),
+        read_prices,
         utility.prices,
         node=utility.price_node,
         unit=utility.price_unit,
         timezone=period.timezone,
         **{key: getattr(meters, key, None) for key in ("date_order", "first_time", "step_minutes")},
     )
-    source.files.append(prices.path)
     source.notes += [f"{prices.path.name}: {note}" for note in prices.notes]
     source.warnings += [f"{prices.path.name}: {warning}" for warning in prices.warnings]
     return prices.on(index, period.step_minutes, period.timezone)

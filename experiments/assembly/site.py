@@ -114,7 +114,7 @@ def _batteries(given: tuple[site_tables.Battery, ...], source: Source) -> tuple[
         values = defaults | battery.model_dump(exclude_none=True)
         values.update(name=name, feeder=feeder)
         batteries[name] = Battery(**values)
-    return tuple(batteries.values())
+    return tuple(battery for battery in batteries.values() if battery.capacity_kwh > 0)
 
 
 def _switch_cost(given: site_tables.Switching, strategies: int) -> Floats | None:

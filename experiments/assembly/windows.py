@@ -1,37 +1,39 @@
 """Windows: separate stretches of days on one site, cut from data that is read once."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
 
 import numpy as np
 
-from gridmatch.experiments.assembly.inputs import Inputs, assemble
+from gridmatch.experiments.assembly.events import events_within
+from gridmatch.experiments.assembly.inputs import DAYS, YEAR, Inputs, window_inputs, window_notes
 from gridmatch.experiments.assembly.sources.source import Source
-from gridmatch.experiments.scenario.schema import Scenario
 from gridmatch.sim.timeline import Event
 
-DAYS = 7
-YEAR = 365
+__all__ = ["DAYS", "YEAR", "Span"]
 
 
 @dataclass(frozen=True, eq=False)
 class Span:
     """All the days that windows of ``days`` can be cut from, as the inputs of one long run.
 
-    So the site of every window is the one worked out from the time before the first.
+    So the site of every window is the one worked out from the time before the first. With
+    ``begin``, no window starts before that date.
     """
 
     whole: Inputs
     source: Source
     days: int
+    begin: date | None = None
 
     @cached_property
     def slots(self) -> list[date]:
         """The first dates of back-to-back windows, without those that the meters mostly missed."""
         period = self.source.period
-        firsts = range(0, period.days - self.days + 1, self.days)
+        skipped = 0 if self.begin is None else (self.begin - period.start).days
+        firsts = range(skipped, period.days - self.days + 1, self.days)
         read = np.ones(period.days)
         if (unread := self.whole.timeline.unread) is not None:
             midnights = np.flatnonzero(np.diff(self.whole.timeline.day, prepend=-1))
@@ -41,14 +43,10 @@ class Span:
 
     @cached_property
     def notes(self) -> list[str]:
-        """Those of the whole, but a window's bill is for its own part of a month."""
-        if self.days == self.source.period.days or self.whole.timeline.billing is None:
-            return self.whole.notes
-        return [
-            *(note for note in self.whole.notes if not note.startswith("The run covers")),
-            "Each window is billed on its own. Monthly charges and the limits of energy tiers are "
-            "prorated by its share of the month, and a peak is the highest of its days alone.",
-        ]
+        """The notes that hold for every window."""
+        return (
+            self.whole.notes if self.days == self.source.period.days else window_notes(self.whole)
+        )
 
     def spread(self, count: int, apart_from: tuple[date, ...] = ()) -> tuple[date, ...]:
         """The first dates of up to ``count`` windows, one from each equal part of the slots.
@@ -70,36 +68,9 @@ class Span:
         return tuple(chosen)
 
     def events(self, start: date) -> tuple[Event, ...]:
-        """Those that reach into a window, on its clock. Events keep their dates."""
-        period = self.source.period
-        day = (start - period.start).days
-        begin, end = (
-            round((period.midnight(edge) - period.midnight(0)).total_seconds())
-            for edge in (day, day + self.days)
-        )
-        return tuple(
-            replace(
-                event,
-                start=event.start - begin,
-                end=event.end - begin,
-                notice=None if event.notice is None else event.notice - begin,
-            )
-            for event in self.whole.timeline.events
-            if event.end > begin and event.start < end
-        )
+        """The events that reach into a window, on its clock. Events keep their dates."""
+        return events_within(self.whole.timeline.events, self.source.period, start, self.days)
 
     def window(self, start: date) -> Inputs:
-        """The inputs of one window. Its forecasters learn from the days just before it."""
-        whole = self.whole
-        if self.days == self.source.period.days:
-            return whole
-        scenario = dated(whole.scenario, start, self.days)
-        part = assemble(scenario, self.source.window(start, self.days), self.events(start))
-        return replace(
-            part, scenario=scenario, site=whole.site, notes=self.notes, warnings=whole.warnings
-        )
-
-
-def dated(scenario: Scenario, start: date, days: int) -> Scenario:
-    time = scenario.time.model_copy(update={"start": start, "days": days})
-    return scenario.model_copy(update={"time": time})
+        """The inputs of the window that begins on ``start``."""
+        return window_inputs(self.whole, self.source, start, self.days)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gridmatch.experiments.assembly.inputs import Inputs
+from gridmatch.experiments.runs.assumed_limits import limit_notes
 from gridmatch.experiments.runs.bill import read_bill, write_bill
 from gridmatch.experiments.runs.hindsight import Hindsight
 from gridmatch.experiments.runs.loop import add_loop
@@ -221,7 +222,7 @@ def result_of(
             "decision_mean_ms": 1000 * float(seconds.mean()),
             "decision_max_ms": 1000 * float(seconds.max()),
         },
-        notes=list(inputs.notes),
+        notes=[*limit_notes(inputs, intervals), *inputs.notes],
         warnings=[*warnings, *getattr(forecaster, "notes", ()), *inputs.warnings],
         data_sha256=inputs.hashes,
         intervals=intervals,

@@ -1,9 +1,9 @@
 """The tables of a scenario that say when it runs and where its nodes come from."""
 
 from datetime import date
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
-from pydantic import field_validator
+from pydantic import field_validator, model_validator
 
 from gridmatch.datasets.series import is_zone
 from gridmatch.experiments.scenario.table import Amount, Positive, Table, Texts, Whole, key
@@ -29,6 +29,12 @@ class Time(Table):
         ge=1,
         le=MAX_DAYS,
     )
+    site_date: date | None = key(
+        None,
+        "Makes the run a window of a study that began on this day, with the limits, batteries, "
+        "menus and costs worked out then. A study with windows saves it.",
+        date(2019, 10, 7),
+    )
     step_minutes: Literal[5, 10, 15, 20, 30, 60] = key(
         15, "Length of an interval: 5, 10, 15, 20, 30 or 60."
     )
@@ -42,15 +48,24 @@ class Time(Table):
         28, "Days before the start that forecasters learn from.", ge=1, le=366
     )
     holidays: tuple[date, ...] = key(
-        (), "Dates that arima and lasso forecast as weekend days.", [date(2019, 11, 28)]
+        (), "Dates that arima, lasso and regressors forecast as weekend days.", [date(2019, 11, 28)]
     )
 
-    @field_validator("start")
+    @field_validator("start", "site_date")
     @classmethod
     def _plausible(cls, start: date | None) -> date | None:
         if start is not None and not 1972 <= start.year <= 2200:
             raise ValueError(f"the year {start.year} is outside 1972 to 2200")
         return start
+
+    @model_validator(mode="after")
+    def _site_is_from_the_past(self) -> Self:
+        if self.start and self.site_date and self.start < self.site_date:
+            raise ValueError(
+                f"start is before site_date, {self.site_date}, so the site would be worked out "
+                "from the run's own days; start later, or remove site_date"
+            )
+        return self
 
     @field_validator("timezone")
     @classmethod
@@ -115,7 +130,8 @@ class Meters(Table):
     feeders: str | None = key(None, "A CSV table that puts each node on a feeder.", "feeders.csv")
     temperature: str | None = key(
         None,
-        "An NSRDB, TMY3 or EPW file whose air temperature arima and lasso use, as a forecast too.",
+        "An NSRDB, TMY3 or EPW file whose air temperature arima, lasso and regressors use, as "
+        "a forecast too.",
         "weather.csv",
     )
 

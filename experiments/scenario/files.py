@@ -27,6 +27,12 @@ PATH_KEYS = (
     ("utility", "tariff"),
     ("openadr", "files"),
 )
+_SMALLEST_ENTRY = {
+    "batteries": "capacity_kwh=500, charge_kw=250",
+    "feeders": 'name="main", feeder_limit_kw=300',
+    "events": "start=2019-10-07T14:00:00, minutes=120, target_kwh=60",
+    "outages": "start=2019-10-07T14:00:00, minutes=120",
+}
 _PATTERN_KEYS = ("load", "pv", "files")
 _PLUGIN = re.compile(r"(.+?\.py)(:\w+(\[.*\])?)", re.DOTALL)
 
@@ -57,13 +63,11 @@ def read_tables(path: Path) -> dict[str, Any]:
     try:
         tables = tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        hint = (
-            "; write Windows paths in single quotes"
-            if "\\" in str(error) or "hex" in str(error)
-            else ""
-        )
+        hint = ""
         if path.suffix.lower() != ".toml":
             hint = "; for meter files use --load and --pv"
+        elif "\\" in str(error) or "hex" in str(error):
+            hint = "; write Windows paths in single quotes"
         raise ValueError(f"{path} is not valid TOML: {error}{hint}") from None
     if not tables:
         raise ValueError(f"{path} holds no settings; `gridmatch init` writes a scenario")
@@ -135,7 +139,7 @@ def assign(tables: dict[str, Any], path: str, value: Any) -> None:
             count = len(holder) if isinstance(holder, list) else 0
             if not part.isdigit() or not 1 <= int(part) <= count:
                 listed = ".".join(parts[:depth])
-                raise ValueError(f"{path}: the scenario lists {count} {listed}, counted from 1")
+                raise ValueError(f"{path}: {_no_such_entry(listed, count)}")
             place = int(part) - 1
         elif not isinstance(holder, dict):
             raise ValueError(f"{path}: {'.'.join(parts[:depth])} is a single value, not a table")
@@ -145,6 +149,16 @@ def assign(tables: dict[str, Any], path: str, value: Any) -> None:
             holder[place] = value
         elif isinstance(holder, list) or place in holder:
             del holder[place]
+
+
+def _no_such_entry(name: str, count: int) -> str:
+    message = f"the scenario lists {count} {name}, counted from 1"
+    if name in _SMALLEST_ENTRY:
+        message += (
+            f". To add one, give the whole list, as in --set '{name}=[{{{_SMALLEST_ENTRY[name]}}}]'"
+            f", or write [[{name}]] in a scenario file"
+        )
+    return message
 
 
 def parse_value(text: str) -> Any:

@@ -10,6 +10,7 @@ import os
 import re
 import shutil
 import tempfile
+import uuid
 from collections.abc import Callable, Mapping
 from dataclasses import fields
 from functools import partial
@@ -18,12 +19,15 @@ from typing import Any
 
 import pandas as pd
 
-from gridmatch.datasets.meters import Hints, for_role, read_meters
+from gridmatch.datasets.frames import read_frame
+from gridmatch.datasets.meters import Hints, for_role
 from gridmatch.datasets.prices.reader import read_prices
 from gridmatch.datasets.published.download import cache
+from gridmatch.datasets.times.labels import named_label
 
 _FOLDER = "frames"
 _HELD = re.compile(rf"{_FOLDER}/[0-9a-f]{{16}}/[^/]+\.parquet$")
+_PRICE_UNIT = re.compile(r"(?i)[km]wh|cents?\b|pence|gbp|\u00a2|[(\[](c|ct|p)[)\]]")
 _HINTS = [field.name for field in fields(Hints) if field.name != "timezone"]
 # What the readers ask of the command line, as a caller of from_frames would write it.
 _ARGUMENTS = {
@@ -60,11 +64,18 @@ def check_frames(tables: Mapping[str, Any]) -> None:
     zone = tables["time"].get("timezone")
     hints = {hint: meters.get(hint) for hint in _HINTS} | {"timezone": zone}
 
-    def read(side: Any, path: str) -> None:
+    def read(side: str, path: str) -> None:
         nonlocal zone
-        columns = meters.get(f"{side}_columns") or None
-        file = read_meters(path, columns=columns, **hints)
-        for_role(file, side, columns)
+        file = read_frame(Path(path), **hints)
+        if columns := meters.get(f"{side}_columns"):
+            for_role(file, side, columns)
+        if not hints["timezone"] and file.timezone is None:
+            raise ValueError("its offset from UTC does not tell the site's zone; pass --timezone")
+        if not hints["timezone"] and zone not in (None, file.timezone):
+            raise ValueError(
+                f"its times are in {file.timezone} and the load's in {zone}; pass the site's zone "
+                "as --timezone"
+            )
         zone = zone or file.timezone
 
     for side in ("load", "pv"):
@@ -120,6 +131,8 @@ def _held(data: Any, what: str) -> Path:
     table.attrs = {}
     # Arrow refuses a column that mixes numbers and text, which the readers can judge.
     table = table.astype({name: "string" for name in names if table[name].dtype == object})
+    if what == "prices" and len(names) == 1 and isinstance(data.index, pd.DatetimeIndex):
+        table = _as_prices(table)
     content = table.to_parquet(compression="zstd")
     # A file's only series takes the file's name.
     stem = re.sub(r"[^\w ()+-]", "_", names[0])[:60].strip() if len(names) == 1 else ""
@@ -130,10 +143,22 @@ def _held(data: Any, what: str) -> Path:
         return _written(Path(tempfile.mkdtemp()) / folder / f"{stem or what}.parquet", content)
 
 
+def _as_prices(table: pd.DataFrame) -> pd.DataFrame:
+    """One series under names that leave the reader of price files nothing to guess."""
+    name = table.columns[0]
+    label = named_label(str(table.index.name or "")) or "start"
+    if not _PRICE_UNIT.search(name):
+        name = "price"
+    elif "price" not in name.lower():
+        name = f"price {name}"
+    return table.set_axis([name], axis=1).rename_axis(f"interval {label}")
+
+
 def _written(path: Path, content: bytes) -> Path:
     """Whole or not at all, since another process may be reading the same frame."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
-        file.write(content)
-    os.replace(file.name, path)
+    # A file from ``tempfile`` would be unreadable to the others who share a cache.
+    part = path.with_name(f".{uuid.uuid4().hex}")
+    part.write_bytes(content)
+    part.replace(path)
     return path

@@ -119,17 +119,18 @@ class Scenario(Table):
     def from_frames(
         cls, load: Any, pv: Any = None, prices: Any = None, unit: str | None = None, **tables: Any
     ) -> "Scenario":
-        """A site from pandas data, which is read and checked just as a file would be.
+        """A site from pandas data. Every column is one node, whatever its name.
 
-        Each DataFrame or Series has times as its index, marking the start of each reading. If they
-        have no time zone, give one as ``time={"timezone": ...}``. The data is copied to gridmatch's
-        cache, and from there into every result that is saved.
+        Each DataFrame or Series has times as its index, marking the start of each reading. The
+        index's time zone is the site's; if it has none, give one as ``time={"timezone": ...}``.
+        The data is copied to gridmatch's cache, and from there into every result that is saved.
 
         Args:
             load: A column for each building.
             pv: A column for each PV string.
             prices: The price of an imported kWh.
-            unit: Of ``load`` and ``pv``: W, kW, MW, Wh, kWh or MWh. A unit in a column's name wins.
+            unit: Of ``load`` and ``pv``: W, kW, MW, Wh, kWh or MWh. A unit that ends a column's
+                name, or stands there in brackets, wins.
             tables: Any other tables and keys of a scenario, such as ``batteries=[...]``.
         """
         scenario = cls(**frames.with_frames(tables, load, pv, prices, unit))

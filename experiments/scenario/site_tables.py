@@ -17,6 +17,7 @@ from gridmatch.experiments.scenario.table import (
 )
 from gridmatch.experiments.scenario.tariff_tables import Tariff
 
+IMPORT_QUANTILE = 0.9
 Efficiency = Annotated[Number, Field(gt=0, le=1)]
 
 
@@ -29,10 +30,15 @@ class Utility(Table):
     EXCLUSIVE: ClassVar = (("import_limit_kw", "import_quantile"), ("buy_price", "prices"))
 
     import_limit_kw: Limit | None = key(
-        None, "Default: see import_quantile; on a grid, its rating.", 12000.0
+        None,
+        "Default: on a grid, its rating; with a tariff, none; else see import_quantile.",
+        12000.0,
     )
-    import_quantile: Share = key(
-        0.9, "Without a given limit, it is this quantile of net load before the start."
+    import_quantile: Share | None = key(
+        None,
+        "Sets the import limit to this quantile of net load before the start. Default: "
+        f"{IMPORT_QUANTILE}, where there is no other default.",
+        IMPORT_QUANTILE,
     )
     export_limit_kw: Limit | None = key(
         None,
@@ -61,6 +67,15 @@ class Utility(Table):
         "unless sell_price is changed.",
         False,
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_saved_default(cls, given: Any) -> Any:
+        """Earlier releases saved the default quantile beside a limit."""
+        limited = isinstance(given, dict) and given.get("import_limit_kw") is not None
+        if limited and given.get("import_quantile") == IMPORT_QUANTILE:
+            return given | {"import_quantile": None}
+        return given
 
     @field_validator("tariff", mode="before")
     @classmethod
@@ -150,7 +165,7 @@ class Battery(Table):
     """Storage. The campus has three batteries unless you list some, or write batteries = []."""
 
     name: str | None = key(None, "Default: battery-1 and so on.", "battery-1")
-    capacity_kwh: Positive = key(..., "Usable capacity.", 4000.0)
+    capacity_kwh: Amount = key(..., "Usable capacity; 0 leaves the battery out.", 4000.0)
     charge_kw: Amount = key(..., "Most power in, at the terminals.", 1000.0)
     discharge_kw: Amount | None = key(None, "Most power out. Default: charge_kw.", 1000.0)
     initial_kwh: Amount = key(0.0, "Charge at the start.")

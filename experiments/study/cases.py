@@ -9,13 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from gridmatch.experiments.assembly import windows
-from gridmatch.experiments.assembly.inputs import Inputs, assemble, read_source
+from gridmatch.experiments.assembly.input_files import InputFiles
+from gridmatch.experiments.assembly.inputs import (
+    DAYS,
+    Inputs,
+    assemble,
+    read_from_site_date,
+    read_source,
+    window_scenario,
+)
 from gridmatch.experiments.assembly.sources.source import Source
 from gridmatch.experiments.assembly.windows import Span
 from gridmatch.experiments.progress import Progress
 from gridmatch.experiments.runs.simulate import RUN_TABLES, vary
-from gridmatch.experiments.scenario.data_tables import MAX_DAYS
 from gridmatch.experiments.scenario.schema import Scenario
 from gridmatch.experiments.study.design import TUNING_WINDOWS, Design, Setting
 from gridmatch.experiments.study.store import digest, software
@@ -85,7 +91,8 @@ class Case:
 
     @cached_property
     def scenario(self) -> Scenario:
-        return windows.dated(self.stage.scenario, self.start, self.stage.ground.span.days)
+        span = self.stage.ground.span
+        return window_scenario(self.stage.scenario, span.source, self.start, span.days)
 
     @cached_property
     def inputs_name(self) -> str:
@@ -114,11 +121,12 @@ def prepare_stages(design: Design, progress: Progress) -> list[Stage]:
     copies = len({repr(_split(site, _NOT_IN_A_SOURCE)[1]) for site in sites.values()})
     sources: dict[str, tuple[Source, str]] = {}
     grounds: dict[str, Ground] = {}
+    input_files = InputFiles()
     for name, site in sites.items():
         progress("Preparing data", len(grounds), len(sites))
         scenario, data = design.scenario.replace(site), repr(_split(site, _NOT_IN_A_SOURCE)[1])
         if data not in sources:
-            source = read_source(scenario, progress, _days_to_make(design, scenario))
+            source = _read(design, scenario, input_files, progress)
             if copies > 1 and (size := copies * source.output_kwh.nbytes / 1e9) > MAX_DATA_GB:
                 raise ValueError(
                     f"the varied keys need {copies} copies of the data, about {size:.1f} GB; the "
@@ -141,26 +149,35 @@ def _split(
     return inside, {key: value for key, value in changes.items() if key not in inside}
 
 
-def _days_to_make(design: Design, scenario: Scenario) -> int | None:
-    """Of synthetic data: a year, or as much more as the windows need."""
-    if design.windows is None:
-        return None
-    needed = (design.windows + TUNING_WINDOWS * design.tune) * (scenario.time.days or windows.DAYS)
-    return min(max(needed, windows.YEAR), MAX_DAYS)
+def _read(
+    design: Design, scenario: Scenario, input_files: InputFiles, progress: Progress
+) -> Source:
+    if design.windows is None and scenario.time.site_date is None:
+        return read_source(scenario, progress, None, input_files)
+    windows = design.windows or 1
+    if design.tune:
+        windows += TUNING_WINDOWS
+    days = windows * (scenario.time.days or DAYS)
+    return read_from_site_date(scenario, progress, days, input_files)
 
 
 def _ground(name: str, design: Design, scenario: Scenario, source: Source, series: str) -> Ground:
-    whole, period = assemble(scenario, source), source.period
-    if design.windows is None:
+    whole, period, time = assemble(scenario, source), source.period, scenario.time
+    if design.windows is None and time.site_date is None:
         return Ground(name, Span(whole, source, period.days), series, (period.start,), ())
-    span = Span(whole, source, scenario.time.days or windows.DAYS)
+    span = Span(whole, source, time.days or DAYS, time.start)
+    if design.windows is None:
+        return Ground(name, span, series, (time.start or period.start,), ())
     if design.windows + design.tune > len(span.slots):
         most = len(span.slots) - design.tune
-        raise ValueError(
+        fault = (
             f"the {period.days:,} days of data from {period.start} hold {len(span.slots):,} "
-            f"windows of {span.days} days{', and --tune needs one of them or more' * design.tune}; "
-            f"give {f'--windows {most} or less, or ' * (most > 0)}fewer --days"
+            f"windows of {span.days} days"
         )
+        if design.tune:
+            fault += ", and --tune needs one of them or more"
+        mend = f"--windows {most} or less, or fewer --days" if most > 0 else "fewer --days"
+        raise ValueError(f"{fault}; give {mend}")
     starts = span.spread(design.windows)
     return Ground(name, span, series, starts, span.spread(TUNING_WINDOWS * design.tune, starts))
 

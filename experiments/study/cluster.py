@@ -15,7 +15,7 @@ from typing import Any
 from gridmatch.experiments.extras import require
 from gridmatch.experiments.study.job import Job, Outcome
 from gridmatch.experiments.study.parcel import Parcel
-from gridmatch.experiments.study.store import software
+from gridmatch.experiments.study.store import OPTIONAL_LIBRARIES, software
 from gridmatch.experiments.study.worker import Worker
 
 CONNECT_SECONDS = 5.0
@@ -122,6 +122,9 @@ class ClusterExecutor:
 
 def _check_software(where: str, ours: Mapping[str, str], theirs: Mapping[str, str]) -> None:
     for name, version in ours.items():
+        # A worker may lack an extra that the study's runs do not use; runs that need it fail.
+        if name in OPTIONAL_LIBRARIES and name not in theirs:
+            continue
         if theirs.get(name) != version:
             raise ValueError(
                 f"{where} has {name} {theirs.get(name)}, but the study has {version}; install "

@@ -32,6 +32,7 @@ def collect(
     runs, days, times = [], [], []
     warnings: dict[str, dict[str, None]] = {}
     bounds: dict[str, bool] = {}
+    limit_notes: list[str] = []
     for place, trial in enumerate(trials):
         stage, policy, outcome = trial.case.stage, trial.policy, runner.outcomes[trial.job.key]
         row = {"policy": policy.label, **columns[stage], "window": str(trial.case.start)}
@@ -40,6 +41,7 @@ def collect(
         runs.append(row | flags | {"tuned": policy.spec} | outcome.metrics)
         if outcome.hindsight_note:
             bounds[outcome.hindsight_note] = outcome.proven
+        limit_notes += outcome.limit_notes
         times.append(row | outcome.timing)
         for day, values in enumerate(zip(*outcome.daily.values(), strict=True), 1):
             days.append((*row.values(), day, *values))
@@ -51,13 +53,12 @@ def collect(
     found = (runner.outcomes[trial.job.key].metrics for trial in trials)
     metrics = list(next(filter(None, found), DAILY))
     tuned = ["tuned"] * design.tune
-    one_site = all(stage.ground.name == repr({}) for stage in stages)
     return Comparison(
         runs=pd.DataFrame(runs, columns=[*row, *tuned, "seed", "random", *metrics, "failure"]),
         daily=pd.DataFrame(days, columns=[*row, "day", *DAILY]),
         timing=pd.DataFrame(times, columns=[*row, *_TIMES]),
-        scenario=_resolved(design, stages[0]) if one_site else design.scenario,
-        record=_record(design, stages, warnings, bounds),
+        scenario=_scenario(design, stages),
+        record=_record(design, stages, warnings, bounds, limit_notes),
         reused=sum(trial.job.key in runner.reused for trial in trials),
         tuning=_tuning(searches, columns) if design.tune else None,
         week=_week([t for t in trials if t.traced and t.case.stage is stages[0]], runner),
@@ -110,11 +111,23 @@ def _week(trials: Sequence[Trial], runner: Runner) -> pd.DataFrame | None:
     return pd.concat(blocks, ignore_index=True) if blocks else None
 
 
-def _resolved(design: Design, stage: Stage) -> Scenario:
-    given = design.scenario.tables()
-    return stage.cases[0].scenario.replace(
-        {key: given[key] for key in ("forecast", "noise", "faults")}
-    )
+def _scenario(design: Design, stages: Sequence[Stage]) -> Scenario:
+    """The scenario that gives any row once that row's window and varied keys are set in it.
+
+    Where the varied keys change the site, its defaults are left for each run to work out again.
+    """
+    firsts = [stage.cases[0].scenario for stage in stages]
+    if all(stage.ground.name == repr({}) for stage in stages):
+        given = design.scenario.tables()
+        return firsts[0].replace({key: given[key] for key in ("forecast", "noise", "faults")})
+    if design.windows is None:
+        return design.scenario
+    shared = {
+        f"time.{key}": getattr(firsts[0].time, key)
+        for key in ("site_date", "days")
+        if len({getattr(first.time, key) for first in firsts}) == 1
+    }
+    return design.scenario.replace(shared)
 
 
 def _window_warnings(ground: Ground) -> Iterator[str]:
@@ -137,11 +150,12 @@ def _record(
     stages: Sequence[Stage],
     warnings: Mapping[str, Mapping[str, None]],
     bounds: Mapping[str, bool],
+    limit_notes: Sequence[str],
 ) -> Record:
     """``bounds`` has the notes on hindsight, each with whether it is a proven bound."""
     grounds = list(dict.fromkeys(stage.ground for stage in stages))
     every = [ground.span.whole for ground in grounds]
-    notes = [note for ground in grounds for note in ground.span.notes]
+    notes = [*limit_notes, *(note for ground in grounds for note in ground.span.notes)]
     notes += [note for note, proven in bounds.items() if proven]
     said = [note for note, proven in bounds.items() if not proven]
     said += [text for inputs in every for text in inputs.warnings]

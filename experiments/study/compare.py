@@ -18,6 +18,7 @@ from gridmatch.experiments.study.job import TIMEOUT, Executor
 from gridmatch.experiments.study.local import LocalExecutor
 from gridmatch.experiments.study.runner import Runner, Trial
 from gridmatch.experiments.study.store import Store
+from gridmatch.forecasting.plugins import code_read_once
 
 
 def compare(
@@ -71,22 +72,23 @@ def compare(
     Returns:
         Every run and their statistics, with energy in kWh and costs in the scenario's currency.
     """
-    design = design_study(
-        as_scenario(scenario).replace({} if seed is None else {"seed": seed}),
-        policies,
-        forecasts=forecasts,
-        noise=noise,
-        forecast_error=forecast_error,
-        vary=vary,
-        windows=windows,
-        replications=replications,
-        tune=tune,
-        metrics=metrics,
-        baseline=baseline,
-        timeout=timeout,
-    )
-    folder = None if out is None else Path(out)
-    return conduct(design, _executor(workers, scheduler), folder, progress)
+    with code_read_once():
+        design = design_study(
+            as_scenario(scenario).replace({} if seed is None else {"seed": seed}),
+            policies,
+            forecasts=forecasts,
+            noise=noise,
+            forecast_error=forecast_error,
+            vary=vary,
+            windows=windows,
+            replications=replications,
+            tune=tune,
+            metrics=metrics,
+            baseline=baseline,
+            timeout=timeout,
+        )
+        folder = None if out is None else Path(out)
+        return conduct(design, _executor(workers, scheduler), folder, progress)
 
 
 def conduct(

@@ -52,8 +52,7 @@ class Comparison(Findings):
 
         finished = len(self.failures) < len(self.runs)
         table = tables.headline(self, brief=True).shown() if finished else self.failures
-        alerts = [*text.failures(self), *text.cautions(self)]
-        return notebook_summary(answer.answer(self), table.head(60), alerts)
+        return notebook_summary(answer.answer(self), table.head(60), text.alerts(self))
 
     def save(self, folder: str | Path) -> None:
         """Write the report, its figures and the tables; all of them or none."""

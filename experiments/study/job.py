@@ -10,6 +10,7 @@ import numpy as np
 
 from gridmatch.experiments.assembly.inputs import Inputs
 from gridmatch.experiments.progress import Progress, silent
+from gridmatch.experiments.runs import assumed_limits
 from gridmatch.experiments.runs.hindsight import solve_hindsight
 from gridmatch.experiments.runs.policies import PolicyError, as_policy, describe
 from gridmatch.experiments.runs.result import Result
@@ -38,6 +39,7 @@ class Outcome:
     exchange_kwh: list[float] = field(default_factory=list)
     policy_warnings: list[str] = field(default_factory=list)
     forecast_warnings: list[str] = field(default_factory=list)
+    limit_notes: list[str] = field(default_factory=list)
     hindsight_note: str = ""
     proven: bool = False
     made: Parcel | None = None
@@ -120,6 +122,7 @@ class Run(Job):
             exchange_kwh=exchange.tolist() if self.traced else [],
             policy_warnings=[str(text) for text in getattr(controller, "warnings", ())],
             forecast_warnings=[str(text) for text in getattr(fitted, "notes", ())],
+            limit_notes=assumed_limits.leading(result.notes),
             hindsight_note=bound.note,
             proven=bound.proven,
         )

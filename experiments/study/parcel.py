@@ -22,6 +22,8 @@ from typing import Any
 
 import cloudpickle
 
+from gridmatch.forecasting.plugins import read_code
+
 # By module name: its file's path and content.
 Sources = dict[str, tuple[str, bytes]]
 _RANDOM_ID = re.compile("[0-9a-f]{32}")
@@ -71,7 +73,7 @@ def _pack(thing: Any) -> Parcel:
     digest.update(repr(sorted((name, code) for name, (_, code) in sources.items())).encode())
     with suppress(OSError, TypeError):  # so that an installed policy's upgrade is noticed too
         if type(thing).__module__ != "__main__":
-            digest.update(Path(inspect.getfile(type(thing))).read_bytes())
+            digest.update(read_code(Path(inspect.getfile(type(thing)))))
     payload = io.BytesIO()
     _Traceable(payload, protocol=5).dump(thing)
     return Parcel(payload.getvalue(), sources, digest.hexdigest())
@@ -165,7 +167,7 @@ def _sources(names: set[str]) -> Sources:
         seen.add(name)
         waiting.append(name.rpartition(".")[0])
         if path := _own_file(name):
-            sources[name] = (str(path), path.read_bytes())
+            sources[name] = (str(path), read_code(path))
             package = name if path.name == "__init__.py" else name.rpartition(".")[0]
             waiting += _imports(sources[name][1], package)
     return sources

@@ -5,8 +5,9 @@ import hashlib
 import importlib
 import json
 import sys
+from contextlib import suppress
 from dataclasses import asdict
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,12 @@ from gridmatch.experiments.study.job import Outcome
 FOLDER = "finished-runs"
 _PACKAGES = ("controllers", "datasets", "experiments", "forecasting", "sim")
 _NOT_IN_A_RUN = ("bench", "report", "reproduce")
-_LIBRARIES = ("gridmatch", "numba", "numpy", "pandas", "pvlib", "scipy", "simpy", "statsmodels")
+LIBRARIES = (
+    *("gridmatch", "highspy", "numba", "numpy", "pandas"),
+    *("pvlib", "scipy", "simpy", "statsmodels"),
+)
+# These count where they are installed.
+OPTIONAL_LIBRARIES = ("pandapower", "power-grid-model", "scikit-learn", "simbench")
 
 
 @functools.cache
@@ -34,7 +40,10 @@ def software() -> dict[str, str]:
         for path in sorted(root.rglob("[!.]*.py"), key=Path.as_posix):
             if path.relative_to(root).parts[0] not in _NOT_IN_A_RUN:
                 source.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    found = {name: version(name) for name in _LIBRARIES}
+    found = {name: version(name) for name in LIBRARIES}
+    for name in OPTIONAL_LIBRARIES:
+        with suppress(PackageNotFoundError):
+            found[name] = version(name)
     python = "{}.{}".format(*sys.version_info)
     return found | {"python": python, "gridmatch source": source.hexdigest()[:16]}
 

@@ -1,8 +1,11 @@
 import copy
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from forecast_data import fitted, meters
+from scipy.signal import lfilter
 
 import gridmatch as gm
 
@@ -38,6 +41,30 @@ def test_a_scikit_learn_regressor_beats_yesterday_and_knows_its_error():
     assert 0.75 < rows.loc["pv", "coverage_90"] < 0.96
     assert 0.8 < scored.net["coverage_90"][0] < 0.98
     assert not hasattr(ridge, "coef_")
+
+
+def test_a_regressor_uses_the_temperature_and_the_holidays():
+    history, future = meters(days=21, more=4, pvs=1, step=60, noise=0.3)
+    past = len(history.kwh)
+    shocks = np.random.default_rng(1).standard_normal(past + len(future))
+    celsius = 26 + lfilter([0.8], [1, -0.97], shocks)
+    cooling = 1.5 * np.maximum(celsius - 18, 0)[:, None] * ~history.is_supply
+    hot = replace(history, kwh=history.kwh + cooling[:past])
+
+    def forecasts(known):
+        forecaster = gm.RegressionForecaster(LeastSquares(), horizon=12, rows=3000)
+        forecaster.fit(known)
+        for reading in future + cooling[past:]:
+            yield forecaster.predict(12).mean[-1]
+            forecaster.update(reading)
+
+    blind, told = (
+        np.abs(np.array([*forecasts(known)])[:-11] - (future + cooling[past:])[11:]).mean()
+        for known in (hot, replace(hot, temperature_c=celsius))
+    )
+    assert told < 0.7 * blind
+    days = pd.date_range(history.start, periods=24, freq="D").date
+    assert not np.allclose(next(forecasts(replace(hot, holidays=days[20:]))), next(forecasts(hot)))
 
 
 def test_a_regressor_and_a_class_go_into_a_run_and_an_array_is_no_forecast():

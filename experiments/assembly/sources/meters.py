@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from gridmatch.datasets.file_kinds import file_kind
+from gridmatch.datasets.frames import every_series, read_frame
 from gridmatch.datasets.intervals import fill_gaps, to_intervals
 from gridmatch.datasets.meters import Hints, Meter, for_role, read_meters
 from gridmatch.datasets.meters.roles import series_called
@@ -20,10 +21,12 @@ from gridmatch.datasets.published.catalog import named_by
 from gridmatch.datasets.series import Log, epoch_seconds, listed
 from gridmatch.datasets.synthetic.menus import TYPICAL_SAVINGS, load_shares, pv_shares
 from gridmatch.datasets.weather import YearlyPV, yearly_pv
+from gridmatch.experiments.assembly.input_files import InputFiles
 from gridmatch.experiments.assembly.sources.source import Period, Source, rounded
 from gridmatch.experiments.progress import Progress
 from gridmatch.experiments.scenario.data_tables import MAX_DAYS, Meters, Time
 from gridmatch.experiments.scenario.files import matching
+from gridmatch.experiments.scenario.frames import is_held
 from gridmatch.experiments.scenario.schema import Scenario
 from gridmatch.sim.assets import Bools, Feeder, Floats, Ints
 
@@ -45,9 +48,11 @@ class _Node:
     series: Meter | YearlyPV
 
 
-def meter_source(scenario: Scenario, settings: Meters, progress: Progress) -> Source:
+def meter_source(
+    scenario: Scenario, settings: Meters, input_files: InputFiles, progress: Progress
+) -> Source:
     log, of_files = Log(), Log()
-    nodes, timezone = _read(settings, scenario.time.timezone, of_files, progress)
+    nodes, timezone = _read(settings, scenario.time.timezone, input_files, of_files, progress)
     _refuse_downloads_in_pieces(nodes)
     period = _period(nodes, scenario.time, timezone)
     index, first = period.index(len(nodes))
@@ -99,7 +104,7 @@ def meter_source(scenario: Scenario, settings: Meters, progress: Progress) -> So
 
 
 def _read(
-    settings: Meters, timezone: str | None, log: Log, progress: Progress
+    settings: Meters, timezone: str | None, input_files: InputFiles, log: Log, progress: Progress
 ) -> tuple[list[_Node], str]:
     """Every node, loads first, and the site's time zone."""
     hints = {item.name: getattr(settings, item.name, timezone) for item in fields(Hints)}
@@ -128,11 +133,19 @@ def _read(
             nodes.append(_Node(path.stem, side, path, model))
             notes, warnings = model.notes, []
         else:
-            file = read_meters(path, columns=asked[side], **hints)
+            if is_held(str(path)):
+                file = input_files.read(path, read_frame, path, **hints)
+            else:
+                file = input_files.read(path, read_meters, path, columns=asked[side], **hints)
             # A name need be in one of a side's files only; the last refuses any that is in none.
             own = [name for name in asked[side] if series_called(file, name)]
             unmet[side] -= set(own)
-            found = for_role(file, side, own + sorted(unmet[side]) * (path == last.get(side)))
+            if path == last.get(side):
+                own += sorted(unmet[side])
+            if is_held(str(path)) and not own:
+                found = every_series(file, side)
+            else:
+                found = for_role(file, side, own)
             nodes += [_Node(meter.name, side, path, meter) for meter in found]
             zones.add(file.timezone)
             notes, warnings = file.notes, file.warnings

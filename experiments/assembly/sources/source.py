@@ -1,20 +1,23 @@
 """What any source of nodes gives, and the intervals that it must cover."""
 
-import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from gridmatch.datasets.synthetic.menus import LOAD_STRATEGIES, PV_STRATEGIES
+from gridmatch.experiments.assembly.input_files import InputFiles
 from gridmatch.experiments.assembly.sources.circuit import Circuit
 from gridmatch.experiments.machine import memory_gb, out_of_memory
 from gridmatch.experiments.scenario.data_tables import MAX_NODES
 from gridmatch.experiments.scenario.site_tables import Battery
 from gridmatch.sim.assets import Bools, Feeder, Floats, Ints
 
+T = TypeVar("T")
 MAX_VALUES = 120_000_000
 # The least that a run holds for a value: the value, and its record or a forecaster's copy of it.
 _BYTES_PER_VALUE = 13
@@ -82,7 +85,7 @@ class Source:
     files: list[Path] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    _hashed: dict[Path, str] = field(default_factory=dict)
+    input_files: InputFiles = field(default_factory=InputFiles)
 
     def window(self, start: date, days: int) -> "Source":
         """Some of the run's days as a run of their own. Every array by interval is cut here."""
@@ -104,12 +107,17 @@ class Source:
             circuit=circuit,
         )
 
+    def read(self, path: Path, reader: Callable[..., T], *arguments: Any, **options: Any) -> T:
+        """Call ``reader`` on a further file, once for this source and all its windows.
+
+        Whatever ``assemble`` reads must come through here, since it runs again for each window.
+        """
+        self.files.append(path)
+        return self.input_files.read_once(path, reader, *arguments, **options)
+
     def hashes(self) -> dict[str, str]:
-        """Each file's SHA-256, worked out once for this source and its windows."""
-        for path in set(self.files) - set(self._hashed):
-            with path.open("rb") as file:
-                self._hashed[path] = hashlib.file_digest(file, "sha256").hexdigest()
-        return {str(path.resolve()): self._hashed[path] for path in self.files}
+        """Each file's SHA-256, as it was when it was read."""
+        return {str(path.resolve()): self.input_files.sha256(path) for path in self.files}
 
     def strategy_names(self) -> list[tuple[str, ...]]:
         return [

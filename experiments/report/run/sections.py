@@ -26,6 +26,7 @@ from gridmatch.experiments.report.run.headline import headline_table
 from gridmatch.experiments.report.run.hindsight import hindsight_sections
 from gridmatch.experiments.report.run.power_flow import power_flow_section
 from gridmatch.experiments.report.run.voltage import voltage_sections
+from gridmatch.experiments.runs import assumed_limits
 from gridmatch.experiments.runs.record import RunRecord
 from gridmatch.sim.metrics import CAUSES, COSTS, TAIL_SAMPLES
 
@@ -57,7 +58,7 @@ def write_report(result: RunRecord, path: Path) -> None:
     with DRAWING_LOCK:
         sections = [drawn(section) for section in _sections(result)]
     title = f"{result.scenario.name}: {result.policy}"
-    write_page(path, title, _lead(result), sections, result.warnings)
+    write_page(path, title, _lead(result), sections, _alerts(result))
 
 
 def drawings(result: RunRecord) -> dict[str, Callable[[], Figure]]:
@@ -74,7 +75,11 @@ def drawings(result: RunRecord) -> dict[str, Callable[[], Figure]]:
 
 def summary(result: RunRecord) -> str:
     table = headline_table(result)
-    return notebook_summary(_lead(result), table, result.warnings, drawings(result))
+    return notebook_summary(_lead(result), table, _alerts(result), drawings(result))
+
+
+def _alerts(result: RunRecord) -> list[str]:
+    return [*assumed_limits.leading(result.notes), *result.warnings]
 
 
 def _lead(result: RunRecord) -> str:

@@ -68,7 +68,7 @@ def write_report(study: Findings, folder: Path) -> None:
         said = [*study.record.notes, *study.record.warnings]
         sections.append(Section("Method", points=words.method(study), folded=True))
         sections.append(Section("Assumptions and data", points=said, folded=True))
-        alerts = [*words.failures(study), *words.cautions(study)]
+        alerts = words.alerts(study)
         if count := len(study.record.warnings):
             alerts.append(f"{count} warning{'s' * (count > 1)}: see Assumptions and data, below.")
         title = f"{study.record.title}: policies compared"

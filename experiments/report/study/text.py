@@ -8,6 +8,7 @@ from gridmatch.experiments.report.study.view import (
     listing,
     setting_name,
 )
+from gridmatch.experiments.runs import assumed_limits
 from gridmatch.experiments.study.findings import Findings
 from gridmatch.experiments.study.statistics import RESAMPLES, serial_freedom
 from gridmatch.sim.metrics import TAIL_SAMPLES
@@ -23,6 +24,11 @@ def failures(study: Findings) -> list[str]:
         f"the first {rows['failure'].iloc[0]}"
         for policy, rows in study.failures.groupby("policy", sort=False)
     ]
+
+
+def alerts(study: Findings) -> list[str]:
+    """The warnings that head a report."""
+    return [*failures(study), *assumed_limits.leading(study.record.notes), *cautions(study)]
 
 
 def cautions(study: Findings) -> Iterator[str]:

@@ -1,12 +1,15 @@
 """Scenarios from pandas data, and the default batteries changed by key."""
 
 import shutil
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import gridmatch as gm
+from gridmatch.experiments.assembly.inputs import prepare
+from gridmatch.experiments.scenario.files import parse_value
 
 ZONE = "America/Los_Angeles"
 # These days hold the autumn change of the clocks.
@@ -75,6 +78,7 @@ def test_later_changes_to_a_frame_do_not_reach_the_scenario():
     ("load", "more", "names"),
     [
         (LOAD.rename_axis("time").reset_index(), {}, ["Library", "Gym"]),
+        (LOAD.set_axis(TIMES.astype(str)).set_axis(["hvac", "PV"], axis=1), {}, ["hvac", "PV"]),
         (LOAD.set_axis([7, 8], axis=1), {}, ["7", "8"]),
         (LOAD.astype(object).iloc[::-1], {}, ["Library", "Gym"]),
         (LOAD["Gym"].rename("../a/*"), {}, ["___a__"]),
@@ -88,6 +92,52 @@ def test_frames_as_people_have_them(load, more, names):
     assert result.metrics["demand_kwh"] == pytest.approx(np.sum(wanted))
 
 
+NAMES = [
+    *("PV roof", "carport", "Library", "EV chargers kW", "office", "Production", "hvac", "Total"),
+    *("Net", "Export", "hour", "Date", "meter", "id", "Phase 1", "Phase 2", "Voltage lab", "Gas"),
+    *("Cost centre", "Counter", "Watt Hall", "Heat load", "lighting", "*", "Price", "End", "max"),
+]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_every_column_is_a_node_whatever_its_name(seed):
+    rng = np.random.default_rng(seed)
+    names = rng.permutation(NAMES).tolist()
+    values = rng.integers(1, 90, (len(TIMES), len(names))).astype(float)
+    values[:, 0] = values[:, 1] + values[:, 2]  # One node may well equal the sum of two others.
+    table, cut = pd.DataFrame(values, TIMES, names), rng.integers(3, len(names) - 2)
+    prices = PRICES.rename(rng.choice(NAMES))
+    inputs = prepare(site(table.iloc[:, :cut], pv=table.iloc[:, cut:], prices=prices))
+    assert list(inputs.site.names) == [name.removesuffix(" kW") for name in names]
+    assert inputs.site.is_supply.tolist() == [place >= cut for place in range(len(names))]
+    np.testing.assert_allclose(inputs.timeline.output_kwh, table.loc[inputs.timeline.index])
+    np.testing.assert_allclose(inputs.timeline.buy_price, PRICES[inputs.timeline.index])
+
+
+@pytest.mark.parametrize("zone", ["Asia/Kolkata", "Europe/Madrid", "Asia/Kathmandu", "UTC"])
+@pytest.mark.parametrize("named", [str, ZoneInfo])
+def test_the_indexs_zone_is_the_sites(zone, named):
+    load = LOAD.set_axis(pd.date_range("2019-10-24", periods=len(LOAD), freq="h", tz=named(zone)))
+    inputs = prepare(site(load, pv=None))
+    assert inputs.site.timezone == zone
+    np.testing.assert_allclose(inputs.timeline.output_kwh, load.loc[inputs.timeline.index])
+
+
+def test_units_in_names_win_with_a_warning_and_times_are_starts():
+    load = LOAD.set_axis(["Library (W)", "Gym"], axis=1).tz_convert("UTC").tz_localize(None)
+    prices = (1000 * PRICES).rename("EUR/MWh")
+    # These times run from 01:00 to midnight, which in a file would suggest that they are ends.
+    inputs = prepare(
+        site(
+            load.iloc[18:138], pv=None, prices=prices, time={"timezone": "UTC", "step_minutes": 60}
+        )
+    )
+    wanted = LOAD.loc[inputs.timeline.index] * [1e-3, 1]
+    np.testing.assert_allclose(inputs.timeline.output_kwh, wanted)
+    np.testing.assert_allclose(inputs.timeline.buy_price, PRICES[inputs.timeline.index])
+    assert any("'Library (W)' is read in W" in warning for warning in inputs.warnings)
+
+
 @pytest.mark.parametrize(
     ("make", "words"),
     [
@@ -97,6 +147,8 @@ def test_frames_as_people_have_them(load, more, names):
         (lambda: site(LOAD.tz_localize(None)), r"time zone; pass time=\{'timezone'"),
         (lambda: site(LOAD.reset_index(drop=True)), "^load.* no column of dates"),
         (lambda: site(LOAD[["Gym", "Gym"]]), "two columns named 'Gym'"),
+        (lambda: site(pv=PV.tz_convert("UTC")), "^pv: its times are in UTC and the load's in Am"),
+        (lambda: site(LOAD.replace(LOAD.iat[3, 0], np.inf)), "^load, row 4: inf kW is absurd"),
         (lambda: site(meters={"unit": "W"}), "unit is given twice"),
         (lambda: gm.simulate(LOAD), "from_frames"),
         (lambda: gm.Scenario(meters={"load": LOAD}), "from_frames"),
@@ -141,3 +193,14 @@ def test_a_default_battery_is_changed_by_key():
     assert result.batteries["capacity_kwh"].iloc[1] == usual["capacity_kwh"].iloc[1]
     with pytest.raises(ValueError, match="lists 3 batteries"):
         run(campus.replace({"batteries.4.charge_kw": 1}))
+
+
+def test_a_battery_is_added_as_the_message_says_and_one_of_no_capacity_is_left_out():
+    bare = site().replace({"batteries": None})
+    with pytest.raises(ValueError, match="To add one") as refusal:
+        run(bare.replace({"batteries.1.capacity_kwh": 500}))
+    key, _, value = str(refusal.value).split("'")[1].partition("=")
+    added = bare.replace({key: parse_value(value)})
+    assert run(added).batteries["capacity_kwh"].tolist() == [500]
+    emptied = run(added.replace({"batteries.1.capacity_kwh": 0}))
+    pd.testing.assert_frame_equal(emptied.intervals, run(bare).intervals)

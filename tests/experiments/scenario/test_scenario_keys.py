@@ -34,6 +34,7 @@ CHANGES = {
     "battery_changes": (["1.charge_kw=1"], {"batteries": None}),
     "time.start": ("2019-10-06", {"time.days": 2}),
     "time.days": 2,
+    "time.site_date": ("2019-09-02", {"time.start": "2019-10-07"}),
     "time.step_minutes": 30,
     "time.history_days": 3,
     "time.holidays": (["2019-10-07"], {"forecast.name": "arima"}),

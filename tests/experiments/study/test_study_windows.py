@@ -5,6 +5,7 @@ import studies
 from studies import assert_same, metered, policy_file, site
 
 import gridmatch as gm
+from gridmatch.experiments.assembly import inputs
 from gridmatch.experiments.study import cases, runner
 
 inline, no_report = studies.inline, studies.no_report
@@ -26,8 +27,8 @@ def test_a_row_is_a_run_of_its_window_with_luck_of_its_own():
 
 
 def test_data_is_read_once_and_each_window_is_fitted_once(tmp_path, inline, monkeypatch):
-    reads, read = [], cases.read_source
-    monkeypatch.setattr(cases, "read_source", lambda *given: reads.append(1) or read(*given))
+    reads, read = [], inputs.read_source
+    monkeypatch.setattr(inputs, "read_source", lambda *given: reads.append(1) or read(*given))
     vary = {"utility.import_limit_kw": [90, 120]}
     study = gm.compare(metered(tmp_path), "none,greedy", windows=4, vary=vary)
     assert len(reads) == 1 and len(inline.performed) == 16
