@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from gridmatch.datasets.formula_cells import unescaped
 from gridmatch.datasets.series import listed
 from gridmatch.datasets.tables.hand_typed import Record, caseless, read_records, spelling
 from gridmatch.datasets.tables.headers import has
@@ -61,7 +62,7 @@ def read_strategies(path: str | Path, nodes: Sequence[str] = ()) -> list[Strateg
     strategies: dict[tuple[str, str], Strategy] = {}
     node_name, strategy_name = spelling(nodes), spelling()
     for record in records:
-        node, name = node_name(record.text("node")), strategy_name(record.text("strategy"))
+        node, name = node_name(_name(record, "node")), strategy_name(_name(record, "strategy"))
         share, kw, kwh = (record.amount(key) for key in ("share", "kw", "kwh"))
         if [share, kw, kwh].count(None) != 2:
             raise record.error("give exactly one of share, kw and kwh_per_15min")
@@ -87,7 +88,7 @@ def read_feeders(path: str | Path, names: Sequence[str] = ()) -> list[Feeder]:
     limits: dict[tuple[str, str], float] = {}
     node_name, feeder_name = spelling(names), spelling()
     for record in records:
-        node, feeder = node_name(record.text("node")), feeder_name(record.text("feeder"))
+        node, feeder = node_name(_name(record, "node")), feeder_name(_name(record, "feeder"))
         if (above := spellings.setdefault(folded(feeder), feeder)) != feeder:
             raise record.error(f"{feeder!r} is {above!r} above; use one")
         if node not in homes:
@@ -112,6 +113,11 @@ def read_feeders(path: str | Path, names: Sequence[str] = ()) -> list[Feeder]:
 def folded(name: str) -> str:
     """A name without the differences that a slip of the hand makes."""
     return caseless(name).rstrip(".,;")
+
+
+def _name(record: Record, key: str) -> str:
+    """A name as it was before gridmatch, or a spreadsheet, made it safe to save."""
+    return unescaped(record.text(key))
 
 
 def _fraction(record: Record, share: float) -> float:

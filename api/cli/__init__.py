@@ -3,6 +3,7 @@
 import atexit
 import functools
 import gc
+import io
 import os
 import sys
 from collections.abc import Callable
@@ -61,6 +62,15 @@ for _name in COMMANDS:
         app.command(_name)(_to_its_end(_command))
 
 
+def _print_any_text() -> None:
+    """Windows writes redirected output in a code page, which lacks most of the world's letters."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            chosen = stream.isatty() or "PYTHONIOENCODING" in os.environ
+            encoding = stream.encoding if chosen else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input ends with one message and status 2."""
     from gridmatch.experiments.extras import MissingExtra
@@ -70,8 +80,10 @@ def main(arguments: list[str] | None = None) -> None:
         # looking among them for garbage, during imports and again on exit, takes a second.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
+        _print_any_text()
     try:
-        app(arguments, prog_name="gridmatch")
+        # On Windows, Typer would expand even a quoted pattern, which is for us to match.
+        app(arguments, prog_name="gridmatch", windows_expand_args=False)
     except (ValueError, OSError, MissingExtra, MemoryError) as error:
         if os.environ.get("GRIDMATCH_TRACEBACK"):
             raise

@@ -15,6 +15,7 @@ def init(
     ] = "campus",
 ) -> None:
     """Write a commented scenario file with every key."""
+    from gridmatch.experiments.saving.folders import naming_failures
     from gridmatch.experiments.scenario.reference import commented_file
     from gridmatch.experiments.scenario.schema import Scenario
 
@@ -24,5 +25,6 @@ def init(
     if file.exists():
         raise ValueError(f"{file} exists already; give another name")
     file.parent.mkdir(parents=True, exist_ok=True)
-    file.write_text(text, encoding="utf-8")
+    with naming_failures(file):
+        file.write_text(text, encoding="utf-8")
     print(f"Wrote {file}. Edit it, then: gridmatch run {file} --out out/run")

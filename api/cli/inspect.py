@@ -36,6 +36,7 @@ def inspect(
 ) -> None:
     """Show what a data file holds, which series a run would use, and what looks wrong."""
     from gridmatch.datasets.inspection import inspect_file
+    from gridmatch.datasets.published.download import local_file
     from gridmatch.datasets.series import Hints
 
     if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
@@ -44,7 +45,7 @@ def inspect(
         unit, timezone, date_order, label, decimal, readings, duplicates, first_time, step_minutes
     )
     named = {"load": load_column or [], "pv": pv_column or []}
-    found = inspect_file(file, hints, column, price_unit, pv_kw, named)
+    found = inspect_file(local_file(file), hints, column, price_unit, pv_kw, named)
     if plot:
         from gridmatch.experiments.report.inspection import inspection_figure
 

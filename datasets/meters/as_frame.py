@@ -9,6 +9,7 @@ import pandas as pd
 from gridmatch._names import unknown
 from gridmatch.datasets import meters
 from gridmatch.datasets.intervals import to_intervals
+from gridmatch.datasets.published.download import local_file
 
 _MOST_VALUES = 120_000_000
 
@@ -43,7 +44,7 @@ def read_meters(
     if others := [name for name in hints if name not in known]:
         raise unknown("argument", others[0], ["role", "columns", *known])
     columns = [columns] if isinstance(columns, str) else columns
-    file = meters.read_meters(path, columns=columns, **hints)
+    file = meters.read_meters(local_file(path), columns=columns, **hints)
     series = meters.for_role(file, role or "load", columns) if role or columns else file.series
     minutes = min(meter.step_minutes for meter in series)
     step = pd.Timedelta(minutes=minutes)

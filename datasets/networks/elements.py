@@ -89,6 +89,11 @@ def check_elements(net: Any, log: Log) -> None:
         log.note(f"Elements out of service, and left out: {idle:,}.")
     if net.load.filter(like="const_").astype(float).fillna(0).to_numpy().any():
         log.warn("Voltage-dependent loads are taken to draw constant power.")
+    if options := net.get("user_pf_options"):
+        log.warn(
+            f"Its user_pf_options ({', '.join(map(str, options))}) are not used: power flows are "
+            "solved with pandapower's defaults."
+        )
     if unrated := int((column(in_service(net.line), "max_i_ka") >= UNRATED_KA).sum()):
         log.warn(f"{unrated:,} lines have no real max_i_ka, so they never count as overloaded.")
     trafo = in_service(net.trafo)

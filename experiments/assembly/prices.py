@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from gridmatch.datasets.published.catalog import named_by
+from gridmatch.datasets.published.download import local_file
 from gridmatch.experiments.assembly.schedule import Schedule
 from gridmatch.experiments.assembly.sources.source import Source
 from gridmatch.experiments.assembly.tariff import (
     read_rates,
-    tariff_file,
     tariff_notes,
     tariff_warnings,
 )
@@ -43,7 +43,7 @@ def run_prices(scenario: Scenario, source: Source, index: pd.DatetimeIndex) -> P
     if utility.tariff is None:
         return Prices(_buy_prices(scenario, source, index), sell, None, _note(buying, selling))
     if isinstance(utility.tariff, str):
-        rates = copy.deepcopy(source.read(tariff_file(utility.tariff), read_rates, utility.tariff))
+        rates = copy.deepcopy(source.read(local_file(utility.tariff), read_rates, utility.tariff))
         if published := named_by(utility.tariff):
             source.notes.append(published[0].credit)
     else:

@@ -2,7 +2,6 @@
 
 import re
 import tomllib
-from pathlib import Path
 
 import numpy as np
 from pydantic import ValidationError
@@ -18,7 +17,7 @@ from gridmatch.datasets.prices.rates import (
 )
 from gridmatch.datasets.prices.time_of_use import Overlap, Times, owners, times
 from gridmatch.datasets.prices.urdb import read_urdb
-from gridmatch.datasets.published.catalog import named_by
+from gridmatch.datasets.published.download import local_file
 from gridmatch.datasets.tables.text import read_text
 from gridmatch.experiments.assembly.schedule import Schedule
 from gridmatch.experiments.scenario.table import explain
@@ -29,26 +28,11 @@ _JSON = re.compile(r'\s*"?\s*(\[\s*)?\{')
 _DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
-def tariff_file(name: str) -> Path:
-    """Return the file of this name, which is downloaded if it is ``published:SET/PATTERN``."""
-    if (published := named_by(name)) is None:
-        return Path(name).expanduser()
-    from gridmatch.datasets.published.download import fetch
-
-    data, pattern = published
-    if len(files := data.matching(pattern)) > 1:
-        raise ValueError(
-            f"{name} names {len(files):,} files; name one, such as "
-            f"'published:{data.name}/{files[0].name}'"
-        )
-    return fetch(data, pattern)[0]
-
-
 def read_rates(tariff: str | Tariff) -> Rates:
     """Read the rates of a URDB record, of a TOML file, or of a table in the scenario."""
     if isinstance(tariff, Tariff):
         return _written(tariff, "as the scenario states it", "utility.tariff")
-    path = tariff_file(tariff)
+    path = local_file(tariff)
     text = read_text(path)
     if path.suffix.lower() == ".json" or _JSON.match(text):
         return read_urdb(path)

@@ -14,6 +14,7 @@ from pathlib import Path
 import pandas as pd
 import psutil
 
+from gridmatch.datasets.formula_cells import escaped, unescaped
 from gridmatch.experiments.saving import manifest
 from gridmatch.experiments.saving.manifest import Manifest
 
@@ -22,7 +23,6 @@ _SCRATCH = ".gridmatch-saving-"
 _JOURNAL = "moves.json"
 # What a file system or a desktop puts in a folder that its owner would call empty.
 _LITTER = {"lost+found", ".DS_Store", "Thumbs.db", "desktop.ini"}
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def check_destination(folder: Path, command: str = "") -> None:
@@ -60,7 +60,7 @@ def result_folder(folder: Path, command: str = "", keep: tuple[str, ...] = ()) -
     made = not folder.exists()
     folder.mkdir(parents=True, exist_ok=True)
     try:
-        with _scratch(folder) as scratch:
+        with naming_failures(folder), _scratch(folder) as scratch:
             (scratch / "new").mkdir()
             yield scratch / "new"
             _swap(scratch, command, frozenset(keep))
@@ -71,9 +71,24 @@ def result_folder(folder: Path, command: str = "", keep: tuple[str, ...] = ()) -
 
 def write_whole(path: Path, text: str) -> None:
     """Write one file, so that no reader ever finds a part of it."""
-    with _scratch(path.parent) as scratch:
+    with naming_failures(path), _scratch(path.parent) as scratch:
         (scratch / path.name).write_text(text, encoding="utf-8")
         (scratch / path.name).replace(path)
+
+
+@contextmanager
+def naming_failures(destination: Path) -> Iterator[None]:
+    """Name ``destination`` in a system error that names no path, or only one of our scratch files.
+
+    A full disk is reported by a write, which does not know its file's name.
+    """
+    try:
+        yield
+    except OSError as error:
+        if error.errno is None or (error.filename and _SCRATCH not in str(error.filename)):
+            raise
+        reason = str(error.strerror).removeprefix("cannot save: ")
+        raise OSError(error.errno, f"cannot save: {reason}", str(destination)) from error
 
 
 def sweep(folder: Path) -> None:
@@ -121,9 +136,9 @@ def _swap(scratch: Path, command: str, keep: frozenset[str]) -> None:
     leaving = {name for name in earlier - keep if (folder / name).is_file()}
     for name in sorted(incoming):
         target = folder / name
-        taken = [target] * (os.path.lexists(target) and name not in leaving)
-        for parent in (folder / part for part in Path(name).parents):
-            taken += [parent] * (parent.is_symlink() or parent.is_file())
+        taken = [target] if os.path.lexists(target) and name not in leaving else []
+        parents = (folder / part for part in Path(name).parents)
+        taken += [parent for parent in parents if parent.is_symlink() or parent.is_file()]
         if taken:
             raise ValueError(f"{taken[-1]} was not written by gridmatch; move it away")
     Manifest(command, frozenset(incoming | keep)).write(new)
@@ -173,10 +188,10 @@ def _prune(folder: Path, names: set[str]) -> None:
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write without the index. Text that a spreadsheet would run gets a leading apostrophe."""
-    safe = table.rename(columns=_inert)
+    safe = table.rename(columns=escaped)
     for name in safe.columns:
         if not pd.api.types.is_numeric_dtype(safe[name]):
-            safe[name] = safe[name].map(_inert)
+            safe[name] = safe[name].map(escaped)
     safe.to_csv(path, index=False, lineterminator="\n")
 
 
@@ -186,18 +201,8 @@ def read_csv(path: Path, text: tuple[str, ...] = ()) -> pd.DataFrame:
     cells = pd.read_csv(path, dtype=str, keep_default_na=False)
     for name in table:
         if name in text:
-            table[name] = cells[name].map(_restored)
+            table[name] = cells[name].map(unescaped)
         elif table[name].dtype.kind == "f":
             # pandas' own parser can be off in the last digit, and Python's is exact.
             table[name] = [float(cell or "nan") for cell in cells[name]]
-    return table.rename(columns=_restored)
-
-
-def _inert(cell: object) -> object:
-    if isinstance(cell, str) and cell.lstrip("' ").startswith(_FORMULA_STARTS):
-        return f"'{cell}"
-    return cell
-
-
-def _restored(cell: str) -> str:
-    return cell[1:] if cell[:1] == "'" and _inert(cell) != cell else cell
+    return table.rename(columns=unescaped)

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Self
 from pydantic import ValidationError, model_validator
 
 from gridmatch.datasets.synthetic.measured_menus import DAILY_SPREAD
+from gridmatch.experiments.saving.folders import naming_failures
 from gridmatch.experiments.scenario import files, frames
 from gridmatch.experiments.scenario.data_tables import Campus, Grid, Meters, Nodes, Time
 from gridmatch.experiments.scenario.event_tables import (
@@ -140,7 +141,8 @@ class Scenario(Table):
     def save(self, path: str | Path) -> None:
         """Write every setting as TOML, with absolute paths. Data from frames is put beside it."""
         tables = files.anchored(self.tables(), Path.cwd())
-        files.write_tables(frames.carried(tables, Path(path).parent), Path(path))
+        with naming_failures(Path(path)):
+            files.write_tables(frames.carried(tables, Path(path).parent), Path(path))
 
     def tables(self) -> dict[str, Any]:
         """The settings as nested dictionaries, as a file would hold them."""

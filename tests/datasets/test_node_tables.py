@@ -1,7 +1,9 @@
+import pandas as pd
 import pytest
 from meter_files import write
 
 from gridmatch.datasets.node_tables import Feeder, Strategy, read_feeders, read_strategies
+from gridmatch.experiments.saving.folders import write_csv
 
 
 @pytest.mark.parametrize(
@@ -83,3 +85,14 @@ def test_feeders(tmp_path):
 def test_refusals(tmp_path, reader, lines, message):
     with pytest.raises(ValueError, match=message):
         reader(write(tmp_path, lines))
+
+
+def test_names_that_were_escaped_on_saving_are_read_back(tmp_path):
+    names = ["=lab", "-1 floor", "'+east", "'s Hertogenbosch"]
+    table = pd.DataFrame({"node": names, "strategy": names, "share": 0.1})
+    write_csv(table, tmp_path / "strategies.csv")
+    write_csv(pd.DataFrame({"node": names, "feeder": names}), tmp_path / "feeders.csv")
+    strategies = read_strategies(tmp_path / "strategies.csv", names)
+    assert [(one.node, one.name) for one in strategies] == [(name, name) for name in names]
+    feeders = read_feeders(tmp_path / "feeders.csv", names)
+    assert [(one.name, *one.nodes) for one in feeders] == [(name, name) for name in names]

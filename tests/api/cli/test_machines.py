@@ -1,5 +1,7 @@
-"""gridmatch on a machine that is read-only, or short of memory."""
+"""gridmatch on a machine that is read-only, short of memory or disk, or runs Windows."""
 
+import errno
+import inspect
 import os
 import shutil
 import subprocess
@@ -7,8 +9,11 @@ import sys
 from pathlib import Path
 
 import pytest
+import typer
+from small_sites import SMALL
 
 import gridmatch.forecasting
+from gridmatch.cli import app
 from gridmatch.experiments.assembly.sources import source
 from gridmatch.experiments.runs import simulate
 
@@ -41,6 +46,35 @@ def test_running_out_of_memory_gets_one_message(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(simulate, "prepare", lambda *_: bytearray(2**62))
     done = cli("run", "--out", tmp_path / "out")
     assert (done.status, done.err.count("\n")) == (2, 1) and "fewer nodes or days" in done.err
+
+
+def test_redirected_output_holds_any_name_whatever_the_code_page(tmp_path):
+    code = "import sys, gridmatch.cli as c; sys.stdout.reconfigure(encoding='cp1252'); c.main()"
+    env = {name: value for name, value in os.environ.items() if name != "PYTHONIOENCODING"}
+    command = [sys.executable, "-c", code, "init", "\u0141\xf3d\u017a.toml"]
+    done = subprocess.run(command, env=env, cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0 and command[-1] in done.stdout.decode("utf-8")
+
+
+def test_windows_leaves_a_quoted_pattern_to_us(monkeypatch):
+    given = {}
+    monkeypatch.setattr("gridmatch.cli.app", lambda *_, **options: given.update(options))
+    gridmatch.cli.main([])
+    assert given["windows_expand_args"] is False
+    assert "windows_expand_args" in inspect.signature(typer.main.get_command(app).main).parameters
+
+
+def test_a_full_disk_is_reported_with_the_path(cli, tmp_path, monkeypatch):
+    def full(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    SMALL.save(tmp_path / "small.toml")
+    monkeypatch.setattr(Path, "write_text", full)
+    for command in (("run", tmp_path / "small.toml", "--policy", "none", "--out"), ("init",)):
+        done = cli(*command, tmp_path / "new")
+        assert done.err == f"error: {tmp_path / 'new'}: cannot save: No space left on device\n"
+    with pytest.raises(OSError, match=r"other\.toml"):
+        SMALL.save(tmp_path / "other.toml")
 
 
 @pytest.mark.slow

@@ -1,16 +1,20 @@
 """The download, against a server on loopback and against folders."""
 
 import hashlib
+import os
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 
-from gridmatch.datasets.published import catalog
+import gridmatch as gm
+from gridmatch.datasets.published import catalog, download
 from gridmatch.datasets.published.download import fetch
 
-FILES = {"a.csv": b"time,kW\n" * 500, "more/b.csv": b"other\n"}
+METER = "time,kW\n" + "".join(f"2020-01-01T{hour:02}:00Z,2\n" for hour in range(24))
+FILES = {"a.csv": METER.encode(), "more/b.csv": b"other\n"}
 BELOW = "someone/things/0123456789/Data Files"
 
 
@@ -30,12 +34,18 @@ def toy(monkeypatch, tmp_path):
 
 @pytest.fixture
 def server(monkeypatch):
-    state = SimpleNamespace(asked=[], fault=None)
+    state = SimpleNamespace(asked=[], fault=None, refusals=[])
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             state.asked.append(self.path)
             body = FILES[self.path.removeprefix(f"/{BELOW.replace(' ', '%20')}/")]
+            if state.refusals:
+                status, pause = state.refusals.pop(0)
+                self.send_response(status)
+                if pause:
+                    self.send_header("Retry-After", pause)
+                return self.end_headers()
             if state.fault == "absent":
                 return self.send_error(404)
             self.send_response(200)
@@ -81,6 +91,48 @@ def test_a_failed_download_is_named_and_leaves_nothing(toy, server, tmp_path, fa
     assert not kept(tmp_path)
     server.fault = None
     assert fetch(toy)[0].read_bytes() == FILES["a.csv"]
+
+
+@pytest.fixture
+def pauses(monkeypatch):
+    slept = []
+    monkeypatch.setattr(download, "time", SimpleNamespace(sleep=slept.append, time=lambda: 0))
+    return slept
+
+
+def test_a_busy_server_is_asked_again_when_it_says(toy, server, pauses):
+    server.refusals = [(429, ""), (503, "soon"), (429, "7"), (429, "Thu, 01 Jan 1970 00:00:30 GMT")]
+    assert fetch(toy, "a.csv")[0].read_bytes() == FILES["a.csv"]
+    assert pauses == [1, 2, 7, 30]
+
+
+@pytest.mark.parametrize(
+    ("refusals", "waits", "message"),
+    [([(429, "")] * 9, 5, "answered 429"), ([(429, "3600")], 0, "asks for a pause of 3,600 s")],
+)
+def test_a_server_that_stays_busy_is_given_up(toy, server, pauses, refusals, waits, message):
+    server.refusals = [*refusals]
+    with pytest.raises(ValueError, match=message):
+        fetch(toy, "a.csv")
+    assert len(pauses) == waits
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs file modes")
+def test_cached_files_are_as_readable_as_any_new_file(toy, server, tmp_path):
+    load = pd.Series(1.0, pd.date_range("2020-01-01", periods=9, freq="h", tz="UTC"))
+    before = os.umask(0o022)
+    try:
+        fetch(toy)
+        gm.Scenario.from_frames(load, unit="kW")
+    finally:
+        os.umask(before)
+    assert [path.stat().st_mode & 0o777 for path in kept(tmp_path)] == [0o644] * 3
+
+
+def test_inspect_and_read_meters_take_a_published_file(toy, server, cli):
+    assert gm.read_meters("published:toy/a.csv").sum().tolist() == [48]
+    assert "1 series" in cli("inspect", "published:toy/a.csv").out
+    assert "names 2 files; name one" in cli("inspect", "published:toy/*").err
 
 
 def test_offline_the_command_says_so(toy, server, tmp_path, cli):

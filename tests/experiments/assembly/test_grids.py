@@ -416,6 +416,11 @@ def test_a_run_in_the_loop_pays_for_voltage_and_is_saved_whole(cli, saved, tmp_p
     assert "not a proven bound" in (tmp_path / "out" / "report.html").read_text()
 
 
+def test_power_flow_options_that_are_not_used_are_named(pp, net, load):
+    pp.set_user_pf_options(net, trafo_model="pi")
+    assert any("user_pf_options (trafo_model)" in warning for warning in load(net).warnings)
+
+
 def test_the_relays_keys_and_the_voltage_policy_change_the_run(net, load):
     unlimited = {"name": "north", "feeder_limit_kw": math.inf}
     inputs = load(net, utility={"export_limit_kw": math.inf}, feeders=[unlimited])

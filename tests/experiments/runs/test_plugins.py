@@ -4,6 +4,7 @@ import shutil
 import sys
 
 import pytest
+from small_sites import SMALL
 
 import gridmatch as gm
 
@@ -84,3 +85,43 @@ def test_a_file_is_named_before_it_runs(tmp_path, capsys):
     (tmp_path / "loud.py").write_text("import sys; print('ran', file=sys.stderr)" + OWN)
     gm.make_policy("loud.py:Idle")
     assert capsys.readouterr().err == f"Running the code in {tmp_path / 'loud.py'}\nran\n"
+
+
+BESIDE = """
+import gridmatch as gm
+import {name}
+
+class Mine:
+    def decide(self, observation):
+        from {name} import STRATEGY
+        return gm.Command([STRATEGY] * len(observation.site.names))
+"""
+
+
+@pytest.fixture
+def beside(tmp_path, monkeypatch):
+    """Write a policy and a module that it imports, in a folder that is not the working one."""
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    name = f"beside_{tmp_path.name}"
+
+    def write(folder, strategy):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / f"{name}.py").write_text(f"STRATEGY = {strategy}")
+        (tmp_path / folder / "mine.py").write_text(BESIDE.format(name=name))
+        return f"{folder}/mine.py:Mine"
+
+    return write
+
+
+def test_a_file_imports_the_module_beside_it_and_never_another_folders(beside):
+    result = gm.simulate(SMALL, beside("one", 2), hindsight=False)
+    assert (result.strategies == 2).all(axis=None)
+    with pytest.raises(ValueError, match=r"already stands for .*one.*; rename"):
+        gm.make_policy(beside("two", 1))
+
+
+@pytest.mark.slow
+def test_the_module_beside_a_policy_reaches_the_workers(beside):
+    policy = beside("one", 2)
+    study = gm.compare(SMALL, [policy], replications=1, workers=1)
+    assert study.runs["cost"].tolist() == [gm.simulate(SMALL, policy).metrics["cost"]]
