@@ -49,9 +49,18 @@ def new(
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
     with progress_bars() as progress:
-        added = set_homework(roster, out, numbers, seed, progress)
-    kept = len(roster) - len(added)
-    print(f"New variants: {len(added)}." + f" Kept as they were: {kept}." * bool(kept))
+        changes = set_homework(roster, out, numbers, seed, progress)
+    print(f"New variants: {len(changes.added)}.")
+    if kept := len(roster) - len(changes.added):
+        print(f"Students who keep their variants: {kept}.")
+    for variant in changes.corrected:
+        print(f"{variant.earlier_names[-1]} is now {variant.assignment.student}.")
+    for variant in changes.unlisted:
+        print(
+            f"warning: {variant.assignment.student} is not on this list, but keeps a variant and "
+            "a row in the marks",
+            file=sys.stderr,
+        )
     print(f"Give each student their own folder from {out / STUDENTS}")
     print(f"Keep {out / KEY} and {out / SOLUTIONS} to yourself.")
     print(f"Put the hand-ins in {out / HAND_INS}, then: gridmatch homework mark {out}")
@@ -96,7 +105,10 @@ def mark(
         seconds = (time_limit or _CODE_SECONDS) if run_code else None
         table, faults = marking.mark(folder, answers, seconds, progress)
     marking.save_marks(table, out, folder)
-    print_table(table.loc[table["status"] != "not placed", ["student", "mark", "out_of", "status"]])
+    shown = table.loc[
+        table["status"] != "not placed", ["student", "id", "mark", "out_of", "status"]
+    ]
+    print_table(shown if shown["id"].any() else shown.drop(columns="id"))
     for fault in faults:
         print(f"warning: {fault}", file=sys.stderr)
     if "code" in table and not run_code:

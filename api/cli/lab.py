@@ -47,7 +47,7 @@ def lab(
 
         work = server.keep_work_in(folder or Path.cwd())
         if edit:
-            server.edit(source, port, not no_browser)
+            raise typer.Exit(server.edit(source, port, not no_browser))
         with server.listen(port) as listener:
             print(f"Your work is kept in {work}")
             print("Preparing the lessons; the first time takes longer.", flush=True)

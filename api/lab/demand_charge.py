@@ -108,6 +108,10 @@ def _ask(_: int, seed: int) -> list[Question]:
             hint="After your curtailment, which day has the month's peak?",
             method="The peak falls only as far as the next highest day. Price that fall, and take "
             "off the cost of curtailing.",
+            mistakes=lambda: {
+                "the gain if the month's peak fell by all 100 kW": price * 100 - 150,
+                "the gain before the cost of curtailing": price * second,
+            },
         ),
         Question(
             f"With a battery of {capacity} kWh and the cap at 88%, by how much does the month's "
@@ -115,6 +119,13 @@ def _ask(_: int, seed: int) -> list[Question]:
             lambda: saving(seed, capacity, 88),
             hint="Set both sliders, and compare the two bills in the table.",
             method="Take the bill with the battery from the bill without it.",
+            mistakes=lambda: {
+                "the fall in the demand charge alone": (
+                    outcome(_site(seed), "none").metrics["demand_cost"]
+                    - month(seed, capacity, 88).metrics["demand_cost"]
+                ),
+                "the fall with the cap at 96%": saving(seed, capacity, 96),
+            },
         ),
     ]
 

@@ -47,7 +47,9 @@ class Peak:
     def menus(self) -> mo.Html:
         rows = {
             self._site.names[node]: {
-                name: f"{self._kwh[row, number]:.1f} (${self._cost[row, number]:.2f})"
+                views.strategy_name(name): (
+                    f"{self._kwh[row, number]:.1f} kWh for ${self._cost[row, number]:.2f}"
+                )
                 for number, name in enumerate(self._site.strategy_names[node])
                 if number
             }
@@ -107,6 +109,9 @@ def _ask(peak: Peak, seed: int) -> list[Question]:
     kwh, square = pick(range(20, 61), seed, "kwh"), pick(range(4, 13), seed, "square") / 100
     target = pick(range(30, 71, 2), seed, "target")
 
+    def plan_cost() -> float:
+        return peak.solved("min-cost", target, epsilon=0.3)[1]
+
     def true_cost() -> float:
         given, cost = peak.solved("min-cost", target, epsilon=0.3)
         return cost + 10 * max(target - given, 0)
@@ -120,6 +125,13 @@ def _ask(peak: Peak, seed: int) -> list[Question]:
             hint="Work out the cost of each plan. Which term is the same in both?",
             method="The linear terms are equal. The squared term is b g² for one building and "
             "2 b (g/2)² for two, so sharing saves b g² / 2.",
+            mistakes=lambda: {
+                "the cost if one gives it all": 0.3 * kwh + square * kwh**2,
+                "the cost if they share": 0.3 * kwh + square * kwh**2 / 2,
+                "the saving if only one of the two halves is paid for": (
+                    0.15 * kwh + 0.75 * square * kwh**2
+                ),
+            },
         ),
         Question(
             f"Set the target to {target} kWh and epsilon to 0.3. Suppose that every kWh by which "
@@ -129,6 +141,11 @@ def _ask(peak: Peak, seed: int) -> list[Question]:
             method="Add $10 for each kWh short to the plan's cost. With that penalty counted, a "
             "loose epsilon is no bargain.",
             within=0.6,
+            mistakes=lambda: {
+                "the plan's cost without the penalty": plan_cost(),
+                "the penalty alone": true_cost() - plan_cost(),
+                "the cost of the best plan": peak.best(target)[1],
+            },
         ),
     ]
 

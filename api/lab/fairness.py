@@ -85,23 +85,34 @@ def _burden(result: Result) -> Floats:
 def _ask(site: Scenario, seed: int) -> list[Question]:
     ranges = (range(5, 90), range(90, 130), range(130, 300))
     burdens = [pick(among, seed, "burden", among[0]) / 100 for among in ranges]
-    factor = pick(FACTORS[:2], seed, "factor")
+    factor, gaps = pick(FACTORS[:2], seed, "factor"), 2 * (burdens[2] - burdens[0])
     return [
         Question(
             "Three buildings give {:g}, {:g} and {:g} times their even shares. What is the Gini "
             "coefficient?".format(*burdens),
-            lambda: 2 * (burdens[2] - burdens[0]) / (3 * sum(burdens)),
+            lambda: gaps / (3 * sum(burdens)),
             hint="There are three pairs of buildings. Add the gap within each pair.",
             method="Add the three gaps between pairs, and divide by three times the sum of the "
             "burdens.",
             unit="",
             within=0.001,
+            mistakes=lambda: {
+                "the result if the burdens added up to 3, as in the example": gaps / 9,
+                "the result without the number of buildings": gaps / sum(burdens),
+                "the result with each pair counted twice": 2 * gaps / (3 * sum(burdens)),
+                "the result from only two of the pairs": gaps / (6 * sum(burdens)),
+            },
         ),
         Question(
             f"What is the price of fairness at a budget factor of {factor:g}?",
             lambda: _cost(budgeted(site, factor)) - _cost(cheapest(site)),
             hint="It is a difference between two rows of the table.",
             method="Take the cheapest plan's cost from the cost with budgets.",
+            mistakes=lambda: {
+                "the whole cost with budgets": _cost(budgeted(site, factor)),
+                "the price in percent": premium(site, factor),
+                "the price at a factor of 2": _cost(budgeted(site, 2.0)) - _cost(cheapest(site)),
+            },
         ),
     ]
 

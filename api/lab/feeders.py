@@ -102,6 +102,11 @@ def _ask(site: Scenario, seed: int) -> list[Question]:
             "load cannot help, since it lies beyond the bottleneck.",
             unit="kWh",
             within=0.4,
+            mistakes=lambda: {
+                "the spill if the second feeder's load could help": 0,
+                "all that the feeder would send back": limit + over,
+                "the spill if the feeder had no load": load + over,
+            },
         ),
         Question(
             f"At a limit of {share}%, what is it worth to see the feeders: how much less does the "
@@ -109,6 +114,12 @@ def _ask(site: Scenario, seed: int) -> list[Question]:
             lambda: _cost(site, share, "min-cost") - _cost(site, share, "grid"),
             hint="Set the limit, and compare two rows of the table.",
             method="Take the cost under grid from the cost under min-cost.",
+            mistakes=lambda: {
+                "the saving at 20%": _cost(site, 20, "min-cost") - _cost(site, 20, "grid"),
+                "the penalty that min-cost pays for spilling": (
+                    day(site, share, "min-cost").metrics["penalty_cost"]
+                ),
+            },
         ),
     ]
 

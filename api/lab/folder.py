@@ -1,6 +1,7 @@
 """A folder of lessons: listing it, copying it out, and exporting it for Jupyter."""
 
 import ast
+import re
 import subprocess
 import sys
 from collections.abc import Mapping
@@ -32,6 +33,12 @@ class Lesson:
     path: Path
     title: str
     goal: str
+
+    @property
+    def number(self) -> int | None:
+        """The number that the title begins with, which in a built-in lesson is its topic's."""
+        found = re.match(r"(\d+)\.", self.title)
+        return int(found[1]) if found else None
 
 
 def lessons_in(folder: Path) -> list[Lesson]:
@@ -79,7 +86,9 @@ def _as_jupyter(path: Path) -> str:
     if done.returncode:
         raise ValueError(f"marimo cannot export {path}: {done.stderr.strip()}")
     notebook = nbformat.reads(done.stdout, as_version=4)
-    note = _JUPYTER_NOTE + _MARIMO_CONTROLS_NOTE * ("mo.ui." in done.stdout)
+    note = _JUPYTER_NOTE
+    if "mo.ui." in done.stdout:
+        note += _MARIMO_CONTROLS_NOTE
     notebook.cells.insert(0, nbformat.v4.new_markdown_cell(note))
     notebook.metadata["kernelspec"] = {"name": "python3", "display_name": "Python 3"}
     return str(nbformat.writes(notebook))

@@ -80,6 +80,12 @@ def _ask(site: Scenario, seed: int) -> list[Question]:
             "curtailed.",
             method="A kWh too low adds the penalty less the price of curtailing it. A kWh too "
             "high adds the price.",
+            mistakes=lambda: {
+                "the cost if unserved load were paid for as curtailed too": 10 * low + price * high,
+                "the cost of the low forecast alone": (10 - price) * low,
+                "the cost with the two errors swapped": (10 - price) * high + price * low,
+                "the penalty alone": 10 * low,
+            },
         ),
         Question(
             f"Set the error to {noise}%. How much less do the five days cost with the best margin "
@@ -87,6 +93,12 @@ def _ask(site: Scenario, seed: int) -> list[Question]:
             lambda: cost(site, noise, 0) - cost(site, noise, best_margin(site, noise)),
             hint="The lowest bar suggests the margin. The table gives each total to the cent.",
             method="Take the least total cost over the margins from the total at a margin of 0.",
+            mistakes=lambda: {
+                "the saving from a perfect forecast": cost(site, noise, 0) - cost(site, 0, 0),
+                "the saving at an error of 5%": (
+                    cost(site, 5, 0) - cost(site, 5, best_margin(site, 5))
+                ),
+            },
         ),
     ]
 

@@ -1,37 +1,23 @@
 """Lesson 7: the student's own policy, checked and then run beside the built-in ones."""
 
-import io
-import sys
-import time
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import partial
-from types import FrameType
-from typing import Any
+from threading import Event
 
 import marimo as mo
 import numpy as np
 
 from gridmatch.experiments.report.style import BLACK, BLUE, GREEN, GREY, RED
-from gridmatch.experiments.runs.conformance import check_policy
-from gridmatch.experiments.runs.policies import PolicyError, as_policy, describe
 from gridmatch.experiments.runs.result import Result
-from gridmatch.experiments.runs.simulate import run
 from gridmatch.experiments.scenario.schema import Scenario
-from gridmatch.lab import shift, views
+from gridmatch.lab import shift, student_code, views
 from gridmatch.lab.course.topic import Topic
 from gridmatch.lab.exercises import verdict
-from gridmatch.lab.runs import outcome, prepared
+from gridmatch.lab.runs import outcome
 
 SITE = shift.SITE.replace({"time.days": 3})
-_FILE = "your code"
-_PRINTED = 2_000
-
-
-class _OutOfTime(BaseException):
-    """No ``Exception``, since a check that caught it would go on with the limit lifted."""
+SECONDS = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,25 +30,36 @@ class Attempt:
     result: Result | None = None
 
     def view(self, rivals: Sequence[str] = shift.RIVALS) -> mo.Html:
+        return mo.vstack([self.messages(), self.comparison(rivals)])
+
+    def messages(self) -> mo.Html:
+        """The report, and whatever the code printed."""
         parts = [views.note(self.report, GREEN if self.result else RED)]
         if self.printed:
             parts.append(views.note(f"Your code printed:\n{self.printed}", GREY))
-        if self.result is not None:
-            results = [self.result, *(outcome(self.scenario, name) for name in rivals)]
-            results.sort(key=lambda result: result.metrics["cost"])
-            rows = self.result.intervals
-            edges = np.arange(len(rows) + 1) * self.scenario.time.step_minutes / 60
-            axes = views.chart("Need and your response", "hour", "kWh; negative is PV")
-            axes.stairs(rows["delivered_kwh"], edges, fill=True, color=BLUE, label="curtailed")
-            axes.stairs(rows["need_kwh"], edges, color=BLACK, label="true need")
-            columns = {
-                "cost": "cost, $",
-                "unserved_kwh": "unserved kWh",
-                "spilled_kwh": "spilled kWh",
-            }
-            parts.append(views.figures(axes, views.cost_bars(results)))
-            parts.append(views.table(views.scores(results, columns)))
         return mo.vstack(parts)
+
+    def comparison(self, rivals: Sequence[str] = shift.RIVALS) -> mo.Html:
+        """The run beside those of built-in policies; empty if the code gave no result."""
+        if self.result is None:
+            return mo.Html("")
+        results = [self.result, *(outcome(self.scenario, name) for name in rivals)]
+        results.sort(key=lambda result: result.metrics["cost"])
+        rows = self.result.intervals
+        edges = np.arange(len(rows) + 1) * self.scenario.time.step_minutes / 60
+        axes = views.chart("Need and your response", "hour", "kWh; negative is PV")
+        axes.stairs(rows["delivered_kwh"], edges, fill=True, color=BLUE, label="curtailed")
+        axes.stairs(rows["need_kwh"], edges, color=BLACK, label="true need")
+        columns = {"cost": "cost, $", "unserved_kwh": "unserved kWh", "spilled_kwh": "spilled kWh"}
+        table = views.table(views.scores(results, columns))
+        return mo.vstack([table, views.figures(axes, views.cost_bars(results))])
+
+    def goals_met(self) -> list[str]:
+        """The names of the lesson's goals that this run meets."""
+        if self.result is None:
+            return []
+        metrics = self.result.metrics
+        return [name for name, goal in GOALS.items() if goal.is_met(self.scenario, metrics)]
 
     def beats(self, rival: str, metric: str, factor: float, *, hint: str, why: str) -> mo.Html:
         """Feedback on whether a metric is at most ``factor`` times a built-in policy's."""
@@ -143,51 +140,11 @@ TOPIC = Topic(
 )
 
 
-def attempt(scenario: Scenario, code: str, seconds: float = 30.0) -> Attempt:
-    """Run code that defines ``Mine``, in this process and with all its rights: no sandbox."""
-    printed = io.StringIO()
-    # Dataclasses look their module up by name, so it has to be one that exists.
-    names: dict[str, Any] = {"__name__": "builtins", "print": partial(print, file=printed)}
-    ready, result = prepared(scenario), None
-    try:
-        with _time_limit(seconds):
-            exec(compile(code, _FILE, "exec"), names)
-            if "Mine" not in names:
-                return Attempt(scenario, "Define a class named Mine.")
-            conformance = check_policy(names["Mine"])
-            report = str(conformance)
-            if conformance:
-                printed.seek(0)
-                printed.truncate()
-                result = run(*ready, as_policy(names["Mine"]), "yours")
-    except PolicyError as error:
-        report = str(error)
-    except _OutOfTime:
-        report = f"Stopped after {seconds:g} seconds. Is there an endless loop?"
-    except SystemExit:
-        report = "Your code called exit()."
-    except Exception as error:
-        report = describe(error)
-    return Attempt(scenario, report, printed.getvalue()[:_PRINTED].rstrip(), result)
+def attempt(
+    scenario: Scenario, code: str, seconds: float = SECONDS, *, stop: Event | None = None
+) -> Attempt:
+    """Run code that defines ``Mine``, in a process of its own and with all our rights: no sandbox.
 
-
-@contextmanager
-def _time_limit(seconds: float) -> Iterator[None]:
-    """Stop an endless loop. Lessons run in threads, which no signal can interrupt."""
-    deadline = time.monotonic() + seconds
-
-    def trace(frame: FrameType, event: str, argument: object) -> Any:
-        if frame.f_code.co_filename != _FILE:
-            return None
-        # A loop on one line may never start a new line.
-        frame.f_trace_opcodes = True
-        if time.monotonic() > deadline:
-            raise _OutOfTime
-        return trace
-
-    before = sys.gettrace()
-    sys.settrace(trace)
-    try:
-        yield
-    finally:
-        sys.settrace(before)
+    The process is ended after ``seconds``, or as soon as another thread sets ``stop``.
+    """
+    return Attempt(scenario, *student_code.run_apart(scenario, code, seconds, stop or Event()))

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import runpy
 import secrets
 import socket
 import sys
@@ -12,21 +13,28 @@ from pathlib import Path
 from threading import Thread
 from typing import NoReturn
 
-import jinja2
 import marimo
+import matplotlib
 import uvicorn
 from starlette.applications import Starlette
-from starlette.responses import HTMLResponse
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, PlainTextResponse
 from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
 from gridmatch.experiments.progress import Progress
+from gridmatch.lab.course.checklist import checklist
+from gridmatch.lab.course.panel import macros
 from gridmatch.lab.course.workbook import Workbook
 from gridmatch.lab.folder import FOLDER_VARIABLE, Lesson
 from gridmatch.lab.guard import Guard
 
 HOST, PORT = "127.0.0.1", 2718
-_HERE = Path(__file__).parent
+_HTML = macros("pages.html")
+# The pages use the typeface of the figures, which comes with matplotlib.
+_FONTS = Path(matplotlib.get_data_path(), "fonts", "ttf")
+_FRESH = {"cache-control": "no-store"}
 
 
 def listen(port: int | None) -> socket.socket:
@@ -50,13 +58,32 @@ def keep_work_in(folder: Path) -> Path:
 
 def application(lessons: Sequence[Lesson], port: int, token: str) -> ASGIApp:
     """The index and every lesson, behind the guard."""
-    style = f"<style>{(_HERE / 'lesson.css').read_text(encoding='utf-8')}</style>"
-    notebooks = marimo.create_asgi_app(quiet=True, show_tracebacks=True, html_head=style)
+    # By this a page tells the lab that served it from one that was started later.
+    this_start = secrets.token_hex(8)
+    head = str(_HTML.lesson_head(this_start))
+    notebooks = marimo.create_asgi_app(quiet=True, show_tracebacks=True, html_head=head)
     for number, lesson in enumerate(lessons, start=1):
         notebooks = notebooks.with_app(path=f"/{number}", root=str(lesson.path))
-    template = jinja2.Template((_HERE / "index.html").read_text(encoding="utf-8"), autoescape=True)
-    index = HTMLResponse(template.render(lessons=lessons))
-    return Guard(Starlette(routes=[Route("/", index), Mount("", notebooks.build())]), port, token)
+
+    def index(_: Request) -> HTMLResponse:
+        return HTMLResponse(index_page(lessons, Workbook()), headers=_FRESH)
+
+    routes = [
+        Route("/", index),
+        Route("/running", PlainTextResponse(this_start, headers=_FRESH)),
+        Mount("/fonts", StaticFiles(directory=_FONTS)),
+        Mount("", notebooks.build()),
+    ]
+    return Guard(Starlette(routes=routes), port, token)
+
+
+def index_page(lessons: Sequence[Lesson], book: Workbook) -> str:
+    """The list of lessons. In homework it is a checklist of the work as it now stands."""
+    try:
+        tasks, fault = checklist(book.assignment, book.read()), ""
+    except (ValueError, OSError) as error:
+        tasks, fault = [], str(error)
+    return str(_HTML.index(lessons=lessons, book=book, tasks=tasks, fault=fault))
 
 
 def warm_up(progress: Progress) -> None:
@@ -96,9 +123,18 @@ def serve(lessons: Sequence[Lesson], listener: socket.socket, browser: bool) -> 
     os._exit(0)
 
 
-def edit(folder: Path, port: int | None, browser: bool) -> NoReturn:
-    """Become marimo's editor on the folder. It has a token of its own."""
-    command = [sys.executable, "-m", "marimo", "edit", str(folder.resolve()), "--host", HOST]
-    command += ["--token", "--skip-update-check", "--no-sandbox"]
-    command += ["--headless"] * (not browser) + ([] if port is None else ["--port", str(port)])
-    os.execv(sys.executable, command)
+def edit(folder: Path, port: int | None, browser: bool) -> int:
+    """Run marimo's editor, which has a token of its own, on the folder. Returns its exit status."""
+    arguments = ["edit", str(folder.resolve()), "--host", HOST]
+    arguments += ["--token", "--skip-update-check", "--no-sandbox"]
+    if not browser:
+        arguments.append("--headless")
+    if port is not None:
+        arguments += ["--port", str(port)]
+    # This is "python -m marimo" in our own process, so that signals reach it on every system.
+    sys.argv[1:] = arguments
+    try:
+        runpy.run_module("marimo", run_name="__main__", alter_sys=True)
+    except SystemExit as stop:
+        return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
+    return 0

@@ -104,8 +104,8 @@ def _ask(site: Scenario, seed: int) -> list[Question]:
     ]
     capacity = pick((100, 150, 200, 250), seed, "capacity")
 
-    def cvar(size: float) -> float:
-        return season(site, size, "recourse").metrics["cvar95_daily_cost"]
+    def fall(metric: str, role: str = "recourse") -> float:
+        return season(site, 0).metrics[metric] - season(site, capacity, role).metrics[metric]
 
     return [
         Question(
@@ -115,13 +115,25 @@ def _ask(site: Scenario, seed: int) -> list[Question]:
             hint="How many days are 5% of 60?",
             method="5% of 60 days is three, so take the mean of the three dearest.",
             within=0.5,
+            mistakes=lambda: {
+                "the VaR": sorted(dearest)[-4],
+                "the cost of the third dearest day": sorted(dearest)[-3],
+                "the mean of two days, as in the example": sum(sorted(dearest)[-2:]) / 2,
+                "the mean of all five days": sum(dearest) / 5,
+                "the mean of the first three on the list": sum(dearest[:3]) / 3,
+            },
         ),
         Question(
             f"By how much does a battery of {capacity} kWh, held for recourse, lower the CVaR of a "
             "day's cost?",
-            lambda: cvar(0) - cvar(capacity),
+            lambda: fall("cvar95_daily_cost"),
             hint="Set the size and the role, and compare the two rows of the table.",
             method="Take the CVaR with the battery from the CVaR without one.",
+            mistakes=lambda: {
+                "the fall in VaR": fall("var95_daily_cost"),
+                "the fall in the mean cost": fall("cost") / site.time.days,
+                "the fall with a planned battery": fall("cvar95_daily_cost", "planned"),
+            },
         ),
     ]
 
@@ -135,4 +147,5 @@ TOPIC = Topic(
     "back meets what was not foreseen, which saves $10 a kWh, and that is what the worst days are "
     "made of.",
     lambda site: safer_role(site, 200) == "recourse",
+    practice_seed=1,
 )

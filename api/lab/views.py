@@ -20,6 +20,18 @@ from gridmatch.experiments.report.style import BLUE, GREY, RED, panels
 from gridmatch.experiments.runs.result import Result
 
 _CELL = "padding:.2rem .5rem;border-bottom:1px solid #8a939c66"
+_STRATEGY_NAMES = {
+    "GTR": "thermostats",
+    "VFD": "fans",
+    "DUTY": "cycling",
+    "GTR+VFD+DUTY": "all three",
+}
+
+
+def strategy_name(name: str) -> str:
+    """What every lesson calls a strategy, such as "thermostats + fans" for the thesis's GTR+VFD."""
+    parts = (_STRATEGY_NAMES.get(part, part) for part in name.split("+"))
+    return _STRATEGY_NAMES.get(name, " + ".join(parts))
 
 
 def money(dollars: float) -> str:
@@ -57,7 +69,7 @@ def diagram(result: Result, rows: slice | None = None, start: int | None = None)
 
 def figures(*charts: Axes) -> mo.Html:
     """Side by side where there is room, else one under the other."""
-    style = "flex:1 1 20rem;min-width:0;width:20rem;max-width:34rem"
+    style = "flex:1 1 20em;min-width:0;width:20em;max-width:34em"
     images = "".join(image(axes, style) for axes in charts)
     layout = "display:flex;flex-wrap:wrap;gap:.5rem;align-items:flex-start"
     return mo.Html(f'<div style="{layout}">{images}</div>')
@@ -129,10 +141,14 @@ def _png(axes: Axes) -> str:
     (width, height), count = figure.get_size_inches(), len(axes.get_legend_handles_labels()[1])
     columns = 5 if width > 5 else 2 if count == 4 else 3
     if count:
-        figure.legend(loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+        figure.legend(
+            loc="outside lower center", ncols=columns, frameon=False, fontsize=9, columnspacing=1
+        )
     if isinstance(axes.yaxis.get_major_formatter(), StrMethodFormatter):
         # Numbers need a known margin, and to measure it would draw the figure twice.
-        below = 0.36 + 0.2 * bool(axes.get_xlabel()) + 0.22 * math.ceil(count / columns)
+        below = 0.36 + 0.22 * math.ceil(count / columns)
+        if axes.get_xlabel():
+            below += 0.2
         figure.set_layout_engine(None)
         figure.subplots_adjust(0.8 / width, below / height, 1 - 0.25 / width, 1 - 0.3 / height)
     figure.savefig(buffer, format="png", dpi=140)

@@ -103,6 +103,10 @@ def _diagram(hour: Noon) -> mo.Html:
 def _ask(street: Street, seed: int) -> list[Question]:
     near, far = pick(range(10, 41), seed, "near"), pick(range(10, 41), seed, "far")
     ohm = pick(range(5, 16), seed, "stretch") / 100
+
+    def cost(rule: str) -> float:
+        return noon(street, 100, rule).cost
+
     return [
         Question(
             f"A 400 V line has two stretches of {ohm:g} ohm each. The roof in the middle feeds in "
@@ -113,14 +117,24 @@ def _ask(street: Street, seed: int) -> list[Question]:
             method="The first stretch carries both roofs' power and the second only the far "
             "one's. Add R P / V for the two.",
             unit="volts",
+            mistakes=lambda: {
+                "the rise in the middle": ohm * 1000 * (near + far) / 400,
+                "the rise if both roofs stood at the end": ohm * 1000 * 2 * (near + far) / 400,
+                "the rise from the far roof alone": ohm * 1000 * 2 * far / 400,
+                "the rise with the two roofs swapped": ohm * 1000 * (2 * near + far) / 400,
+            },
         ),
         Question(
             "Suppose that the sun stands at 100% for 300 hours a year. How much more would the "
             "even rule cost the street in those hours than the cheapest?",
-            lambda: 300 * (noon(street, 100, "even").cost - noon(street, 100, "cheapest").cost),
+            lambda: 300 * (cost("even") - cost("cheapest")),
             hint="The table gives each rule's cost for one hour.",
             method="Multiply the difference between the two rules' costs by 300.",
             within=4,
+            mistakes=lambda: {
+                "the difference in one hour": cost("even") - cost("cheapest"),
+                "the whole cost of the even rule": 300 * cost("even"),
+            },
         ),
     ]
 

@@ -45,9 +45,11 @@ def _control_room(page: Any) -> Iterator[Row]:
         return _answer(page, page.get_by_role("button", name=name).first.click)
 
     open_lesson(page, 1)
+    predict(page)
     days = [click(level) for level in ("2. Battery", "3. Event", "4. Outage")]
     yield _row("lesson 1: a new day", days)
-    yield _row("lesson 1: a node or a strategy", [click(name) for name in ("lab-003", "fans")])
+    steps = page.get_by_role("radiogroup", name="lab-003").get_by_role("radio").all()[1:3]
+    yield _row("lesson 1: a strategy", [_answer(page, step.click) for step in steps])
     *hours, last = [click("Run this hour") for _ in range(24)]
     yield _row("lesson 1: running an hour", hours)
     yield Row("lesson 1: the last hour, with the debrief", last, "s", at_most=1.0)

@@ -1,48 +1,46 @@
 // The element <gm-oneline>, which draws the model that oneline.py writes. Every state is also
-// given in words or by a shape, so that nothing rests on colour.
+// given in words or by a shape, so that nothing rests on colour. Sizes are in em, so that a page
+// scales the whole picture by giving the element a font size.
 const ONELINE_STYLE = `
 :host { display: block; font: 13px/1.3 system-ui, sans-serif; color: #1d232a; background: #fff;
         font-variant-numeric: tabular-nums; }
 * { box-sizing: border-box; }
-.replay { display: flex; flex-wrap: wrap; gap: .3rem .6rem; align-items: center;
-          margin-bottom: .5rem; }
-.replay input { flex: 1 1 9rem; min-width: 0; }
-.replay button { font: inherit; min-width: 4rem; padding: .2rem .5rem; }
+.replay { display: flex; flex-wrap: wrap; gap: .4em .7em; align-items: center;
+          margin-bottom: .6em; }
+.replay input { flex: 1 1 11em; min-width: 0; }
+.replay button { font: inherit; min-width: 5em; padding: .2em .6em; }
 .replay output { font-weight: 600; }
-.feeders { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(15.5rem, 100%), 1fr));
-           border-left: 5px solid #1d232a; margin-left: 17px; }
-.feeder { border-top: 5px solid #1d232a; padding: 0 .3rem .4rem .3rem; }
-.part { display: flex; gap: 6px; align-items: center; width: 100%; text-align: left;
-        font: inherit; color: inherit; background: none; border: 0; padding: 0; }
-.part > svg { flex: none; width: 38px; height: 38px; fill: #fff; stroke: #1d232a; stroke-width: 2; }
+.feeders { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(18em, 100%), 1fr));
+           border-left: 5px solid #1d232a; margin-left: calc(1.45em - 2.5px); }
+.feeder { border-top: 5px solid #1d232a; padding: 0 .4em .5em .4em; }
+.part { display: flex; gap: .45em; align-items: center; }
+.part > svg { flex: none; width: 2.9em; height: 2.9em;
+              fill: #fff; stroke: #1d232a; stroke-width: 2; }
 .head { align-items: stretch; }
-.head > .text { padding: 4px 0; max-width: 22rem; }
-.pole { flex: none; width: 38px; display: grid; justify-items: center;
+.head > .text { padding: 4px 0; max-width: 27em; }
+.pole { flex: none; width: 2.9em; display: grid; justify-items: center;
         grid-template-rows: 1fr auto 1fr; }
 .pole i { border-left: 3px solid #1d232a; }
-.pole svg { width: 38px; height: 38px; fill: #fff; stroke: #1d232a; stroke-width: 2; }
-.utility > .head .pole { grid-template-rows: 0 auto minmax(8px, 1fr); }
+.pole svg { width: 2.9em; height: 2.9em; fill: #fff; stroke: #1d232a; stroke-width: 2; }
+.utility > .head .pole { grid-template-rows: 0 auto minmax(.6em, 1fr); }
 .off > .pole i { border-left-style: dotted; }
-.tap { position: relative; max-width: 24rem; margin-left: 17.5px; padding: 2px 0 2px 16px; }
+.tap { position: relative; max-width: 30em;
+       margin-left: calc(1.45em - 1.5px); padding: 2px 0 2px 1.2em; }
 .tap::before, .tap::after { content: ""; position: absolute; left: 0; background: #1d232a; }
 .tap::before { top: 0; bottom: 0; width: 3px; }
 .tap:last-child::before { bottom: 50%; }
-.tap::after { top: calc(50% - 1px); height: 2px; width: 19px; }
-.tap > .part { padding: 2px; border: 2px solid transparent; border-radius: 6px; }
-.tap > button.part { cursor: pointer; border-color: #c5ccd3; background: #f6f8fa; }
-.tap > button.part:hover { border-color: #0072b2; }
-.tap > button[aria-pressed=true] { border-color: #1d232a; box-shadow: 0 0 0 2px #1d232a;
-                                   background: #e3f1fa; }
+.tap::after { top: calc(50% - 1px); height: 2px; width: 1.45em; }
+.tap > .part { padding: 2px 4px; }
 button:focus-visible, input:focus-visible { outline: 3px solid #e69f00; outline-offset: 1px; }
 .text { flex: 1; min-width: 0; overflow-wrap: anywhere; }
 .text > span { display: block; }
-.row { display: flex !important; flex-wrap: wrap; justify-content: space-between; gap: 0 .5rem; }
-.bar { height: 7px; margin: 1px 0; border: 1px solid #66707a; background: #fff; }
+.row { display: flex !important; flex-wrap: wrap; justify-content: space-between; gap: 0 .6em; }
+.bar { height: .55em; margin: 1px 0; border: 1px solid #66707a; background: #fff; }
 .bar i { display: block; height: 100%; background: #0072b2; }
 .bar.cut i, .bar.over i {
   background: repeating-linear-gradient(135deg, #d55e00 0 3px, #fff 3px 5px); }
-.alarm { font-weight: 700; color: #a33f00; }
-.key { color: #505a64; font-size: 12px; margin: .2rem 0 0; }`;
+.alarm { font-weight: 700; color: #fff; background: #a32d00; padding: 0 .3em; }
+.key { color: #505a64; font-size: .92em; margin: .2em 0 0; }`;
 
 const ONELINE_SYMBOLS = {
   utility: '<circle cx="19" cy="19" r="17"/><path fill="none" d="M8 19q5.5-12 11 0t11 0"/>',
@@ -124,14 +122,7 @@ class OneLine extends HTMLElement {
   }
 
   tap(part) {
-    const pickable = part.key !== undefined;
-    const box = this.make(pickable ? "button" : "div", "part",
-      [this.symbol(part.kind), this.text(part)]);
-    if (pickable) {
-      box.setAttribute("aria-pressed", part.key === this.model.picked);
-      box.onclick = () => this.dispatchEvent(
-        new CustomEvent("pick", { detail: part.key, bubbles: true, composed: true }));
-    }
+    const box = this.make("div", "part", [this.symbol(part.kind), this.text(part)]);
     return this.make("div", "tap", [box]);
   }
 

@@ -21,7 +21,6 @@ class Part:
         cut_kw: What is curtailed, on top of ``kw``.
         off: Whether it is cut off.
         note, alarm: A further line of text, plain or with a warning sign.
-        key: Makes it a button, which sends this key in a ``pick`` event.
         parts: The utility's feeders, or what hangs on a feeder, nearest first.
     """
 
@@ -36,7 +35,6 @@ class Part:
     off: ArrayLike | None = None
     note: Sequence[str] | str | None = None
     alarm: Sequence[str] | str | None = None
-    key: int | None = None
     parts: Sequence["Part"] = ()
 
 
@@ -45,16 +43,10 @@ def script() -> str:
     return Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
 
 
-def element(
-    utility: Part,
-    caption: str,
-    times: Sequence[str] = ("",),
-    start: int = 0,
-    picked: int | None = None,
-) -> str:
+def element(utility: Part, caption: str, times: Sequence[str] = ("",), start: int = 0) -> str:
     """The diagram as HTML. With several ``times`` it has a slider, which begins at ``start``."""
     model = {"utility": _plain(utility), "caption": caption, "times": list(times)}
-    text = json.dumps(model | {"start": start, "picked": picked}, separators=(",", ":"))
+    text = json.dumps(model | {"start": start}, separators=(",", ":"))
     return f'<gm-oneline data-model="{escape(text)}"></gm-oneline>'
 
 

@@ -1,6 +1,6 @@
 """A day in the control room, replayed from the list of the student's moves."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,20 @@ from gridmatch.sim.policy import Command, Observation
 BAND = 1.28
 
 
+@dataclass(frozen=True)
+class EventProgress:
+    """How an announced event stands, by the measure that sets its fine."""
+
+    start_hour: int
+    hours_left: int
+    asked_kwh: float
+    delivered_kwh: float
+
+    @property
+    def owed_kwh(self) -> float:
+        return max(self.asked_kwh - self.delivered_kwh, 0.0)
+
+
 class Day:
     """The world after a play's moves. ``seen`` is None once the day is over."""
 
@@ -27,7 +41,6 @@ class Day:
         self.scenario = levels.scenario(play.level, play.day)
         self._world = start_world(*prepared(self.scenario))
         self.site, self.moves = self._world.site, list[Move]()
-        self.hours = len(self._world.timeline.index)
         for move in play.moves:
             self.run(move)
 
@@ -40,7 +53,8 @@ class Day:
         return Move(strategy=[0] * len(self.site.names))
 
     def run(self, move: Move) -> None:
-        self._world.send(Command(move.strategy, [move.discharge_kwh] * len(self.site.batteries)))
+        discharge = np.full(len(self.site.batteries), move.discharge_kwh)
+        self._world.send(Command(move.strategy, discharge))
         self._world.advance()
         self.moves.append(move)
 
@@ -54,8 +68,35 @@ class Day:
         """Whether the whole band lies within the limits, and no notice has just come."""
         if (seen := self.seen) is None:
             return False
-        log = self.log()
-        return not np.any(need_band(seen)) and "notice" not in log["event"][seen.time :].to_numpy()
+        news = self.log()["event"][seen.time :].to_numpy()
+        return not any(self.need_band(seen)) and "notice" not in news
+
+    def need_band(self, seen: Observation) -> list[float]:
+        """This hour's need at the low end of the band, at the forecast, and at the high end.
+
+        What an event is still owed is spread evenly over the hours that it has left.
+        """
+        spread: Floats = BAND * seen.forecast.net_std
+        asked = np.zeros(len(seen.event_kwh))
+        if seen.event_kwh[0] and (event := self.event(seen)):
+            asked[0] = event.owed_kwh / event.hours_left
+        return [float(seen.need_for(seen.net_kwh + side * spread, asked)[0]) for side in (-1, 0, 1)]
+
+    def event(self, seen: Observation) -> EventProgress | None:
+        """The day's one event, from its notice until its end.
+
+        ``seen.make_up_kwh`` is not used, since that is an estimate from the meters.
+        """
+        ahead = np.flatnonzero(seen.event_kwh)
+        if not ahead.size:
+            return None
+        past = self.past()
+        return EventProgress(
+            start_hour=self.scenario.events[0].start.hour,
+            hours_left=len(ahead),
+            asked_kwh=float(past["event_asked_kwh"].sum() + seen.event_kwh.sum()),
+            delivered_kwh=float(past["event_credited_kwh"].sum()),
+        )
 
     def past(self) -> pd.DataFrame:
         return interval_frame(self._world).iloc[: len(self.moves)]
@@ -72,10 +113,3 @@ class Day:
         if self.seen is not None:
             raise ValueError("the day is not over yet")
         return result_of(self._world, *prepared(self.scenario), "you", np.zeros(len(self.moves)))
-
-
-def need_band(seen: Observation) -> Sequence[float]:
-    """This hour's need at the low end of the band, at the forecast, and at the high end."""
-    spread: Floats = BAND * seen.forecast.net_std
-    asked = seen.event_kwh + seen.make_up_kwh
-    return [float(seen.need_for(seen.net_kwh + side * spread, asked)[0]) for side in (-1, 0, 1)]

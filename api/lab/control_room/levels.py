@@ -8,6 +8,7 @@ from gridmatch.experiments.scenario.schema import Scenario
 from gridmatch.lab.course.topic import pick
 
 FIRST_DAY, DAYS = date(2010, 1, 1), 7300
+HOURS = 24
 BATTERY = {"name": "battery", "capacity_kwh": 120, "charge_kw": 60, "initial_kwh": 30}
 EVENT_KWH = 150
 
@@ -22,23 +23,23 @@ LEVELS = {
     1: Level(
         "Limits",
         "Keep the net load, demand minus PV, between 0 and the utility's limit. Above it, load "
-        "goes unserved at $10 a kWh; below 0, PV is spilled at $1 a kWh. Curtailing is cheaper "
-        "than either.",
+        "goes unserved; below 0, PV is spilled.",
     ),
     2: Level(
         "Battery",
-        "You now have a battery. Charge it from PV that would be spilled, and spend it where "
-        "curtailing is dearest. It loses 5% on the way in and 5% on the way out.",
+        "Keep the net load between 0 and the limit. Charge the battery from PV that would be "
+        "spilled, and spend it where curtailing is dearest.",
     ),
     3: Level(
         "Event",
-        f"With two hours' notice the utility will ask for {EVENT_KWH} kWh less over three hours, "
-        "and fine you $5 for each kWh short. A curtailed building may drop out for two hours.",
+        f"Keep within the limits. With two hours' notice the utility will ask for {EVENT_KWH} kWh "
+        "less over three hours; the battery counts. A curtailed building may drop out for two "
+        "hours.",
     ),
     4: Level(
         "Outage",
-        "All that came before, and at some time this evening the utility will fail without "
-        "warning. Whatever the battery and curtailment cannot cover then goes unserved.",
+        "As well as the limits, the event and the drop-outs, the utility will fail without warning "
+        "this evening. What you cannot cover then goes unserved.",
     ),
 }
 
@@ -52,7 +53,7 @@ def scenario(level: int, day: int) -> Scenario:
     def at(hours: range, what: str) -> datetime:
         return datetime.combine(today, time(pick(hours, day, what)))
 
-    tables: dict[str, Any] = {"batteries": [BATTERY] * (level >= 2)}
+    tables: dict[str, Any] = {"batteries": [BATTERY] if level >= 2 else []}
     if level >= 3:
         window = {"start": at(range(15, 18), "event"), "minutes": 180, "notice_minutes": 120}
         tables["events"] = [window | {"target_kwh": EVENT_KWH}]

@@ -16,6 +16,14 @@ def _ask(_: None, seed: int) -> list[Question]:
             hint="Find the need, then what is left of it. The hour has three costs.",
             method="The need is demand less PV less the limit. What curtailment leaves of it goes "
             "unserved. Add that penalty, the curtailment and the imports, which are at the limit.",
+            mistakes=lambda: {
+                "the cost without the imports": cost + 10 * (need - cut),
+                "the cost without the curtailment": 10 * (need - cut) + 0.15 * limit,
+                "the cost if the whole need went unserved": cost + 10 * need + 0.15 * limit,
+                "the cost if unserved load were imported too": (
+                    cost + 10.15 * (need - cut) + 0.15 * limit
+                ),
+            },
         )
     ]
 

@@ -1,13 +1,15 @@
 """A day's score, and the search for days that are worth playing."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from datetime import timedelta
 from functools import lru_cache
 
 from gridmatch.experiments.runs.hindsight import Hindsight, solve_hindsight
 from gridmatch.experiments.runs.result import Result
 from gridmatch.lab.control_room import levels
-from gridmatch.lab.course.topic import pick
+from gridmatch.lab.control_room.day import Day
+from gridmatch.lab.course.topic import POINTS, pick
+from gridmatch.lab.course.workbook import Play
 from gridmatch.lab.runs import outcome, prepared
 
 RIVAL = "adaptive"
@@ -36,6 +38,19 @@ def score(level: int, day: int, result: Result) -> float:
 
 def par(level: int, day: int) -> float:
     return score(level, day, outcome(levels.scenario(level, day), RIVAL))
+
+
+def final_scores(plays: Iterable[Play]) -> dict[int, float]:
+    """By day, the score of each play that reached its end, found by playing its moves again."""
+    days = [Day(play) for play in plays]
+    return {
+        day.number: score(day.level, day.number, day.result()) for day in days if day.seen is None
+    }
+
+
+def points(scored: float, day_par: float) -> float:
+    """What a score earns in homework: full points at par or above."""
+    return round(POINTS * min(max(scored / day_par, 0), 1), 2)
 
 
 def find_day(level: int, key: object, taken: Collection[int] = ()) -> int:

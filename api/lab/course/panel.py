@@ -21,6 +21,10 @@ def macros(template: str) -> Any:
     return _TEMPLATES.get_template(template).module
 
 
+def _joined(*files: str) -> str:
+    return "".join((_HERE / name).read_text(encoding="utf-8") for name in files)
+
+
 class Panel(anywidget.AnyWidget):
     """Shows what ``draw`` returns, and again after each of its ``ACTIONS``, which are methods.
 
@@ -29,8 +33,8 @@ class Panel(anywidget.AnyWidget):
     """
 
     ACTIONS: ClassVar[tuple[str, ...]] = ()
-    _esm = oneline.script() + (_HERE / "panel.js").read_text(encoding="utf-8")
-    _css = (_HERE / "panel.css").read_text(encoding="utf-8")
+    _esm = oneline.script() + _joined("code_box.js", "panel.js")
+    _css = _joined("panel.css", "../control_room/room.css")
     parts = traitlets.List(traitlets.Unicode()).tag(sync=True)
 
     def __init__(self) -> None:
@@ -39,7 +43,7 @@ class Panel(anywidget.AnyWidget):
         self.on_msg(self._heard)
 
     def draw(self) -> list[str]:
-        """Pieces of HTML, always as many. The page replaces only those that have changed."""
+        """Pieces of HTML, always as many. The page mends only what has changed in them."""
         raise NotImplementedError
 
     def redraw(self) -> None:
@@ -55,10 +59,8 @@ class Panel(anywidget.AnyWidget):
             if message["act"] not in self.ACTIONS:
                 raise ValueError(f"there is no action {message['act']!r} here")
             getattr(self, message["act"])(**message["fields"])
-            # A draft is saved as it is typed; to draw it again would move the cursor.
-            if message["act"] != "draft":
-                self.redraw()
+            self.redraw()
         except (ValueError, OSError) as error:
             self.parts = [views.note(str(error), RED).text, *self.parts[1:]]
         finally:
-            self.send({})
+            self.send({"ticket": message.get("ticket")})

@@ -1,7 +1,7 @@
 """What a lesson asks. A seed makes a variant of it: another site, and other figures."""
 
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -25,6 +25,7 @@ class Question:
         within: How far off a student may be, in ``unit``.
         hint: Where to start, which any student may read.
         method: How it is solved, shown once it has been, and in the feedback on homework.
+        mistakes: Works out the likely wrong answers, each under words that follow "That is".
     """
 
     text: str
@@ -33,9 +34,24 @@ class Question:
     method: str
     unit: str = "dollars"
     within: float = 0.05
+    mistakes: Callable[[], Mapping[str, float]] = dict
 
     def accepts(self, given: float, right: float) -> bool:
         return abs(given - right) <= self.within + 1e-9
+
+    def could_confuse(self, one: float, other: float) -> bool:
+        """Whether two answers are so near that a single reply could fit both."""
+        return abs(one - other) <= 2.01 * self.within
+
+    def exposes_mistakes(self) -> bool:
+        """Whether no reply could fit both the answer and one of the likely wrong answers."""
+        right = self.answer()
+        return not any(self.could_confuse(right, wrong) for wrong in self.mistakes().values())
+
+    def mistake_behind(self, given: float) -> str | None:
+        """The likely mistake that gives this reply, if there is one."""
+        wrong = self.mistakes()
+        return next((words for words in wrong if self.accepts(given, wrong[words])), None)
 
 
 @dataclass(frozen=True)

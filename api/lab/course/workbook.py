@@ -7,11 +7,11 @@ import os
 import re
 import threading
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
 
@@ -23,14 +23,14 @@ from gridmatch.lab.folder import ASSIGNMENT, FOLDER_VARIABLE
 WORK = "lab-work.json"
 _LOCK = threading.RLock()
 # Work whose folder cannot be written, which then lasts only as long as the process.
-_UNSAVED: dict[Path, "Work"] = {}
+_UNSAVED: dict[Path, "StudentWork"] = {}
 
 
-class Record(BaseModel):
+class StrictRecord(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
-class Assignment(Record):
+class Assignment(StrictRecord):
     """One student's variant. It names sites and days by their seeds, and holds no answers.
 
     Attributes:
@@ -46,21 +46,28 @@ class Assignment(Record):
     days: dict[int, list[int]] = {}
 
 
-class Move(Record):
+class Move(StrictRecord):
     """One hour's decision: a strategy for each node, and kWh out of the battery."""
 
     strategy: list[Annotated[int, Field(ge=0, le=100)]]
     discharge_kwh: float = 0.0
 
 
-class Play(Record):
+class Play(StrictRecord):
     level: int
     day: int
     moves: list[Move] = []
 
 
-class Work(Record):
-    """``notes`` are predictions and explanations; they and ``answers`` are by question."""
+class StudentWork(StrictRecord):
+    """All that a student has done.
+
+    Attributes:
+        answers: By question.
+        notes: Predictions and explanations, under names such as ``"2 predicted"``.
+        goals_met: The goals of lesson 7 that ``code`` met, or None if it has not been run since it
+            was changed. It is only for the student's checklist; marking runs the code again.
+    """
 
     format_version: Literal[1] = 1
     student: str = ""
@@ -71,16 +78,26 @@ class Work(Record):
     notes: dict[str, str] = {}
     plays: list[Play] = []
     code: str = ""
+    goals_met: list[str] | None = None
     seal: str = ""
+
+    def plays_of(self, level: int, days: Collection[int]) -> list[Play]:
+        """The plays of these days of a level, with one at most for each day."""
+        by_day = {play.day: play for play in self.plays if play.level == level}
+        return [play for day, play in by_day.items() if day in days]
+
+    def _fields(self) -> dict[str, Any]:
+        # A field that is None is left out, so that a file from before it existed keeps its seal.
+        return self.model_dump(mode="json", exclude={"seal"}, exclude_none=True)
 
     def due_seal(self) -> str:
         """Shows damage and edits by hand. Marks never rest on it, since all work is replayed."""
-        content = json.dumps(self.model_dump(mode="json", exclude={"seal"}), sort_keys=True)
+        content = json.dumps(self._fields(), sort_keys=True)
         return hmac.new(self.token.encode(), content.encode(), hashlib.sha256).hexdigest()
 
     def text(self) -> str:
         # In ASCII, which no editor or mail program re-encodes.
-        return json.dumps(self.model_dump(mode="json") | {"seal": self.due_seal()}) + "\n"
+        return json.dumps(self._fields() | {"seal": self.due_seal()}) + "\n"
 
 
 def slug(name: str) -> str:
@@ -89,7 +106,7 @@ def slug(name: str) -> str:
     return "-".join(re.findall(r"[^\W_]+", plain.casefold()))[:40].strip("-") or "student"
 
 
-Kind = TypeVar("Kind", bound=Record)
+Kind = TypeVar("Kind", bound=StrictRecord)
 
 
 def read_record(kind: type[Kind], path: Path, limit: int = 5_000_000) -> Kind:
@@ -98,8 +115,10 @@ def read_record(kind: type[Kind], path: Path, limit: int = 5_000_000) -> Kind:
         return kind.model_validate_json(read_text(path, limit))
     except ValidationError as error:
         first = error.errors()[0]
-        where = ".".join(map(str, first["loc"]))
-        raise ValueError(f"{path} is damaged: {where}{': ' * bool(where)}{first['msg']}") from None
+        cause = first["msg"]
+        if first["loc"]:
+            cause = f"{'.'.join(map(str, first['loc']))}: {cause}"
+        raise ValueError(f"{path} is damaged: {cause}") from None
 
 
 class Workbook:
@@ -120,14 +139,14 @@ class Workbook:
     def is_saved(self) -> bool:
         return self.path not in _UNSAVED
 
-    def read(self) -> Work:
+    def read(self) -> StudentWork:
         if not self.is_saved:
             return _UNSAVED[self.path].model_copy(deep=True)
         if not self.path.exists():
-            return Work(student=self.assignment.student, token=self.assignment.token)
+            return StudentWork(student=self.assignment.student, token=self.assignment.token)
         advice = "Put back a hand-in that you saved, under this name, or move it away to start anew"
         try:
-            work = read_record(Work, self.path)
+            work = read_record(StudentWork, self.path)
         except ValueError as error:
             raise ValueError(f"{error}. {advice}") from None
         if work.token != self.assignment.token:
@@ -137,7 +156,7 @@ class Workbook:
         return work
 
     @contextmanager
-    def changing(self) -> Iterator[Work]:
+    def changing(self) -> Iterator[StudentWork]:
         """Yield the work, and save it as the block leaves it."""
         with _LOCK:
             work = self.read()

@@ -1,12 +1,14 @@
 """The cells that every lesson has: predict, try, explain, and answer."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Generic
+from typing import Generic
 
 from gridmatch.lab import views
+from gridmatch.lab.course.answers import read_answer
+from gridmatch.lab.course.checklist import Task, checklist
+from gridmatch.lab.course.draft import Draft
 from gridmatch.lab.course.panel import Panel, macros
 from gridmatch.lab.course.topic import POINTS, Question, Site, Topic
 from gridmatch.lab.course.workbook import Workbook, slug
@@ -31,18 +33,22 @@ class Worksheet(Generic[Site]):
         self.topic, self.workbook = topic, workbook or Workbook()
         self.seed = self.workbook.assignment.seeds.get(topic.number, topic.practice_seed)
         self.site = topic.site(self.seed)
-        self._prediction: Prediction | None = None
+        # What each question is worth, which is nothing in practice.
+        self.points = POINTS if topic.number in self.workbook.assignment.seeds else 0
+        self.prediction: Prediction | None = None
 
     def predict(self, question: str, options: Sequence[str]) -> "Prediction":
-        self._prediction = Prediction(self.workbook, self.topic.number, question, options)
-        return self._prediction
+        self.prediction = Prediction(self.workbook, self.topic.number, question, options)
+        return self.prediction
 
-    def explore(self, view: Callable[..., Sequence[views.Html]], **controls: Control) -> "Trial":
+    def explore(
+        self, view: Callable[..., Sequence[views.Html]], **controls: Control
+    ) -> "Exploration":
         """``view`` is called with the site and each control's value, whenever one moves.
 
         It stays hidden until any prediction before it has been made.
         """
-        return Trial(partial(view, self.site), controls, self._prediction)
+        return Exploration(partial(view, self.site), controls, self.prediction)
 
     def explain(self, question: str, ours: str | None = None) -> "Explanation":
         return Explanation(
@@ -50,8 +56,7 @@ class Worksheet(Generic[Site]):
         )
 
     def questions(self) -> "Questions":
-        marked = self.topic.number in self.workbook.assignment.seeds
-        return Questions(self.workbook, self.topic.questions(self.seed), marked)
+        return Questions(self.workbook, self.topic.questions(self.seed), self.points)
 
 
 class Prediction(Panel):
@@ -78,7 +83,7 @@ class Prediction(Panel):
         return [_HTML.prediction(self._question, self._options, self.chosen)]
 
 
-class Trial(Panel):
+class Exploration(Panel):
     ACTIONS = ("move",)
 
     def __init__(
@@ -105,28 +110,41 @@ class Trial(Panel):
 
 
 class Explanation(Panel):
-    ACTIONS = ("draft", "compare")
+    ACTIONS = ("draft", "keep", "load", "compare")
 
     def __init__(self, book: Workbook, lesson: int, question: str, ours: str) -> None:
         self._book, self._lesson, self._question, self._ours = book, lesson, question, ours
-        self._revealed = False
+        self._draft, self._revealed = Draft(book, f"{lesson} explained"), False
+        self._too_short = False
         super().__init__()
 
     def draft(self, text: str) -> None:
-        with self._book.changing() as work:
-            work.notes[f"{self._lesson} explained"] = text
+        """Save the text, unless another window has saved a newer one."""
+        self._draft.save(text)
+
+    def keep(self) -> None:
+        """Save this window's text in place of what another window has saved."""
+        self._draft.insist()
+
+    def load(self) -> None:
+        """Show the text that another window has saved."""
+        self._draft.load()
 
     def compare(self, text: str) -> None:
+        """Save the text, and show our explanation if it is a sentence."""
         self.draft(text)
-        if len(text.split()) < _LEAST_WORDS:
-            raise ValueError("Write a sentence of your own first.")
-        self._revealed = True
+        self._too_short = len(text.split()) < _LEAST_WORDS
+        self._revealed |= not self._too_short
 
     def draw(self) -> list[str]:
-        notes = self._book.read().notes
-        mine, predicted = (notes.get(f"{self._lesson} {how}") for how in ("explained", "predicted"))
-        ours = self._ours if self._revealed else None
-        return [_HTML.explanation(self._question, mine, predicted, ours)]
+        card = _HTML.explanation(
+            question=self._question,
+            draft=self._draft,
+            too_short=self._too_short,
+            predicted=self._book.read().notes.get(f"{self._lesson} predicted"),
+            ours=self._ours if self._revealed else None,
+        )
+        return [card]
 
 
 class Questions(Panel):
@@ -134,29 +152,58 @@ class Questions(Panel):
 
     ACTIONS = ("answer", "hand_in")
 
-    def __init__(self, book: Workbook, questions: Mapping[str, Question], marked: bool) -> None:
-        self._book, self._questions, self._marked = book, questions, marked
+    def __init__(self, book: Workbook, questions: Mapping[str, Question], points: int) -> None:
+        self._book, self._questions, self._points = book, questions, points
+        # By question: what is in this window's box, and why that was refused, if it was.
+        answers = book.read().answers
+        self._typed = {name: f"{answers[name]:.12g}" for name in questions if name in answers}
+        self._refusals: dict[str, str] = {}
+        self._open_tasks: list[Task] | None = None
         super().__init__()
 
     def answer(self, name: str, value: float | str) -> None:
         """Give the answer to a question such as ``"2a"``; an empty one withdraws it."""
         if name not in self._questions:
             raise ValueError(f"the questions here are {', '.join(self._questions)}, not {name}")
-        if value != "" and not math.isfinite(float(value)):
-            raise ValueError(f"the answer to {name} must be a finite number")
+        typed, number = str(value), None
+        self._refusals.pop(name, None)
+        try:
+            if typed.strip():
+                number = read_answer(typed, self._questions[name].unit)
+        except ValueError as error:
+            self._typed[name], self._refusals[name] = typed, str(error)
+            return
         with self._book.changing() as work:
-            work.answers.pop(name, None)
-            work.answers |= {} if value == "" else {name: float(value)}
+            if number is None:
+                work.answers.pop(name, None)
+            else:
+                work.answers[name] = number
+        self._typed[name], self._open_tasks = typed, None
 
     def hand_in(self) -> None:
+        """Download the work as it stands, and then list the tasks that are still open."""
         work = self._book.read()
         self.send({"name": f"hand-in-{slug(work.student)}.json", "text": work.text()})
+        tasks = checklist(self._book.assignment, work)
+        self._open_tasks = [task for task in tasks if not task.done]
 
     def draw(self) -> list[str]:
         answers, parts = self._book.read().answers, []
         for name, question in self._questions.items():
-            given: Any = answers.get(name)
-            judged = given is not None and not self._marked
-            right = question.accepts(given, question.answer()) if judged else None
-            parts.append(_HTML.question(name, question, given, right, POINTS * self._marked))
-        return ["<h2>Questions</h2>" * bool(parts), *parts, _HTML.ending(self._book)]
+            given, right, mistake = answers.get(name), None, None
+            if given is not None and not self._points:
+                right = question.accepts(given, question.answer())
+                mistake = None if right else question.mistake_behind(given)
+            card = _HTML.question(
+                name=name,
+                question=question,
+                points=self._points,
+                typed=self._typed.get(name, ""),
+                refusal=self._refusals.get(name),
+                given=given,
+                right=right,
+                mistake=mistake,
+            )
+            parts.append(card)
+        heading = "<h2>Questions</h2>" if parts else ""
+        return [heading, *parts, _HTML.ending(self._book, self._open_tasks, list(self._refusals))]

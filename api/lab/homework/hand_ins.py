@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from gridmatch.lab.course.workbook import Work, read_record
+from gridmatch.lab.course.workbook import StudentWork, read_record
 from gridmatch.lab.folder import ASSIGNMENT
-from gridmatch.lab.homework.key import HAND_INS, KEY, Key
+from gridmatch.lab.homework.key import HAND_INS, KEY, Key, Variant
 
 
 @dataclass(frozen=True)
@@ -15,13 +15,13 @@ class HandIn:
 
     file: str
     token: str = ""
-    work: Work | None = None
+    work: StudentWork | None = None
     fault: str = ""
 
 
 def find_hand_ins(folder: Path, key: Key) -> Iterator[HandIn]:
     """Every JSON file at any depth, and whatever else was put among the hand-ins."""
-    students = {each.assignment.token: each.assignment.student for each in key.variants}
+    variants = {each.assignment.token: each for each in key.variants}
     for path in sorted(folder.rglob("*")):
         parts = path.relative_to(folder).parts
         hidden = any(part.startswith((".", "__")) for part in parts)
@@ -29,33 +29,35 @@ def find_hand_ins(folder: Path, key: Key) -> Iterator[HandIn]:
         expected = HAND_INS in (parts[0], folder.resolve().name) and not beside_lessons
         wanted = ".json" in path.name.lower() or expected
         if path.is_file() and wanted and not hidden and path.name not in (KEY, ASSIGNMENT):
-            yield _read(path, "/".join(parts), students)
+            yield _read(path, "/".join(parts), variants)
 
 
-def _read(path: Path, file: str, students: dict[str, str]) -> HandIn:
+def _read(path: Path, file: str, variants: dict[str, Variant]) -> HandIn:
     if path.suffix.lower() == ".zip":
         return HandIn(file, fault="is a zip; unpack it and mark again")
     try:
-        work = read_record(Work, path)
+        work = read_record(StudentWork, path)
     except (ValueError, OSError) as error:
         cause = str(error).removeprefix(str(path)).strip(" :")
-        return HandIn(file, _token_in(path, students), fault=f"cannot be read: it {cause}")
-    if work.token not in students:
+        return HandIn(file, _token_in(path, variants), fault=f"cannot be read: it {cause}")
+    if work.token not in variants:
         whose = f"is in the name of {work.student}, but" if work.token else "is practice work, and"
         return HandIn(file, fault=f"{whose} belongs to no variant of this homework")
-    if work.student != students[work.token]:
-        fault = f"is in the name of {work.student}, but is the variant of {students[work.token]}"
+    variant = variants[work.token]
+    owner = variant.assignment.student
+    if work.student not in (owner, *variant.earlier_names):
+        fault = f"is in the name of {work.student}, but is the variant of {owner}"
         return HandIn(file, fault=fault)
     if work.seal != work.due_seal():
         return HandIn(file, work.token, fault="was edited after the lab saved it")
     return HandIn(file, work.token, work)
 
 
-def _token_in(path: Path, students: dict[str, str]) -> str:
+def _token_in(path: Path, variants: dict[str, Variant]) -> str:
     """A file that was cut short still says near its start whose it is."""
     try:
         with path.open("rb") as file:
             start = file.read(4000)
     except OSError:
         return ""
-    return next((token for token in students if token.encode() in start), "")
+    return next((token for token in variants if token.encode() in start), "")

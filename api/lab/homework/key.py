@@ -3,13 +3,20 @@
 from pathlib import Path
 from typing import Literal
 
-from gridmatch.lab.course.workbook import Assignment, Record, read_record
+from gridmatch.lab.course.workbook import Assignment, StrictRecord, read_record
 
 KEY, STUDENTS, HAND_INS, SOLUTIONS = "key.json", "students", "hand-ins", "solutions.csv"
 
 
-class Variant(Record):
-    """``answers`` are by question, and ``pars`` by day of the control room."""
+class Variant(StrictRecord):
+    """One student's homework.
+
+    Attributes:
+        answers: By question.
+        pars: By day of the control room.
+        earlier_names: What the assignment called the student before the class list was corrected.
+            A hand-in may still bear one of them.
+    """
 
     name: str
     id: str
@@ -17,9 +24,10 @@ class Variant(Record):
     assignment: Assignment
     answers: dict[str, float]
     pars: dict[int, float]
+    earlier_names: tuple[str, ...] = ()
 
 
-class Key(Record):
+class Key(StrictRecord):
     format_version: Literal[1] = 1
     lessons: list[int]
     variants: list[Variant]

@@ -14,13 +14,11 @@ from gridmatch.experiments.progress import Progress, silent
 from gridmatch.experiments.saving.folders import write_csv, write_whole
 from gridmatch.lab import own_policy
 from gridmatch.lab.control_room import scoring
-from gridmatch.lab.control_room.day import Day
 from gridmatch.lab.course.syllabus import TOPICS
 from gridmatch.lab.course.topic import POINTS
-from gridmatch.lab.course.workbook import Work
+from gridmatch.lab.course.workbook import StudentWork
 from gridmatch.lab.homework.hand_ins import HandIn, find_hand_ins
 from gridmatch.lab.homework.key import Key, Variant
-from gridmatch.lab.homework.student_code import run_code
 
 # In the folder that is marked: a digest of each table of marks written from it.
 _WRITTEN = ".marks-written"
@@ -64,7 +62,7 @@ def mark(
 def _row(variant: Variant, files: Sequence[HandIn], seconds: float | None) -> dict[str, object]:
     sound = {each.file: each.work for each in files if each.work}
     file = max(sound, key=lambda name: sound[name].saved, default="")
-    work = sound.get(file, Work())
+    work = sound.get(file, StudentWork())
     remarks = [f"{each.file} {each.fault}, so it was not marked." for each in files if each.fault]
     if any(other != work for other in sound.values()):
         remarks.append(f"Of {len(sound)} hand-ins, the last saved was marked.")
@@ -88,32 +86,29 @@ def _row(variant: Variant, files: Sequence[HandIn], seconds: float | None) -> di
             row[f"{column}_score"] = item.score
     row["feedback"] = "\n".join([*remarks, *feedback]) or "Nothing was handed in."
     row["written_answers"] = "\n".join(f"{k}: {text}" for k, text in sorted(work.notes.items()))
-    return row | (
-        {"code": work.code} if own_policy.TOPIC.number in variant.assignment.seeds else {}
-    )
+    if own_policy.TOPIC.number in variant.assignment.seeds:
+        row["code"] = work.code
+    return row
 
 
-def _levels(variant: Variant, work: Work) -> Iterator[Item]:
+def _levels(variant: Variant, work: StudentWork) -> Iterator[Item]:
     for level, days in variant.assignment.days.items():
         name = f"level {level}"
-        plays = {play.day: play for play in work.plays if play.level == level and play.day in days}
         try:
-            replays = {day: Day(play) for day, play in plays.items()}
+            scores = scoring.final_scores(work.plays_of(level, days))
         except ValueError as error:
             yield Item(name, 0, f"the moves cannot be replayed: {error}.")
             continue
-        ended = {day: one.result() for day, one in replays.items() if one.seen is None}
-        scores = {day: scoring.score(level, day, result) for day, result in ended.items()}
         if not scores:
             yield Item(name, 0, "no marked day was played to its end.")
             continue
         best = max(scores, key=lambda day: scores[day] / variant.pars[day])
         score, par = scores[best], variant.pars[best]
-        points = round(POINTS * min(max(score / par, 0), 1), 2)
-        yield Item(name, points, f"you scored {score:.1f}, and par was {par:.1f}.", score)
+        feedback = f"you scored {score:.1f}, and par was {par:.1f}."
+        yield Item(name, scoring.points(score, par), feedback, score)
 
 
-def _answers(variant: Variant, work: Work) -> Iterator[Item]:
+def _answers(variant: Variant, work: StudentWork) -> Iterator[Item]:
     for number, seed in variant.assignment.seeds.items():
         for name, question in TOPICS[number].questions(seed).items():
             given, right = work.answers.get(name), variant.answers[name]
@@ -125,18 +120,23 @@ def _answers(variant: Variant, work: Work) -> Iterator[Item]:
                 yield Item(name, 0, f"{said}, and it is {due}. {question.method}")
 
 
-def _goals(variant: Variant, work: Work, seconds: float | None) -> Iterator[Item]:
+def _goals(variant: Variant, work: StudentWork, seconds: float | None) -> Iterator[Item]:
     if (seed := variant.assignment.seeds.get(own_policy.TOPIC.number)) is None:
         return
     if seconds is None:
         yield from (Item(name, None, "left for your lecturer.") for name in own_policy.GOALS)
         return
-    met = run_code(work.code, seed, seconds) if work.code else "no code was handed in."
+    if not work.code:
+        yield from (Item(name, 0, "no code was handed in.") for name in own_policy.GOALS)
+        return
+    tried = own_policy.attempt(own_policy.TOPIC.site(seed), work.code, seconds)
     for name, goal in own_policy.GOALS.items():
-        if isinstance(met, str):
-            yield Item(name, 0, met)
+        if tried.result is None:
+            yield Item(name, 0, tried.report)
+        elif name in tried.goals_met():
+            yield Item(name, POINTS, "met.")
         else:
-            yield Item(name, POINTS * met[name], "met." if met[name] else f"not met. {goal.hint}")
+            yield Item(name, 0, f"not met. {goal.hint}")
 
 
 def check_marks_file(path: Path, folder: Path) -> None:

@@ -22,6 +22,11 @@ class Student:
     name: str
     id: str = ""
 
+    @property
+    def plain_id(self) -> str:
+        """The id without what a spreadsheet or a typist may change: leading zeros, and case."""
+        return self.id.casefold().lstrip("0") or self.id[:1]
+
     def __str__(self) -> str:
         return f"{self.name} ({self.id})" if self.id else self.name
 
@@ -54,7 +59,12 @@ def read_roster(path: Path) -> tuple[list[Student], list[str]]:
     student, count = Counter(students).most_common(1)[0]
     if count > 1:
         raise ValueError(f"{path} lists {student} twice; a column headed id tells namesakes apart")
-    return students, [f"{path} is not UTF-8, so check the accents in the names"] * guessed
+    by_id: dict[str, Student] = {}
+    for student in students:
+        if student.id and (first := by_id.setdefault(student.plain_id, student)) != student:
+            raise ValueError(f"{path} gives the same id to {first} and {student}; keep one of them")
+    warnings = [f"{path} is not UTF-8, so check the accents in the names"] if guessed else []
+    return students, warnings
 
 
 def _columns(row: list[str]) -> dict[str, int]:

@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from gridmatch.lab.course.topic import Question, Topic, pick
 from gridmatch.lab.course.workbook import Assignment, slug
 from gridmatch.lab.folder import ASSIGNMENT, SHIPPED, lessons_in
 from gridmatch.lab.homework.key import HAND_INS, KEY, SOLUTIONS, STUDENTS, Key, Variant, read_key
+from gridmatch.lab.homework.matching import match_students
 from gridmatch.lab.homework.roster import Student
 
 # A by-hand question has only so many answers, so a larger class must repeat some.
@@ -25,7 +27,7 @@ DISTINCT = 30
 MARKED_DAYS = 2
 _TRIES = 5000
 _INSTRUCTIONS = """\
-Homework for {student}
+This is your own copy of the homework. The first page of the lab gives your name, and a checklist.
 
 1. Install gridmatch with its extra "lab", in the version that your lecturer names.
 2. In this folder, run:  gridmatch lab .
@@ -39,34 +41,59 @@ Your sites, days and figures are yours alone, so another student's answers will 
 """
 
 
+@dataclass(frozen=True)
+class Enrolment:
+    """What a class list changed: new variants, corrected names or ids, and who is not on it."""
+
+    added: list[Variant]
+    corrected: list[Variant]
+    unlisted: list[Variant]
+
+
 def set_homework(
     students: Sequence[Student],
     out: Path,
     lessons: Sequence[int] | None = None,
     seed: int | None = None,
     progress: Progress = silent,
-) -> list[Variant]:
-    """Give a variant to each student who has none in ``out`` yet, and return those.
+) -> Enrolment:
+    """Give a variant to each student who has none in ``out`` yet.
 
-    Variants that are there already never change, since students may be at work on them.
+    Variants that are there already keep their sites, days and folders, since students may be at
+    work on them. Only a name or an id is corrected.
     """
     check_destination(out, "homework")
     key = _key_in(out, lessons)
-    known = {Student(each.name, each.id) for each in key.variants}
+    known = match_students(students, key.variants)
+    unlisted = [variant for variant in key.variants if variant not in known.values()]
+    corrected = [variant for student, variant in known.items() if _correct(variant, student)]
     newcomers = [student for student in students if student not in known]
     salt = secrets.token_hex() if seed is None else seed
     for done, student in enumerate(newcomers):
         progress("Drawing and checking variants", done, len(newcomers))
         key.variants.append(_draw(student, key, salt))
-    added = key.variants[len(known) :]
-    kept = Manifest.of(out).files - {KEY, SOLUTIONS}
+    added = key.variants[len(known) + len(unlisted) :]
+    renamed = {f"{STUDENTS}/{variant.folder}/{ASSIGNMENT}": variant for variant in corrected}
+    kept = Manifest.of(out).files - {KEY, SOLUTIONS, *renamed}
     with result_folder(out, "homework", tuple(kept)) as new:
         (new / KEY).write_text(key.model_dump_json(indent=1) + "\n", encoding="utf-8")
         write_csv(pd.DataFrame(_solutions(key)), new / SOLUTIONS)
         for variant in added:
             _write_copy(variant, key.lessons, new / STUDENTS / variant.folder)
+        for name, variant in renamed.items():
+            _write_assignment(variant, new / name)
     (out / HAND_INS).mkdir(exist_ok=True)
-    return added
+    return Enrolment(added, corrected, unlisted)
+
+
+def _correct(variant: Variant, student: Student) -> bool:
+    """Give a variant the name on the list, and an id if it had none. Returns whether it changed."""
+    listed = Student(student.name, variant.id or student.id)
+    if listed == Student(variant.name, variant.id):
+        return False
+    variant.earlier_names += (variant.assignment.student,)
+    variant.name, variant.id, variant.assignment.student = listed.name, listed.id, str(listed)
+    return True
 
 
 def _key_in(out: Path, lessons: Sequence[int] | None) -> Key:
@@ -110,12 +137,14 @@ def _draw(student: Student, key: Key, salt: object) -> Variant:
 def _find_seed(
     topic: Topic[Any], whose: object, others: Sequence[Variant]
 ) -> tuple[int, dict[str, float]]:
-    """A seed on which the lesson's point holds, and whose answers are its own."""
+    """A seed on which the lesson's point holds, and whose answers no neighbour or slip shares."""
     for attempt in range(_TRIES):
         seed = pick(range(1, 10**9), whose, topic.number, attempt)
         questions = topic.questions(seed)
         answers = _own_answers(questions, others)
-        if answers is not None and topic.holds(topic.site(seed)):
+        if answers is None or not topic.holds(topic.site(seed)):
+            continue
+        if all(question.exposes_mistakes() for question in questions.values()):
             return seed, answers
     raise ValueError(f"found no fresh variant of lesson {topic.number} in {_TRIES:,} tries")
 
@@ -127,7 +156,7 @@ def _own_answers(
     answers = {}
     for name, question in questions.items():
         right = answers[name] = float(question.answer())
-        near = (abs(right - other.answers[name]) <= 2.01 * question.within for other in others)
+        near = (question.could_confuse(right, other.answers[name]) for other in others)
         if right < 20 * question.within or any(near):
             return None
     return answers
@@ -154,11 +183,14 @@ def _solutions(key: Key) -> Iterator[dict[str, object]]:
         yield {"student": "(all)", "question": f"{number} explain", "method": explanation}
 
 
+def _write_assignment(variant: Variant, path: Path) -> None:
+    path.parent.mkdir(parents=True)
+    path.write_text(variant.assignment.model_dump_json(indent=1) + "\n", encoding="utf-8")
+
+
 def _write_copy(variant: Variant, lessons: Sequence[int], folder: Path) -> None:
-    folder.mkdir(parents=True)
-    given = variant.assignment
-    (folder / ASSIGNMENT).write_text(given.model_dump_json(indent=1) + "\n", encoding="utf-8")
-    (folder / "README.txt").write_text(_INSTRUCTIONS.format(student=given.student), "utf-8")
-    for number, lesson in enumerate(lessons_in(SHIPPED), start=1):
-        if number in lessons:
+    _write_assignment(variant, folder / ASSIGNMENT)
+    (folder / "README.txt").write_text(_INSTRUCTIONS, encoding="utf-8")
+    for lesson in lessons_in(SHIPPED):
+        if lesson.number in lessons:
             (folder / lesson.path.name).write_bytes(lesson.path.read_bytes())

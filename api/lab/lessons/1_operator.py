@@ -24,26 +24,16 @@ def _():
 
 @app.cell(hide_code=True)
 def _(mo):
-    mo.md("""
-    **1. Be the operator.** Run this synthetic site for a day. New to it? Read the page below
-    first.
-    """)
-
-
-@app.cell
-def _(ControlRoom, sheet):
-    room = ControlRoom(sheet.workbook)
-    room
-
-
-@app.cell(hide_code=True)
-def _(mo):
     mo.md(r"""
+    # 1. Be the operator
+
+    Read this once, predict, and then run a synthetic site in [the control room](#the-control-room).
+
     ## The idea
 
-    A **microgrid** is a site with its own solar panels (PV) and one connection to the utility. The
-    picture above is its **one-line diagram**: power flows from the utility, through a transformer
-    on each **feeder**, to the buildings. Each building or string of PV modules is a **node**.
+    A **microgrid** is a site with its own solar panels (PV) and one connection to the utility. Its
+    **one-line diagram** shows power flowing from the utility, through a transformer on each
+    **feeder**, to the buildings. Each building or string of PV modules is a **node**.
 
     To **curtail** a node is to make it use or produce less. A node offers only a few fixed steps,
     its **strategies**: a building can raise its thermostats, slow its fans or cycle its plant, and
@@ -53,6 +43,11 @@ def _(mo):
     You decide on a forecast. Then the truth arrives, and **settlement** balances the site by
     force: load beyond the utility's limit is cut off (**unserved**), and PV that nobody can take
     is **spilled**. All money is in dollars. An hour at 1 kW is 1 kWh, so here the two read alike.
+
+    The forecast is never exact, so it comes with a **band**: the range in which the forecaster
+    expects the truth to fall four times in five. If the forecast is 460 kWh, the band 440 to 480
+    and the limit 400, expect to have to cut between 40 and 80 kWh. A wide band is a doubtful
+    forecast. The chart shades the band, and a thin line shows it on the bar of the need.
 
     ## The equation
 
@@ -85,9 +80,17 @@ def _(sheet):
 @app.cell(hide_code=True)
 def _(mo):
     mo.md("""
+    ## The control room
+
     Play level 1 on two practice days, aiming differently, and read each debrief. Then try the
     other levels.
     """)
+
+
+@app.cell
+def _(ControlRoom, sheet):
+    room = ControlRoom(sheet.workbook, after=sheet.prediction)
+    room
 
 
 @app.cell

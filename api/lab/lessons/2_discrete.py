@@ -58,7 +58,7 @@ def _(mo):
     ## Predict, try, explain
 
     These are your five synthetic buildings in their busiest hour, with each strategy's kWh and
-    cost. GTR raises the thermostats, VFD slows the fans, and DUTY cycles the plant.
+    cost. As in lesson 1, a building can raise its thermostats, slow its fans or cycle its plant.
     """)
 
 

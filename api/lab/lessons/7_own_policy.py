@@ -33,6 +33,8 @@ def _(mo):
     In lesson 1 you chose by hand. A **policy** is that choice written down: a class whose method
     `decide` is given what an operator knows at the start of an hour. It returns a strategy number
     for each **node**, that is, for each building and PV string. Strategy 0 is normal running.
+    From 1 to 5, a building's are thermostats, fans, cycling, thermostats + fans, and all three. A
+    string's are 1/8 off, 1/4 off, 1/2 off, 3/4 off and all off.
 
     - `seen.need_kwh[0]` is this hour's forecast need: positive to cut load, negative to cut PV.
     - `seen.site.buildings` and `seen.site.strings` are the numbers of each side's nodes.
@@ -53,7 +55,7 @@ def _(mo):
 
     ## A worked example
 
-    The code below gives every building its first strategy whenever the need is positive. If those
+    The code below raises every building's thermostats whenever the need is positive. If those
     cut 10, 1 and 13 kWh, it cuts 24 kWh whether the need is 5 or 90. At a need of 90 it leaves 66
     kWh unserved, which costs 660 dollars. It never touches the PV.
 
@@ -79,7 +81,7 @@ def _(mo):
     mo.md("""
     Your class `Mine` runs a synthetic site for three days. It is first checked on other sites: for
     valid commands, repeating itself, not peeking at the future and resetting cleanly. The code
-    runs on this computer, with your rights.
+    runs on this computer, with your rights, and is stopped after 30 seconds.
     """)
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from lab_pages import button, click, reply_to_next_dialog, step
 
 from gridmatch.experiments.bench.browser import (
     browser_page,
@@ -42,32 +43,29 @@ def page(homework):
     assert outside == []
 
 
-def button(page, name):
-    return page.get_by_role("button", name=name).first
-
-
-def click(page, *names):
-    for name in names:
-        button(page, name).click()
-        settle(page)
+def open_room(page):
+    open_lesson(page, 1)
+    predict(page)
+    page.locator(".room header").wait_for()
 
 
 def play_until(page, words):
     """Half the PV off in a surplus, and the laboratory's fans slowed in a shortage."""
     while not page.get_by_text(words).count():
+        click(page, "All normal")
         if button(page, "Skip quiet hours").is_enabled():
             click(page, "Skip quiet hours")
             continue
         need = page.locator(".gauge b").first.inner_text()
-        for node, way, step in (("pv-001", "up", "1/2 off"), ("lab-003", "down", "^fans")):
-            click(page, node, re.compile(step.replace("/", ".")) if way in need else "normal")
-        box = button(page, "Run this hour").bounding_box()
-        assert box["y"] + box["height"] < 660  # a browser's own bars take the rest of 768
+        if "PV" in need:
+            step(page, "pv-001", "1/2 off").check()
+        elif "load" in need:
+            step(page, "lab-003", "fans").check()
         click(page, "Run this hour")
 
 
 def test_lesson_one_is_played_reloaded_handed_in_and_marked_as_it_was_scored(page, homework, cli):
-    open_lesson(page, 1)
+    open_room(page)
     click(page, "For marks: 2 left")
     play_until(page, re.compile(r"It is 1[2-9]:00"))
     before = page.locator(".room header").inner_text()
@@ -82,16 +80,55 @@ def test_lesson_one_is_played_reloaded_handed_in_and_marked_as_it_was_scored(pag
     saved.value.save_as(homework[0] / "hand-ins" / saved.value.suggested_filename)
     assert cli("homework", "mark", homework[0], "--out", homework[0] / "marks.csv").status == 0
     assert pd.read_csv(homework[0] / "marks.csv")["level_1_score"].tolist() == [score]
+    page.get_by_role("link", name="All lessons").click()
+    assert f"the score that counts is {score}" in page.locator("section").first.inner_text()
 
 
 def test_the_control_room_is_worked_by_keyboard(page):
-    open_lesson(page, 1)
+    open_room(page)
     click(page, "2. Battery")
-    button(page, "holds 30").focus()
-    for key in ("Enter", "Tab", "Enter"):  # to the battery's choice "rest", and on to the next
+    step(page, "pv-002", "normal").focus()
+    for key in ("Tab", "ArrowRight", "ArrowRight", "ArrowLeft"):
         page.keyboard.press(key)
-        settle(page)
-    assert "giving 20 kW" in button(page, "holds 30").inner_text()
+    settle(page)
+    assert "giving 20 kW" in page.locator("gm-oneline .utility").inner_text()
+    page.keyboard.press("Enter")
+    settle(page)
+    assert "holds 8.9 of" in page.locator("gm-oneline .utility").inner_text()
+    assert step(page, "battery", "give 20").evaluate("radio => radio.matches(':focus:checked')")
+
+
+def test_neither_a_plan_nor_a_half_played_day_is_dropped_without_asking(page):
+    def clock():
+        return page.locator(".room header big").first.inner_text()
+
+    open_room(page)
+    click(page, "3. Event", "Run this hour")
+    step(page, "lab-003", "fans").check()
+    settle(page)
+    for name, words in (("Skip quiet hours", "drops the plan"), ("New day", "Abandon it?")):
+        before, asked = clock(), reply_to_next_dialog(page, agree=False)
+        click(page, name)
+        assert words in asked[0] and clock() == before
+        reply_to_next_dialog(page, agree=True)
+        click(page, name)
+        assert clock() != before and step(page, "lab-003", "normal").is_checked()
+
+
+def test_the_control_room_fits_a_small_screen_and_fills_a_projector(page):
+    open_room(page)
+    click(page, "4. Outage")
+    while not page.get_by_text("OUTAGE:").count():
+        click(page, "Run this hour")
+    # A browser's own bars leave about 660 of 768 pixels.
+    for width, height in ((1024, 660), (1366, 660), (1920, 1080)):
+        page.set_viewport_size({"width": width, "height": height})
+        head, desk = (part.bounding_box() for part in page.locator(".room").all())
+        assert 0.85 * height < desk["y"] + desk["height"] - head["y"] <= height
+        assert 0.9 * width < desk["width"] and desk["x"] + desk["width"] <= width
+    texts = page.locator("h1, h2, .paragraph, .gm p, .gm button, gm-oneline b")
+    faces = texts.evaluate_all("all => all.map(each => getComputedStyle(each).fontFamily)")
+    assert {face.split(",")[0] for face in faces} == {'"DejaVu Sans"'}
 
 
 def test_a_slider_changes_the_plot_and_an_answer_survives_a_reload(page):
@@ -113,11 +150,39 @@ def test_a_slider_changes_the_plot_and_an_answer_survives_a_reload(page):
     page.get_by_text("Right.").wait_for()
 
 
+def test_the_controls_stay_in_sight_beside_the_last_of_their_results(page):
+    page.set_viewport_size({"width": 1024, "height": 660})
+    open_lesson(page, 5)
+    predict(page)
+    page.locator(".gm table").evaluate("table => table.scrollIntoView({block: 'end'})")
+    assert page.get_by_role("slider").first.bounding_box()["y"] >= 0
+
+
 def test_a_students_code_is_run_and_its_fault_shown(page):
     open_lesson(page, 7)
     page.get_by_label("Your policy").fill("class Mine:\n    def decide(self, seen): return 1 / 0")
     click(page, "Run my policy")
     page.get_by_text("division by zero (your code, line 2)").wait_for()
+
+
+def test_the_editor_indents_numbers_its_lines_and_goes_back_to_the_starter(page):
+    open_lesson(page, 7)
+    box = page.get_by_label("Your policy")
+    box.fill("")
+    box.press_sequentially("if a:\nb\n")
+    box.press("Shift+Tab")
+    box.press("c")
+    assert box.input_value() == "if a:\n    b\nc"
+    box.press("Control+a")
+    box.press("Tab")
+    assert box.input_value() == "    if a:\n        b\n    c"
+    assert page.locator(".code-box pre").inner_text().split() == ["1", "2", "3"]
+    for key in ("Escape", "Tab"):
+        page.keyboard.press(key)
+    assert button(page, "Run my policy").evaluate("button => button.matches(':focus')")
+    reply_to_next_dialog(page, agree=True)
+    click(page, "Back to the starter")
+    assert box.input_value().startswith("import gridmatch as gm")
 
 
 def test_a_lesson_from_the_first_release_is_still_live(page):

@@ -69,6 +69,21 @@ def test_mistakes_are_named(cli, tmp_path, monkeypatch):
             assert words in done.err
 
 
+def test_the_editor_is_marimos_own_command_and_gives_its_status(cli, tmp_path, monkeypatch):
+    def marimo(**_):
+        arguments.extend(sys.argv[1:])
+        raise SystemExit(3)
+
+    arguments = []
+    monkeypatch.setattr(os, "environ", os.environ.copy())
+    monkeypatch.setattr(sys, "argv", ["gridmatch"])
+    monkeypatch.setattr("marimo._cli.cli.main", marimo)
+    cli("lab", "--copy", tmp_path)
+    assert cli("lab", tmp_path, "--edit", "--no-browser", "--port", 2999).status == 3
+    assert arguments[:4] == ["edit", str(tmp_path), "--host", "127.0.0.1"]
+    assert {"--token", "--headless", "2999"} <= set(arguments)
+
+
 def test_a_missing_extra_gives_the_install_command(cli, monkeypatch):
     for name in [name for name in sys.modules if name.startswith("gridmatch.lab")]:
         monkeypatch.delitem(sys.modules, name)

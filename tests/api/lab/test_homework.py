@@ -11,9 +11,11 @@ pytest.importorskip("marimo")
 
 from gridmatch.lab.control_room import levels, scoring
 from gridmatch.lab.course.syllabus import TOPICS
-from gridmatch.lab.course.workbook import Move, Play, Work, Workbook
+from gridmatch.lab.course.topic import Question, Topic
+from gridmatch.lab.course.workbook import Move, Play, StudentWork, Workbook
 from gridmatch.lab.homework import setting
-from gridmatch.lab.homework.key import read_key
+from gridmatch.lab.homework.key import Variant, read_key
+from gridmatch.lab.homework.matching import match_students
 from gridmatch.lab.homework.roster import Student, read_roster
 from gridmatch.lab.runs import outcome
 
@@ -54,6 +56,11 @@ def assert_apart(variants):
         for number, seed in one.assignment.seeds.items():
             for name, question in TOPICS[number].questions(seed).items():
                 assert abs(one.answers[name] - other.answers[name]) > 2 * question.within
+    for variant in variants:
+        for number, seed in variant.assignment.seeds.items():
+            for name, question in TOPICS[number].questions(seed).items():
+                wrong = question.mistakes().values()
+                assert not any(question.accepts(each, variant.answers[name]) for each in wrong)
 
 
 def test_thirty_variants_differ_and_no_students_copy_holds_an_answer(course):
@@ -77,6 +84,60 @@ def test_variants_of_every_lesson_differ_and_their_days_are_about_as_hard(course
     assert len(pars) == 16 and 65 <= min(pars) < max(pars) <= 95
 
 
+def test_no_variant_is_drawn_in_which_a_likely_mistake_gives_the_right_answer(course, monkeypatch):
+    def ask(site, seed):
+        right = seed % 10_000
+        wrong = right + seed % 2
+        return [Question("?", lambda: right, "", "", mistakes=lambda: {"a slip": wrong})]
+
+    monkeypatch.setitem(TOPICS, 2, Topic(2, str, ask, "", lambda site: True))
+    assert all(variant.assignment.seeds[2] % 2 for variant in course("2", *"ABCDEFGHIJ"))
+
+
+def test_a_corrected_name_keeps_its_variant_and_its_hand_in(cli, course):
+    ada, bo = course("2", "name,id", "Adda,007", "Bo,8")
+    hand_in(ada, answers=ada.answers)
+    corrected, same = course("2", "name,id", "Bo,8", "Ada,7")
+    assert same == bo and (corrected.name, corrected.id) == ("Ada", "007")
+    given = Workbook(Path("hw/students", ada.folder)).assignment
+    assert given == ada.assignment.model_copy(update={"student": "Ada (007)"})
+    done = cli("homework", "mark", "hw")
+    assert [line.split() for line in done.out.splitlines() if "Ada" in line] == [
+        ["Ada", "007", "4", "4", "marked"]
+    ]
+    assert len(pd.read_csv("marks.csv")) == 2
+    Path("class.txt").write_text("name,id\nAda L,007\n")
+    done = cli("homework", "new", "--students", "class.txt", "--out", "hw")
+    assert "Ada (007) is now Ada L (007)" in done.out and "Bo (8) is not on this list" in done.err
+
+
+@pytest.mark.parametrize(
+    ("before", "now", "due"),
+    [
+        (["A"], ["A 1"], [0]),
+        (["A 1"], ["A"], [0]),
+        (["A x@y"], ["B X@Y"], [0]),
+        (["A 1"], ["A 2", "A 1"], [None, 0]),
+        (["A 1"], ["A 2"], [None]),
+        (["A 1", "B 1"], ["B 1"], [1]),
+        (["A 1", "B 2"], ["B 1", "A 2"], "was that of A"),
+        (["A"], ["A 1", "A 2"], "namesakes"),
+    ],
+)
+def test_a_changed_class_list_is_matched_to_the_variants_or_refused(before, now, due):
+    students = [Student(*text.split()) for text in now]
+    variants = [
+        Variant.model_construct(**vars(Student(*text.split())), folder=place)
+        for place, text in enumerate(before)
+    ]
+    if isinstance(due, str):
+        with pytest.raises(ValueError, match=due):
+            match_students(students, variants)
+    else:
+        found = match_students(students, variants)
+        assert [found[each].folder if each in found else None for each in students] == due
+
+
 def test_bad_files_are_reported_and_the_others_still_marked(cli, course):
     names = ("Ada", "=SUM(A1)", "Zoë Ng", "Cut", "Edit", "Copy", "Late", "../Ada")
     ada, formula, zoe, cut, edit, copy, *_ = course("2", *names)
@@ -89,7 +150,9 @@ def test_bad_files_are_reported_and_the_others_still_marked(cli, course):
     edited = hand_in(edit, answers={"2a": 77.25})
     edited.write_text(edited.read_text().replace("77.25", str(edit.answers["2a"])))
     hand_in(copy, answers=ada.answers)
-    renamed = Work.model_validate_json(honest.read_text()).model_copy(update={"student": "Late"})
+    renamed = StudentWork.model_validate_json(honest.read_text()).model_copy(
+        update={"student": "Late"}
+    )
     Path("hw/hand-ins/late.json").write_text(renamed.text())
     Path("hw/hand-ins/essay.pdf").write_bytes(b"%PDF\0\1")
     Path("hw/hand-ins/deep.json").write_text("[" * 100_000)
@@ -192,7 +255,12 @@ def test_a_class_list_is_read_as_people_save_it(tmp_path, text, students):
 
 @pytest.mark.parametrize(
     ("text", "words"),
-    [("Ng, Zoë\n", "more columns"), ("Bo\nBo\n", "twice"), ("name\n", "0 students")],
+    [
+        ("Ng, Zoë\n", "more columns"),
+        ("Bo\nBo\n", "twice"),
+        ("name\n", "0 students"),
+        ("name,id\nBo,1\nCy,1", "same id"),
+    ],
 )
 def test_an_unclear_class_list_is_refused(tmp_path, text, words):
     (tmp_path / "class.csv").write_text(text, encoding="utf-8")

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from lab_student import SOLUTION
 
 import gridmatch as gm
 
@@ -24,10 +23,9 @@ from gridmatch.lab import (
     views,
     voltage,
 )
-from gridmatch.lab.course.editor import Editor
 from gridmatch.lab.course.panel import Panel
 from gridmatch.lab.course.syllabus import TOPICS
-from gridmatch.lab.course.worksheet import Prediction, Worksheet
+from gridmatch.lab.course.worksheet import Prediction
 from gridmatch.lab.folder import SHIPPED, lessons_in
 
 LESSONS = lessons_in(SHIPPED)
@@ -45,7 +43,7 @@ def cells(path):
 
 
 def test_there_are_nine_lessons_each_with_a_goal_and_a_topic():
-    assert [int(lesson.title[0]) for lesson in LESSONS] == list(TOPICS) == list(range(1, 10))
+    assert [lesson.number for lesson in LESSONS] == list(TOPICS) == list(range(1, 10))
     assert all(lesson.goal for lesson in LESSONS)
 
 
@@ -67,6 +65,10 @@ def test_a_lesson_teaches_and_then_marks_its_questions(number):
         for off, verdict in ((1.5, "Not yet"), (-1.5, "Not yet"), (0.9, "Right.")):
             panel.answer(name, question.answer() + off * question.within)
             assert verdict in next(part for part in panel.draw() if f"<b>{name}." in part)
+        assert len(question.mistakes()) >= 2 and question.exposes_mistakes()
+        for words, wrong in question.mistakes().items():
+            panel.answer(name, wrong)
+            assert "Not yet. That is" in "".join(panel.draw()), words
 
 
 @pytest.mark.slow
@@ -169,39 +171,13 @@ def test_what_the_lessons_say_is_what_the_simulator_finds():
     assert bare.metrics["cvar95_daily_unserved_kwh"] == pytest.approx(worst_two)
 
 
-def test_the_hints_of_lesson_seven_lead_to_its_goals_and_saved_code_waits_to_be_run():
-    def met(margin):
-        editor.run(SOLUTION.replace("MARGIN", str(margin)))
-        return editor.draw()[-1].count("Right.")
-
-    editor = Editor(Worksheet(own_policy.TOPIC), "")
-    assert (met(0), met(20)) == (2, 3)
-    reloaded = Editor(Worksheet(own_policy.TOPIC), "")
-    assert "net_kwh + 20" in reloaded.draw()[0] and reloaded.attempt is None
-
-
-@pytest.mark.parametrize(
-    ("code", "words"),
-    [
-        ("class Mine(:", "SyntaxError"),
-        ("x = 1", "class named Mine"),
-        ("class Mine: pass", "no decide"),
-        ("raise SystemExit", "exit()"),
-        ("class Mine:\n  def decide(self, seen): return [0]", "must return a gridmatch.Command"),
-        ("class Mine:\n  def decide(self, seen):\n    while True: pass", "endless loop"),
-    ],
-)
-def test_faulty_code_gets_a_reason(code, words):
-    attempt = own_policy.attempt(own_policy.SITE, code, seconds=0.3 if "while" in code else 600)
-    assert attempt.result is None
-    assert words in attempt.report
-    assert "Not yet" in attempt.beats("none", "cost", 9, hint="", why="").text
-
-
-def test_what_a_student_prints_is_shown_as_text():
-    page = own_policy.attempt(own_policy.SITE, "print('<b>'); 1 / 0").view().text
-    assert "&lt;b&gt;" in page
-    assert "<b>" not in page + views.note("<b>").text
+def test_the_lessons_call_the_strategies_by_the_same_names():
+    site = runs.prepared(own_policy.SITE)[0].site
+    lesson = " ".join(LESSONS[6].path.read_text().replace(", and ", ", ").split())
+    names = [views.strategy_name(name) for name in site.strategy_names[site.buildings[0]][1:]]
+    assert ", ".join(names) in lesson
+    table = discrete.Peak(discrete.SITE).menus().text
+    assert all(name in table for name in names[:3]) and "GTR" not in table
 
 
 def test_the_worked_example_of_lesson_two_is_what_the_solvers_do():

@@ -1,11 +1,13 @@
 import json
 
 import pytest
+from hypothesis import given, strategies
 
 pytest.importorskip("marimo")
 
 from gridmatch.lab.control_room.questions import TOPIC
 from gridmatch.lab.course import workbook
+from gridmatch.lab.course.answers import read_answer
 from gridmatch.lab.course.workbook import Workbook
 from gridmatch.lab.course.worksheet import Worksheet
 
@@ -27,11 +29,46 @@ def test_a_wrong_answer_is_not_told_which_way_it_is_wrong(tmp_path):
     assert "finite" in press(panel, "answer", name="1a", value="nan")
 
 
+@given(
+    strategies.integers(-(10**9), 10**9), strategies.sampled_from([",.", ".,", " ,", "'.", "_,"])
+)
+def test_an_answer_is_read_with_any_countrys_marks(cents, marks):
+    typed = f"{cents / 100:,.2f}".translate(str.maketrans(",.", marks)).replace("_", "")
+    assert read_answer(typed) == cents / 100
+
+
+@pytest.mark.parametrize(
+    ("typed", "number"),
+    [(" $1,401.32 ", 1401.32), ("0,222", 0.222), ("1.401", 1.401), ("\u22123,5 kWh", -3.5)],
+)
+def test_an_answer_may_carry_its_unit(typed, number):
+    assert read_answer(typed, "kWh") == number
+
+
+@pytest.mark.parametrize(
+    ("typed", "words"),
+    [("1,401", "1401 or 1.401"), *((text, "one finite") for text in ("1,2,3", "17 4", "1e999"))],
+)
+def test_an_unclear_answer_is_not_saved_and_the_last_one_stands(tmp_path, typed, words):
+    panel = sheet(tmp_path).questions()
+    panel.answer("1a", "174,05")
+    page = press(panel, "answer", name="1a", value=typed)
+    assert words in page and "still 174.05" in page and "Saved as" not in page
+    assert Workbook(tmp_path).read().answers == {"1a": 174.05}
+
+
+def test_an_older_window_does_not_write_over_a_newer_explanation(tmp_path):
+    older, newer = (sheet(tmp_path).explain("Why?") for _ in range(2))
+    press(newer, "draft", text="a long and careful answer")
+    assert "another window" in press(older, "draft", text="a")
+    assert Workbook(tmp_path).read().notes == {"1 explained": "a long and careful answer"}
+
+
 def test_homework_is_saved_and_not_judged(tmp_path):
     (tmp_path / "assignment.json").write_text(json.dumps({"student": "<i>", "seeds": {1: 7}}))
     right, panel = TOPIC.questions(7)["1a"].answer(), sheet(tmp_path).questions()
     pages = [press(panel, "answer", name="1a", value=value) for value in (0, right)]
-    assert all("Saved." in page and "Right" not in page and "<i>" not in page for page in pages)
+    assert all("Saved as" in page and "Right" not in page and "<i>" not in page for page in pages)
     assert Workbook(tmp_path).read().answers == {"1a": right}
 
 
