@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from gridmatch.forecasting.regression import RegressionForecaster as RegressionForecaster
     from gridmatch.sim.grid.network import RadialNetwork as RadialNetwork
     from gridmatch.sim.grid.wiring import VoltWatt as VoltWatt
+    from gridmatch.sim.linear import LinearProgram as LinearProgram
     from gridmatch.sim.policy import Command as Command
     from gridmatch.sim.policy import Observation as Observation
     from gridmatch.sim.policy import Policy as Policy

@@ -3,15 +3,15 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
-Role = Literal["planned", "recourse", "buffer"]
+from gridmatch.sim.arrays import Bools as Bools
+from gridmatch.sim.arrays import Floats as Floats
+from gridmatch.sim.arrays import Ints as Ints
+from gridmatch.sim.devices.battery import Battery as Battery
 
 
 def _frozen(array: NDArray[Any]) -> NDArray[Any]:
@@ -31,31 +31,6 @@ class _ReadOnly:
         """Copying or pickling an array makes it writable again."""
         vars(self).update(state)
         self.__post_init__()
-
-
-@dataclass(frozen=True)
-class Battery:
-    """Storage as in thesis 3.5. Any battery follows commands; its role says what else it does.
-
-    ``planned`` moves only on command. ``recourse`` also takes, in settlement, what would break a
-    limit. ``buffer`` takes all the site's imbalance before the utility does.
-
-    Each kWh discharged costs ``wear_per_kwh``. As each interval ends, the battery loses charge at
-    the rate of the share ``loss_per_hour``.
-    """
-
-    name: str
-    capacity_kwh: float
-    charge_kw: float
-    discharge_kw: float
-    initial_kwh: float = 0.0
-    reserve_kwh: float = 0.0
-    charge_efficiency: float = 1.0
-    discharge_efficiency: float = 1.0
-    role: Role = "planned"
-    feeder: int = 0
-    wear_per_kwh: float = 0.0
-    loss_per_hour: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -81,17 +81,6 @@ class Plant:
             self.disturbed, hours = True, self.site.step_hours
             warm(part, hours, comfort.time_constant_hours / hours, output, nodes, feeders, row)
 
-    def possible_flow(self, flow: float) -> float:
-        """The nearest to ``flow`` that the batteries together could keep up for an interval."""
-        each = self.batteries
-        room = (each["capacity"] - self.stored) / each["charge_efficiency"]
-        held = self.stored * each["discharge_efficiency"]
-        least, most = (
-            -np.minimum(each["charge_rate"], room),
-            np.minimum(each["discharge_rate"], held),
-        )
-        return float(min(max(flow, least.sum()), most.sum()))
-
     def seconds_to_band(self) -> Floats:
         """How long each building could go on as it is before it leaves its comfort band."""
         site, output = self.site, self._output[self._second // self._step]

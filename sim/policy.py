@@ -14,6 +14,7 @@ from gridmatch.forecasting.base import Forecast
 from gridmatch.sim.assets import Bools, Floats, Ints, Site
 from gridmatch.sim.billing import Peak
 from gridmatch.sim.delivery import DeliveryWatch
+from gridmatch.sim.devices.battery import BatteryState
 from gridmatch.sim.grid.wiring import GridView, VoltWatt
 
 
@@ -115,6 +116,15 @@ class Observation:
     def time(self) -> pd.Timestamp:
         """The start of this interval, in local time."""
         return self.start + pd.Timedelta(minutes=self.interval * self.site.step_minutes)
+
+    @cached_property
+    def batteries(self) -> tuple[BatteryState, ...]:
+        """Each battery as it is now, with the flows open to it and its linear model."""
+        site, online = self.site, (self.feeder_online & self.utility_online).tolist()
+        return tuple(
+            battery.state(stored, site.step_hours, in_outage=not online[battery.feeder])
+            for battery, stored in zip(site.batteries, self.stored_kwh.tolist(), strict=True)
+        )
 
     @cached_property
     def net_kwh(self) -> Floats:

@@ -12,6 +12,7 @@ from typing import Any
 from numba import njit
 from numba.extending import register_jitable
 
+from gridmatch.sim.devices.battery import drawn, flow_range
 from gridmatch.sim.state import BUFFER, PLANNED, RECOURSE, Records
 
 _ANY_FEEDER = -1
@@ -97,10 +98,7 @@ def _limit_distributors(feeders: Records) -> float:
 def _follow_commands(part: float, batteries: Records, feeders: Records, row: Any) -> None:
     """Each battery does as it was told, as far as its ratings and its charge allow."""
     for battery in batteries:
-        room = (battery.capacity - battery.stored) / battery.charge_efficiency
-        held = battery.stored * battery.discharge_efficiency
-        battery.least_flow = -min(battery.charge_rate, room / part)
-        battery.most_flow = min(battery.discharge_rate, held / part)
+        battery.least_flow, battery.most_flow = flow_range(battery, part)
         battery.flow = _within(battery.ordered, battery.least_flow, battery.most_flow)
         feeders[battery.feeder].net -= battery.flow
         row.ordered_discharge_kwh += part * battery.flow
@@ -190,14 +188,12 @@ def _trade(part: float, exchange: float, utility: Any, row: Any) -> None:
 def _store(part: float, batteries: Records, row: Any) -> None:
     """The flows, now final, fill or empty the batteries."""
     for battery in batteries:
-        battery.discharged += part * battery.flow
-        if battery.flow > 0:
-            row.discharge_kwh += part * battery.flow
-            row.wear_cost += part * battery.flow * battery.wear_per_kwh
-            battery.stored -= part * battery.flow / battery.discharge_efficiency
-        else:
-            row.charge_kwh -= part * battery.flow
-            battery.stored -= part * battery.flow * battery.charge_efficiency
+        kwh = part * battery.flow
+        battery.discharged += kwh
+        row.discharge_kwh += max(kwh, 0.0)
+        row.charge_kwh += max(-kwh, 0.0)
+        row.wear_cost += max(kwh, 0.0) * battery.wear_per_kwh
+        battery.stored -= drawn(kwh, battery.charge_efficiency, battery.discharge_efficiency)
         battery.stored = _within(battery.stored, 0.0, battery.capacity)
 
 

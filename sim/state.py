@@ -9,6 +9,7 @@ from numba.core import config
 from numpy.typing import NDArray
 
 from gridmatch.sim.assets import Site
+from gridmatch.sim.devices.battery import BatteryState
 from gridmatch.sim.timeline import Faults
 
 Records = NDArray[Any]
@@ -43,16 +44,9 @@ NODE = record(
 )
 STRATEGY = record(share=float, fixed_kwh=float, linear_cost=float)
 BATTERY = record(
-    capacity=float,
-    charge_rate=float,
-    discharge_rate=float,
-    charge_efficiency=float,
-    discharge_efficiency=float,
-    wear_per_kwh=float,
-    kept=float,  # share of its charge that standing loss leaves after an interval
+    **dict.fromkeys(BatteryState._fields, float),
     role=np.int64,
     feeder=np.int64,
-    stored=float,
     ordered=float,  # the commanded flow; flows are positive when discharging
     flow=float,  # the flow as settlement has it so far
     least_flow=float,  # the range that its ratings and its charge leave it
@@ -122,21 +116,12 @@ def menu_records(site: Site) -> Records:
 
 
 def battery_records(site: Site) -> Records:
-    given = site.batteries
-    return _filled(
-        BATTERY,
-        len(given),
-        capacity=[b.capacity_kwh for b in given],
-        charge_rate=[b.charge_kw * site.step_hours for b in given],
-        discharge_rate=[b.discharge_kw * site.step_hours for b in given],
-        charge_efficiency=[b.charge_efficiency for b in given],
-        discharge_efficiency=[b.discharge_efficiency for b in given],
-        wear_per_kwh=[b.wear_per_kwh for b in given],
-        kept=[(1 - b.loss_per_hour) ** site.step_hours for b in given],
-        role=[ROLES.index(b.role) for b in given],
-        feeder=[b.feeder for b in given],
-        stored=[b.initial_kwh for b in given],
-    )
+    records = np.zeros(len(site.batteries), BATTERY)
+    for record, battery in zip(records, site.batteries, strict=True):
+        for name, value in battery.state(battery.initial_kwh, site.step_hours)._asdict().items():
+            record[name] = value
+        record["role"], record["feeder"] = ROLES.index(battery.role), battery.feeder
+    return records
 
 
 def feeder_records(site: Site) -> Records:

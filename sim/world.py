@@ -12,9 +12,9 @@ from gridmatch.sim.clock import At, Phase, Process
 from gridmatch.sim.commands import Orders, checked_command
 from gridmatch.sim.curtailment import net_load
 from gridmatch.sim.delivery import DeliveryWatch
+from gridmatch.sim.draws import RandomDraws
 from gridmatch.sim.grid.plant import GridPlant
 from gridmatch.sim.ledger import Ledger
-from gridmatch.sim.luck import Luck
 from gridmatch.sim.plant import Plant
 from gridmatch.sim.policy import Command, Observation
 from gridmatch.sim.timeline import Event, Faults, Timeline
@@ -50,7 +50,7 @@ class World:
             self.grid = GridPlant(site, timeline, faults, self.ledger, timeline.wiring, self._env)
         self._plant = self.grid or Plant(site, timeline, faults, self.ledger)
         self._foresight = bool(getattr(forecaster, "is_oracle", False))
-        self._luck = Luck(site, faults, seed)
+        self._draws = RandomDraws(site, faults, seed)
         self._delivery = DeliveryWatch(site)
         self._start, self._step = timeline.index[0], site.step_minutes * 60
         self._end, self._left_today = self._step * len(timeline.index), timeline.left_today.tolist()
@@ -75,12 +75,12 @@ class World:
             raise ValueError('Command.volt_watt needs a grid with power_flow = "loop"')
         plant, interval, faults = self._plant, self._interval, self._faults
         curtails = command.strategy is not None and bool(np.count_nonzero(strategy))
-        self._record(command, orders, curtails)
+        self._record(self.observation, command, orders, curtails)
         in_flight = faults.delay_minutes * 60 >= self._step
         if curtails or in_flight or plant.curtailing:
-            plant.delivery[:] = self._luck.delivery(interval, int(self.timeline.day[interval]))
+            plant.delivery[:] = self._draws.delivery(interval, int(self.timeline.day[interval]))
             if faults.dropouts_per_hour:
-                patience = self._luck.patience(interval)
+                patience = self._draws.patience(interval)
                 for node in np.flatnonzero(patience < self._step):
                     self._env.process(self._tire(int(node), int(patience[node])))
             self._watch_comfort()
@@ -94,7 +94,7 @@ class World:
         while self.observation is None and self._env.peek() <= self._end:
             self._env.step()
 
-    def _record(self, command: Command, orders: Orders, curtails: bool) -> None:
+    def _record(self, seen: Observation, command: Command, orders: Orders, curtails: bool) -> None:
         ledger, interval = self.ledger, self._interval
         if command.target_kwh is not None:
             ledger.target[interval] = command.target_kwh
@@ -107,7 +107,8 @@ class World:
         if orders.hold.on:
             exchange = ledger.forecast_net[interval] - ledger.planned[interval] - flow
             flow += exchange - min(max(exchange, orders.hold.least), orders.hold.most)
-            flow = self._plant.possible_flow(flow)
+            least, most = np.reshape([one.flows for one in seen.batteries], (-1, 2)).sum(axis=0)
+            flow = min(max(flow, least), most)
         ledger.planned_discharge[interval] = flow
         ledger.infeasible[interval] = command.infeasible
 
@@ -190,7 +191,7 @@ class World:
         if self.timeline.unread is not None:
             baseline[self.timeline.unread[interval]] = np.nan
         if self._faults.missing_probability:
-            baseline[self._luck.unread(interval)] = np.nan
+            baseline[self._draws.unread(interval)] = np.nan
         self._meter = baseline - plant.curtailed if plant.disturbed else baseline.copy()
         self._delivery.record(forecast, plant.strategy if plant.curtailing else None, self._meter)
         if plant.terms.running and (row := ledger.rows[interval])["event_asked_kwh"]:
@@ -222,7 +223,7 @@ class World:
             return
         plant, strategy = self._plant, orders.strategy
         if self._faults.loss_probability and (differs := strategy != plant.strategy).any():
-            lost = self._luck.lost(interval) & differs & plant.available
+            lost = self._draws.lost(interval) & differs & plant.available
             strategy = np.where(lost, plant.strategy, strategy)
             for node in np.flatnonzero(lost):
                 self.ledger.note(arrival, "command lost", self.site.names[node])

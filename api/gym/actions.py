@@ -40,7 +40,8 @@ class NodeActions:
                 "the environment with storage=False"
             )
         share = shares(action["discharge"], len(self._out), "the action's discharge")
-        return Command(action["strategy"], share * np.where(share > 0, self._out, self._in))
+        flows = share * np.where(share > 0, self._out, self._in)
+        return Command(action["strategy"], flows, backup=True)
 
     def action(self, command: Command) -> Any:
         strategy, flows, _ = checked_command(command, self._site)

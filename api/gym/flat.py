@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from gridmatch.controllers.policies.storage import as_storage
 from gridmatch.experiments.assembly.inputs import Inputs
 from gridmatch.gym.actions import NodeActions, dispatcher, shares
 from gridmatch.gym.observations import Encoder
@@ -114,7 +113,8 @@ class MarginActions:
 
 def _flows(observation: Observation, share: float) -> Floats:
     """kWh out of each battery at that share of its rating, as far as its charge allows."""
-    batteries = [as_storage(observation, number) for number in range(len(observation.stored_kwh))]
-    if share > 0:
-        return np.array([min(share * one.discharge_rate, one.can_give) for one in batteries])
-    return np.array([max(share * one.charge_rate, -one.can_take) for one in batteries])
+    flows = []
+    for battery in observation.batteries:
+        rate = battery.discharge_rate if share > 0 else battery.charge_rate
+        flows.append(np.clip(share * rate, *battery.flows))
+    return np.array(flows)

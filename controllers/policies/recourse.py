@@ -155,13 +155,10 @@ def _readied(observation: Observation, flows: Floats) -> Floats:
     for number, battery in enumerate(site.batteries):
         if battery.role != "recourse":
             continue
-        wanted = max(battery.capacity_kwh / 2, battery.reserve_kwh)
+        wanted = max(battery.capacity_kwh / 2, storage.reserve(battery))
         if len(coming):
             wanted = battery.capacity_kwh if coming[0] > 0 else 0.0
-        spare = float(observation.stored_kwh[number]) - wanted
-        flow = spare * (
-            battery.discharge_efficiency if spare > 0 else 1 / battery.charge_efficiency
-        )
-        least = 0.0 if in_event else -battery.charge_kw * site.step_hours
-        flows[number] = min(max(flow, least), battery.discharge_kw * site.step_hours)
+        state = observation.batteries[number]
+        least = 0.0 if in_event else -state.charge_rate
+        flows[number] = min(max(state.flow_to(wanted), least), state.discharge_rate)
     return flows

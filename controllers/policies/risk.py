@@ -7,11 +7,11 @@ import numpy as np
 from gridmatch.controllers.arrays import Floats
 from gridmatch.controllers.policies.options import SearchSpace
 from gridmatch.controllers.policies.solver_policy import SHAVE, SolverPolicy
-from gridmatch.controllers.policies.storage import as_storage, pooled
-from gridmatch.controllers.problems.battery import Storage
+from gridmatch.controllers.policies.storage import as_storage, reserve
 from gridmatch.controllers.problems.storage import StorageProblem
 from gridmatch.controllers.registry import Solver
 from gridmatch.controllers.solve import check_options
+from gridmatch.sim.devices.battery import BatteryState, pooled
 from gridmatch.sim.policy import Command, Observation
 
 # Coarser than the solver's own defaults, since only the first action of each plan is used.
@@ -58,8 +58,10 @@ class RiskPolicy(SolverPolicy):
         ]
         if not numbers:
             return Command()
-        batteries = [as_storage(observation, number) for number in numbers]
-        reserves = np.array([site.batteries[number].reserve_kwh for number in numbers])
+        batteries = [observation.batteries[number].usable() for number in numbers]
+        reserves = np.array(
+            [reserve(site.batteries[n]) - observation.batteries[n].locked for n in numbers]
+        )
         problem = _problem(observation, batteries, float(reserves.sum()))
         options = {"step": problem.capacity / _LEVELS} | self._options
         plan = self._solver.function(problem, **options)
@@ -71,7 +73,9 @@ class RiskPolicy(SolverPolicy):
         return Command(discharge_kwh=flows, infeasible=plan.status == "infeasible")
 
 
-def _problem(observation: Observation, batteries: list[Storage], reserve: float) -> StorageProblem:
+def _problem(
+    observation: Observation, batteries: list[BatteryState], goal: float
+) -> StorageProblem:
     """The thesis's one aggregate battery, behind the feeders that are connected."""
     site = observation.site
     count = min(observation.left_today, len(observation.net_kwh))
@@ -86,7 +90,7 @@ def _problem(observation: Observation, batteries: list[Storage], reserve: float)
     # Limits cannot be negative, so export that an event calls for counts as load.
     owed = np.maximum(-ceiling, 0.0)
     net, ceiling, exports = net + owed, ceiling + owed, exports - owed
-    pool = pooled(batteries)
+    pool = as_storage(pooled(batteries))
     # Past the forecast, assume that its last interval's room for charging lasts until midnight.
     room = min(max(ceiling[-1] - net[-1], 0.0), pool.charge_rate)
     later = (observation.left_today - count) * room * pool.charge_efficiency
@@ -97,7 +101,7 @@ def _problem(observation: Observation, batteries: list[Storage], reserve: float)
         capacity=pool.capacity,
         rate=pool.discharge_rate,
         initial=pool.initial,
-        reserve=max(reserve - later, 0.0),
+        reserve=max(goal - later, 0.0),
         sigma=observation.forecast.net_std[:count],
         import_limit=ceiling,
         export_limit=exports,
@@ -111,34 +115,31 @@ def _problem(observation: Observation, batteries: list[Storage], reserve: float)
     )
 
 
-def _shared(flow: float, batteries: list[Storage], reserves: Floats) -> Floats:
+def _shared(flow: float, batteries: list[BatteryState], reserves: Floats) -> Floats:
     """Divide the pool's flow: first what moves batteries towards their reserves, then the rest."""
-    above = np.array([battery.initial for battery in batteries]) - reserves
-    if flow > 0:
-        limits = np.array([(b.discharge_rate, b.can_give) for b in batteries])
-        first = above * [battery.discharge_efficiency for battery in batteries]
-    else:
-        limits = np.array([(b.charge_rate, b.can_take) for b in batteries])
-        first = -above / [battery.charge_efficiency for battery in batteries]
-    most, given = limits.min(axis=1), np.zeros(len(batteries))
-    for wanted in (np.maximum(first, 0.0), limits[:, 1]):
+    way = 1.0 if flow > 0 else -1.0
+    to_reserve, to_end, most = np.zeros((3, len(batteries)))
+    for number, battery in enumerate(batteries):
+        to_reserve[number] = max(way * battery.flow_to(reserves[number]), 0.0)
+        to_end[number] = way * battery.flow_to(0.0 if flow > 0 else battery.capacity)
+        most[number] = way * battery.flows[flow > 0]
+    given = np.zeros(len(batteries))
+    for wanted in (to_reserve, to_end):
         given += _in_proportion(abs(flow) - given.sum(), wanted, np.minimum(wanted, most - given))
     return np.copysign(given, flow)
 
 
-def _safe_flows(batteries: list[Storage], reserves: Floats, intervals: int) -> Floats:
+def _safe_flows(batteries: list[BatteryState], reserves: Floats, intervals: int) -> Floats:
     """The most each may discharge and still reach its own reserve, which the pool cannot see.
 
     Commands arrive late, so an interval of charging and a tenth of one of discharging are kept
     in hand.
     """
     flows = []
-    for battery, reserve in zip(batteries, reserves, strict=True):
-        refill = max(intervals - 2, 0) * battery.charge_rate * battery.charge_efficiency
-        aim = min(reserve + 0.1 * battery.discharge_rate, battery.capacity) if reserve else 0.0
-        spare = battery.initial + refill - aim
-        gain = battery.discharge_efficiency if spare > 0 else 1 / battery.charge_efficiency
-        flows.append(max(spare * gain, -battery.charge_rate))
+    for battery, goal in zip(batteries, reserves, strict=True):
+        refill = battery.after(-max(intervals - 2, 0) * battery.charge_rate) - battery.stored
+        aim = min(goal + 0.1 * battery.discharge_rate, battery.capacity) if goal else 0.0
+        flows.append(max(battery.flow_to(aim - refill), -battery.charge_rate))
     return np.array(flows)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from gridmatch.controllers.arrays import Floats
 from gridmatch.controllers.problems.battery import Storage
+from gridmatch.sim.devices.battery import Battery, BatteryState
 from gridmatch.sim.policy import Observation
 
 _EMPTY = 1e-6
@@ -11,47 +12,31 @@ _EMPTY = 1e-6
 _KEPT_OVER_RESERVE = 0.05
 
 
-def as_storage(observation: Observation, number: int) -> Storage:
-    """A battery as solvers see it, with its present charge."""
-    battery, hours = observation.site.batteries[number], observation.site.step_hours
+def as_storage(battery: BatteryState, feeder: int = 0) -> Storage:
+    """A battery as solvers see it: without the charge that it may not use."""
+    usable = battery.usable()
     return Storage(
-        capacity=battery.capacity_kwh,
-        charge_rate=battery.charge_kw * hours,
-        discharge_rate=battery.discharge_kw * hours,
-        initial=float(observation.stored_kwh[number]),
-        charge_efficiency=battery.charge_efficiency,
-        discharge_efficiency=battery.discharge_efficiency,
-        cost=battery.wear_per_kwh,
-        feeder=battery.feeder,
+        capacity=usable.capacity,
+        charge_rate=usable.charge_rate,
+        discharge_rate=usable.discharge_rate,
+        initial=usable.stored,
+        charge_efficiency=usable.charge_efficiency,
+        discharge_efficiency=usable.discharge_efficiency,
+        cost=usable.wear_per_kwh,
+        feeder=feeder,
         charge_cost=0.0,
     )
 
 
-def reserve_goal(observation: Observation, number: int) -> float:
+def reserve(battery: Battery) -> float:
+    """The charge that a battery should hold at midnight. A floor that was drawn on is refilled."""
+    return max(battery.reserve_kwh, battery.min_kwh)
+
+
+def reserve_goal(battery: Battery) -> float:
     """A battery's reserve, with a little in hand for commands that arrive late."""
-    battery = observation.site.batteries[number]
     in_hand = _KEPT_OVER_RESERVE * battery.capacity_kwh if battery.reserve_kwh else 0.0
-    return min(battery.reserve_kwh + in_hand, battery.capacity_kwh)
-
-
-def pooled(batteries: list[Storage]) -> Storage:
-    """Several batteries as one, with efficiencies weighted by capacity."""
-    capacity = sum(battery.capacity for battery in batteries)
-
-    def mean(name: str) -> float:
-        weighted: float = sum(getattr(battery, name) * battery.capacity for battery in batteries)
-        return min(weighted / capacity, 1.0)
-
-    return Storage(
-        capacity=capacity,
-        charge_rate=sum(battery.charge_rate for battery in batteries),
-        discharge_rate=sum(battery.discharge_rate for battery in batteries),
-        initial=sum(battery.initial for battery in batteries),
-        charge_efficiency=mean("charge_efficiency"),
-        discharge_efficiency=mean("discharge_efficiency"),
-        cost=sum(battery.cost * battery.capacity for battery in batteries) / capacity,
-        charge_cost=0.0,
-    )
+    return min(max(battery.reserve_kwh + in_hand, battery.min_kwh), battery.capacity_kwh)
 
 
 def plannable(observation: Observation, side: int = 0) -> dict[int, Storage]:
@@ -59,7 +44,7 @@ def plannable(observation: Observation, side: int = 0) -> dict[int, Storage]:
     found = {}
     for number, battery in enumerate(observation.site.batteries):
         if battery.role == "planned" and (not side or observation.feeder_online[battery.feeder]):
-            storage = as_storage(observation, number)
+            storage = as_storage(observation.batteries[number], battery.feeder)
             if not side or (storage.can_give if side > 0 else storage.can_take) > _EMPTY:
                 found[number] = storage
     return found
@@ -91,17 +76,15 @@ def towards_reserve(observation: Observation) -> Floats:
     room = 0.0 if (need < 0).any() else max(ceiling - net, 0.0)
     load = max(net, 0.0) if observation.left_today <= len(need) and not (need > 0).any() else 0.0
     for number, battery in enumerate(site.batteries):
-        goal = battery.capacity_kwh if (need > 0).any() else battery.reserve_kwh
-        gap = goal - observation.stored_kwh[number]
         if battery.role == "buffer" or not observation.feeder_online[battery.feeder]:
             continue
-        if gap > _EMPTY:
-            rate = battery.charge_kw * site.step_hours
-            flows[number] = -min(gap / battery.charge_efficiency, rate, room)
+        state = observation.batteries[number]
+        goal = battery.capacity_kwh if (need > 0).any() else reserve(battery)
+        if goal - state.stored > _EMPTY:
+            flows[number] = -min(-state.flow_to(goal), state.charge_rate, room)
             room += flows[number]
-        elif battery.role == "planned" and battery.wear_per_kwh <= max(observation.buy_price[0], 0):
-            rate = battery.discharge_kw * site.step_hours
-            spare = max(-gap - _KEPT_OVER_RESERVE * battery.capacity_kwh, 0.0)
-            flows[number] = min(spare * battery.discharge_efficiency, rate, load)
+        elif battery.role == "planned" and state.wear_per_kwh <= max(observation.buy_price[0], 0):
+            spare = max(state.flow_to(goal + _KEPT_OVER_RESERVE * state.capacity), 0.0)
+            flows[number] = min(spare, state.discharge_rate, load)
             load -= flows[number]
     return flows

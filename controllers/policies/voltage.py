@@ -114,12 +114,8 @@ class _Layout:
         reach = np.zeros((2, count))
         for number, one in enumerate(site.batteries):
             if one.role == "planned":
-                stored, hours = float(observation.stored_kwh[number]), site.step_hours
-                takes = min(
-                    one.charge_kw * hours, (one.capacity_kwh - stored) / one.charge_efficiency
-                )
-                gives = min(one.discharge_kw * hours, stored * one.discharge_efficiency)
-                reach[:, number] = takes + idle[number], gives - idle[number]
+                least, most = observation.batteries[number].flows
+                reach[:, number] = idle[number] - least, most - idle[number]
         reach = reach.clip(0)
         self._steps = reach.reshape(-1, 1) * np.linspace(0, 1, site.allowed.shape[1])
         self._output = (reach.max(axis=0) + np.maximum([idle, -idle], 0)).ravel()

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from gridmatch.controllers.arrays import Floats, checked
+from gridmatch.sim.devices.battery import drawn
 
 
 @dataclass(frozen=True)
@@ -69,10 +70,8 @@ class Storage:
 
     def stored(self, discharge: Floats) -> Floats:
         """kWh held after each interval of a schedule, limits not applied."""
-        drawn = np.where(
-            discharge > 0, discharge / self.discharge_efficiency, discharge * self.charge_efficiency
-        )
-        held: Floats = self.initial - np.cumsum(drawn)
+        taken = drawn(discharge, self.charge_efficiency, self.discharge_efficiency)
+        held: Floats = self.initial - np.cumsum(taken)
         return held
 
     def excess(self, discharge: Floats) -> float:

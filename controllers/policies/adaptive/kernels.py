@@ -10,6 +10,7 @@ import numpy as np
 from numba import njit
 
 from gridmatch.controllers.arrays import Floats, Ints
+from gridmatch.sim.devices.battery import BatteryState
 
 # Errors beyond this many standard deviations are left out of the cushion's value.
 _FARTHEST = 8.0
@@ -19,12 +20,7 @@ class Pool(NamedTuple):
     """The batteries as one. Cost is tabulated at ``levels`` kWh, from empty to full."""
 
     levels: Floats
-    charge_rate: float
-    discharge_rate: float
-    into: float
-    out: float
-    wear: float
-    retained: float
+    battery: BatteryState
 
 
 class Error(NamedTuple):
@@ -162,9 +158,12 @@ def _add_cushion(
     Each kWh of cushion saves the penalty as often as the error reaches it, and at most the price
     of curtailing a margin instead.
     """
-    levels, last = pool.levels, len(cost) - 1
+    levels, battery, last = pool.levels, pool.battery, len(cost) - 1
     clear = max(cushion.limit[t] - draw, 0.0)
-    gain, rate = (pool.out, pool.discharge_rate) if way > 0 else (1 / pool.into, pool.charge_rate)
+    if way > 0:
+        gain, rate = battery.discharge_efficiency, battery.discharge_rate
+    else:
+        gain, rate = 1 / battery.charge_efficiency, battery.charge_rate
     reach = min(_FARTHEST * error.spread - clear, rate)
     if reach <= 0:
         return
@@ -191,19 +190,20 @@ def _step_back(
     flat out to end empty, and give each further kWh at the start to whichever is worth more:
     drawing less in this interval, or ending it fuller.
     """
-    levels, last = pool.levels, len(after) - 1
-    draw, least = net + pool.charge_rate, net - pool.discharge_rate
+    levels, battery, last = pool.levels, pool.battery, len(after) - 1
+    draw, least = net + battery.charge_rate, net - battery.discharge_rate
     cost, j = after[0], 0
     while j < len(prices) - 1 and edges[j + 1] < draw:
         cost += prices[j] * (edges[j + 1] - edges[j])
         j += 1
     cost += prices[j] * (draw - edges[j])
-    level, cell, filled = -pool.charge_rate * pool.into, 0, 0
+    level, cell, filled = -battery.charge_rate * battery.charge_efficiency, 0, 0
     while filled <= last:
         while j and edges[j] >= draw:
             j -= 1
-        gain = pool.into if draw > net else 1 / pool.out
-        used = (prices[j] - (0.0 if draw > net else pool.wear)) / gain if draw > least else -np.inf
+        gain = battery.charge_efficiency if draw > net else 1 / battery.discharge_efficiency
+        wear = 0.0 if draw > net else battery.wear_per_kwh
+        used = (prices[j] - wear) / gain if draw > least else -np.inf
         length = levels[cell + 1] - levels[cell] if cell < last else np.inf
         worth = (after[cell] - after[cell + 1]) / length if cell < last else 0.0
         if draw > least and (cell == last or used > worth):
@@ -211,7 +211,7 @@ def _step_back(
             length, worth, draw = (draw - end) * gain, used, end
         else:
             cell += 1
-        while filled <= last and levels[filled] * pool.retained <= level + length:
-            before[filled] = cost - worth * (levels[filled] * pool.retained - level)
+        while filled <= last and levels[filled] * battery.kept <= level + length:
+            before[filled] = cost - worth * (levels[filled] * battery.kept - level)
             filled += 1
         level, cost = level + length, cost - worth * length

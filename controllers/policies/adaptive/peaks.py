@@ -11,8 +11,8 @@ import numpy as np
 
 from gridmatch.controllers.arrays import Floats, Ints
 from gridmatch.controllers.policies.adaptive.curve import Step
+from gridmatch.controllers.policies.adaptive.value_function import ValueFunction
 from gridmatch.controllers.policies.adaptive.weather import Weather
-from gridmatch.controllers.policies.adaptive.worth import Future
 from gridmatch.controllers.policies.outlook import Outlook
 from gridmatch.sim.policy import Observation
 
@@ -90,8 +90,8 @@ def plan_peaks(week: Outlook, unserved: float, spread: Floats, last: Peaks | Non
     ceilings, cases = _ceilings(seen, levels)
     per_day = 1440 // seen.site.step_minutes
     ends = np.append(np.arange(seen.left_today, len(week.net), per_day), len(week.net))
-    future = Future(week, unserved, spread, _CELLS, 1)
-    days = future.by_day(weather.net, ceilings, sum(prices), cases, ends)
+    values = ValueFunction(week, unserved, spread, _CELLS, 1)
+    days = values.by_day(weather.net, ceilings, sum(prices), cases, ends)
     days = days.reshape(*days.shape[:2], *map(len, levels))
 
     # Days beyond the forecast are taken to be like those in it.

@@ -6,13 +6,13 @@ from typing import ClassVar
 import numpy as np
 
 from gridmatch.controllers.arrays import Floats
-from gridmatch.controllers.policies.adaptive.battery import Band, Battery
 from gridmatch.controllers.policies.adaptive.dispatch import Dispatch
+from gridmatch.controllers.policies.adaptive.flow_costs import Band, FlowCosts
 from gridmatch.controllers.policies.adaptive.kernels import Error
 from gridmatch.controllers.policies.adaptive.peaks import Peaks, plan_peaks
 from gridmatch.controllers.policies.adaptive.prices import event_governs, exchange_cost
 from gridmatch.controllers.policies.adaptive.spread import Spread, pv_share
-from gridmatch.controllers.policies.adaptive.worth import Future
+from gridmatch.controllers.policies.adaptive.value_function import ValueFunction
 from gridmatch.controllers.policies.debias import Debias
 from gridmatch.controllers.policies.options import SearchSpace, within
 from gridmatch.controllers.policies.outlook import Outlook, looking_ahead
@@ -145,7 +145,7 @@ class AdaptivePolicy:
         if plan is None:
             return Dispatch(now, exchange, error, unserved, 0.0), 0.0, None
         age = seen.interval - plan.seen.interval
-        battery, rebound = Battery(now, plan.levels, plan.costs[age]), float(plan.rebound[age])
+        battery, rebound = FlowCosts(now, plan.levels, plan.costs[age]), float(plan.rebound[age])
         dispatch = Dispatch(now, battery.easing(exchange), error, unserved, rebound)
         flow, band = battery.command(exchange, dispatch.net, doubt)
         if not seen.utility_online:
@@ -161,11 +161,11 @@ class AdaptivePolicy:
     ) -> _DayPlan:
         if self._plan is None or not self._plan.holds(observation):
             day = self._outlook(observation, 4 if self._without == "day" else 24, weights)
-            future = Future(day, unserved, self._spreads(day, spread), _CELLS, _STATES)
+            values = ValueFunction(day, unserved, self._spreads(day, spread), _CELLS, _STATES)
             held = self._peaks.held(day.seen) if self._peaks else []
-            costs = np.einsum("tki,k->ti", future.costs(held), future.chances)
-            rebound, terms = future.rebound_price(held), _terms(day.seen)
-            self._plan = _DayPlan(day.seen, future.levels, costs, rebound, terms)
+            costs = np.einsum("tki,k->ti", values.costs(held), values.chances)
+            rebound, terms = values.rebound_price(held), _terms(day.seen)
+            self._plan = _DayPlan(day.seen, values.levels, costs, rebound, terms)
         return self._plan
 
     def _plan_peaks(

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gridmatch.controllers.arrays import Floats
-from gridmatch.controllers.policies.mpc.linear import Program, WarmSolver
-from gridmatch.controllers.policies.outlook import LOAD, PV, Outlook
-from gridmatch.controllers.policies.storage import as_storage, reserve_goal
+from gridmatch.controllers.policies.outlook import LOAD, PV, Offers, Outlook
+from gridmatch.sim.devices.battery import pooled
+from gridmatch.sim.linear import LinearProgram, Solution
+from gridmatch.sim.series import Series
 
 # Ties are broken by a premium of up to this share of the highest buying price.
 _TIE = 1e-3
@@ -34,115 +35,159 @@ class Step(NamedTuple):
     peaks: list[float]
 
 
-def first_step(outlook: Outlook, errors: Floats, rules: Rules, solver: WarmSolver) -> Step:
+def first_step(
+    outlook: Outlook, errors: Floats, rules: Rules, last: Solution | None
+) -> tuple[Step, Solution]:
     """Least mean cost over scenarios of net load, which differ from the forecast by ``errors``.
 
-    Variables have shape (scenarios, intervals), in kWh. Every limit can be passed at its
-    penalty, so there is always a plan.
+    The first interval's curtailment is the same in all. Of what they may differ in, the step takes
+    the median.
     """
-    seen, fleet, penalties = outlook.seen, outlook.fleet, outlook.seen.site.penalties
-    net = outlook.net + errors
-    lp, shape = Program(), net.shape
-    # Among plans of equal cost, curtail as late as possible, and trade as early or as late.
-    delay = np.linspace(1, 0, shape[1]) * _TIE * (np.abs(seen.buy_price).max() or 1.0)
-    tie = delay[::-1] if rules.early else delay
-
-    # The utility. Unserved load is counted as bought and spilled PV as sold, and then repriced.
-    buy = lp.variables(shape, seen.buy_price + tie)
-    sell = lp.variables(shape, tie - seen.sell_price)
-    unserved = lp.variables(shape, np.maximum(penalties.unserved_per_kwh - seen.buy_price, 0))
-    spilled = lp.variables(shape, np.maximum(penalties.spilled_per_kwh + seen.sell_price, 0))
-
-    # Curtailment, in blocks of rising price. The first interval's is the same in every scenario.
-    cuts = []
-    for side in (LOAD, PV):
-        kwh, price = outlook.offers(side)
-        cuts.append(lp.variables((shape[0], *kwh.shape), price + delay[:, None], high=kwh))
-        lp.require((1, cuts[side][1:, 0]), (-1, cuts[side][0, 0]), low=0, high=0)
-
-    # The battery. It may not discharge in a surplus, where a linear model would otherwise waste
-    # energy by charging at the same time.
-    idle = (net + seen.export_limit_kwh < 0) | (seen.buy_price < 0)
-    daily = rules.readiness * np.abs(seen.buy_price).mean()
-    worth = np.full(shape[1] + 1, daily * seen.site.step_hours / 24)
-    worth[-1] += seen.site.stored_value
-    moves, given, ups, downs = {}, [], [], []
-    for number in np.flatnonzero(fleet.online).tolist():
-        one, stated = as_storage(seen, number), seen.site.batteries[number]
-        into, out = one.charge_efficiency, one.discharge_efficiency
-        rates = min(one.charge_rate, one.capacity / into), min(one.discharge_rate, one.capacity)
-        kept = (1 - stated.loss_per_hour) ** seen.site.step_hours
-        most = np.where(idle, 0.0, rates[1])
-        most[:, 0] = np.minimum(most[:, 0], max(fleet.high[number], 0.0))
-        charge = lp.variables(shape, 0, high=rates[0])
-        discharge = lp.variables(shape, one.cost, high=most)
-        low, high = np.zeros(shape[1] + 1), np.full(shape[1] + 1, one.capacity * kept)
-        low[0] = high[0] = one.initial
-        stored = lp.variables((shape[0], shape[1] + 1), -worth, low, high)
-        before, after = stored[:, :-1], stored[:, 1:]
-        lp.require(
-            (1 / kept, after), (-1, before), (-into, charge), (1 / out, discharge), low=0, high=0
-        )
-        if reserve := reserve_goal(seen, number):
-            midnight = after[:, min(seen.left_today, shape[1]) - 1]
-            lacking = lp.variables(shape[:1], outlook.reserve_price * (seen.left_today <= shape[1]))
-            lp.require((1, midnight), (1, lacking), low=reserve)
-        up, down = lp.variables((2, *shape), 0)
-        lp.require((1, up), (-out / kept, after), high=0)
-        lp.require((1, up), (1, discharge), (-1, charge), high=rates[1])
-        lp.require((1, down), (1 / into / kept, after), high=one.capacity / into)
-        lp.require((1, down), (1, charge), (-1, discharge), high=rates[0])
-        moves[number] = charge, discharge
-        given += [(1.0, discharge), (-1.0, charge)]
-        ups.append((1.0, up))
-        downs.append((1.0, down))
-
-    # Comfort. Curtailed buildings gather heat, up to their band, and draw part of it back later.
-    less = [(1.0, block) for block in np.moveaxis(cuts[LOAD], 2, 0)]
-    more = [(-1.0, block) for block in np.moveaxis(cuts[PV], 2, 0)]
-    if (heat := outlook.heat).stays:
-        room = heat.room(shape[1])
-        room[0] = 0.0
-        gathered = lp.variables((shape[0], shape[1] + 1), 0, high=room)
-        added = [(-heat.stays / max(heat.saved.min(), 1e-3), block) for _, block in less]
-        lp.require((1, gathered[:, 1:]), (-heat.kept, gathered[:, :-1]), *added, low=0, high=0)
-        more.append((-heat.returned, gathered[:, :-1]))
-
-    # The balance.
-    exchange = (1, buy), (-1, sell)
-    lp.require(*exchange, *given, *less, *more, low=net, high=net)
-
-    # Margins: room for more load, or more PV, than was forecast. The battery holds it as far as
-    # its spare power and energy go, and the rest is kept free under the limit.
-    above, below = lp.variables((2, *shape), 0)
-    lp.require((1, above), *ups, low=rules.margin * outlook.load)
-    lp.require((1, below), *downs, low=rules.pv_margin * outlook.pv)
-
-    # Limits, events and demand charges.
-    lp.require(*exchange, (1, above), (-1, unserved), high=seen.import_limit_kwh)
-    lp.require(*exchange, (-1, below), (1, spilled), low=-seen.export_limit_kwh)
-    if outlook.asked.any() or np.isfinite(seen.setpoint_kwh).any():
-        short, over = lp.variables((2, *shape), penalties.shortfall_per_kwh)
-        answered = np.where(outlook.asked > 0, net - outlook.asked, np.inf)
-        lp.require(*exchange, (-1, short), high=answered)
-        lp.require(*exchange, (1, above), (-1, over), high=seen.setpoint_kwh)
-    peaks = []
-    for charged in seen.demand_charges:
-        # The horizon bears its share of the charge, as if the days still to come were like it.
-        hours = seen.site.step_hours
-        share = charged.applies.sum() / max(charged.intervals_left, 1)
-        peak = lp.variables((shape[0], 1), share * charged.per_kw / hours, charged.peak_kw * hours)
-        lp.require(*exchange, (1, above), (-1, peak), high=np.where(charged.applies, 0, np.inf))
-        peaks += [peak] if charged.applies[0] else []
-
-    x = solver.solve(lp)
-    flows = np.zeros(len(seen.site.batteries))
-    for number, (charge, discharge) in moves.items():
-        flows[number] = np.median(x[discharge[:, 0]] - x[charge[:, 0]])
-    return Step(
-        load_cut=float(x[cuts[LOAD][0, 0]].sum()),
-        pv_cut=float(x[cuts[PV][0, 0]].sum()),
-        discharge=flows,
-        exchange=float(np.median(x[buy[:, 0]] - x[sell[:, 0]])),
-        peaks=[float(np.median(x[peak])) for peak in peaks],
+    program, offers = LinearProgram(), (outlook.offers(LOAD), outlook.offers(PV))
+    days = [Day(program, outlook, offers, outlook.net + error, rules) for error in errors]
+    for day in days[1:]:
+        for cut, shared in zip(day.cuts, days[0].cuts, strict=True):
+            program.keep(cut[0] - shared[0], 0, 0)
+    solution = program.minimise(
+        sum((day.cost.sum() for day in days[1:]), days[0].cost.sum()), start=last
     )
+
+    def now(each: list[Series]) -> float:
+        return float(np.median([solution[series][0] for series in each]))
+
+    discharge = outlook.fleet.resting.copy()
+    for place, (numbers, _) in enumerate(days[0].flows):
+        discharge[numbers] = now([day.flows[place][1] for day in days]) / len(numbers)
+    step = Step(
+        load_cut=now([days[0].cuts[LOAD]]),
+        pv_cut=now([days[0].cuts[PV]]),
+        discharge=discharge,
+        exchange=now([day.exchange for day in days]),
+        peaks=[now(list(peaks)) for peaks in zip(*(day.peaks for day in days), strict=True)],
+    )
+    return step, solution
+
+
+class Day:
+    """One scenario's part of the program. Every series is in kWh or money for each interval.
+
+    Every limit can be passed at its penalty, so there is always a plan.
+    """
+
+    def __init__(
+        self,
+        program: LinearProgram,
+        outlook: Outlook,
+        offers: tuple[Offers, Offers],
+        net: Floats,
+        rules: Rules,
+    ) -> None:
+        seen = outlook.seen
+        self._program, self._outlook, self._net, self._rules = program, outlook, net, rules
+        self._nothing = self.cost = Series.of(np.zeros(len(net)))
+        # Among plans of equal cost, curtail as late as possible, and trade as early or as late.
+        self._delay = np.linspace(1, 0, len(net)) * _TIE * (np.abs(seen.buy_price).max() or 1.0)
+        tie = self._delay[::-1] if rules.early else self._delay
+
+        self.exchange = self._priced(seen.buy_price + tie) - self._priced(tie - seen.sell_price)
+        self.cuts = [self._curtailment(side) for side in offers]
+        # Spare power, for more load than was forecast and for more PV.
+        self._upward = self._downward = self._nothing
+        self.flows = [(numbers, self._batteries(numbers)) for numbers in outlook.fleet.alike()]
+        stored = sum((flow for _, flow in self.flows), self._nothing)
+        saved = self.cuts[LOAD] - self._rebound()
+        program.keep(self.exchange + stored + saved - self.cuts[PV], net, net)
+        self.peaks: list[Series] = []
+        self._limits()
+
+    def _priced(self, price: Floats | float, most: Floats | float = np.inf) -> Series:
+        """A new variable for each interval, whose cost is added to the total."""
+        series = self._program.variables(len(self._net), most)
+        self.cost += series * price
+        return series
+
+    def _curtailment(self, offers: Offers) -> Series:
+        """The kWh that one side curtails, in blocks of rising price."""
+        intervals, blocks = offers.kwh.shape
+        taken = self._program.variables(offers.kwh.size, offers.kwh.ravel())
+        interval = np.arange(intervals).repeat(blocks)
+        prices = (offers.price + self._delay[:, None]).ravel()
+        self.cost += (taken * prices).grouped(interval, intervals)
+        return taken.grouped(interval, intervals)
+
+    def _batteries(self, numbers: list[int]) -> Series:
+        """The discharge less the charge of some batteries that are alike."""
+        program, outlook, size = self._program, self._outlook, len(self._net)
+        seen, fleet = outlook.seen, outlook.fleet
+        battery = pooled([fleet.batteries[number] for number in numbers])
+        # In a surplus a linear model would waste energy by discharging while it charges.
+        most = np.where((self._net + seen.export_limit_kwh < 0) | (seen.buy_price < 0), 0, np.inf)
+        most[0] = min(most[0], max(fleet.high[numbers].sum(), 0.0))
+        charge, discharge, stored = battery.model(program, size, most_discharge=most)
+
+        daily = self._rules.readiness * np.abs(seen.buy_price).mean()
+        worth = np.full(size, daily * seen.site.step_hours / 24)
+        worth[-1] += seen.site.stored_value
+        self.cost += discharge * battery.wear_per_kwh - stored * worth
+        if (reserve := fleet.reserves[numbers].sum()) > 0:
+            lacking = program.variables(1)
+            program.keep(stored[min(seen.left_today, size) - 1] + lacking, least=reserve)
+            if seen.left_today <= size:
+                self.cost += lacking.grouped(np.zeros(1, np.int64), size) * outlook.reserve_price
+
+        flow, level = discharge - charge, stored / battery.kept
+        if self._rules.margin:
+            upward = program.variables(size)
+            program.keep(upward - level * battery.discharge_efficiency, most=0)
+            program.keep(upward + flow, most=battery.discharge_rate)
+            self._upward += upward
+        if self._rules.pv_margin:
+            downward = program.variables(size)
+            program.keep(downward * battery.charge_efficiency + level, most=battery.capacity)
+            program.keep(downward - flow, most=battery.charge_rate)
+            self._downward += downward
+        return flow
+
+    def _rebound(self) -> Series:
+        """Curtailed buildings gather heat, up to their band, and draw part of it back later."""
+        heat, size = self._outlook.heat, len(self._net)
+        if not heat.stays:
+            return self._nothing
+        gathered = self._program.variables(size, heat.room(size)[1:])
+        added = self.cuts[LOAD] * (heat.stays / max(heat.saved.min(), 1e-3))
+        self._program.keep(gathered - gathered.before() * heat.kept - added, 0, 0)
+        return gathered.before() * heat.returned
+
+    def _margin(self, kwh: Floats, spare: Series) -> Series:
+        """What is left of a margin once the batteries hold what they can of it."""
+        left = self._program.variables(len(kwh))
+        self._program.keep(left + spare, least=kwh)
+        return left
+
+    def _limits(self) -> None:
+        """The utility's limits, events and demand charges, with the margins kept free."""
+        program, outlook, rules = self._program, self._outlook, self._rules
+        seen, penalties = outlook.seen, outlook.seen.site.penalties
+        highest = self.exchange + self._margin(rules.margin * outlook.load, self._upward)
+        lowest = self.exchange - self._margin(rules.pv_margin * outlook.pv, self._downward)
+        # Unserved load is counted as bought and spilled PV as sold, and then repriced.
+        unserved = self._priced(np.maximum(penalties.unserved_per_kwh - seen.buy_price, 0))
+        spilled = self._priced(np.maximum(penalties.spilled_per_kwh + seen.sell_price, 0))
+        program.keep(highest - unserved, most=seen.import_limit_kwh)
+        program.keep(lowest + spilled, least=-seen.export_limit_kwh)
+        if outlook.asked.any():
+            answered = np.where(outlook.asked > 0, self._net - outlook.asked, np.inf)
+            program.keep(self.exchange - self._priced(penalties.shortfall_per_kwh), most=answered)
+        if np.isfinite(seen.setpoint_kwh).any():
+            program.keep(
+                highest - self._priced(penalties.shortfall_per_kwh), most=seen.setpoint_kwh
+            )
+        hours, size = seen.site.step_hours, len(self._net)
+        for charge in seen.demand_charges:
+            peak = program.variables(1, least=charge.peak_kw * hours)
+            program.keep(highest - peak.repeated(size), most=np.where(charge.applies, 0, np.inf))
+            # The horizon bears its share of the charge, as if the days still to come were like it.
+            share = charge.applies.sum() / max(charge.intervals_left, 1)
+            self.cost += peak.grouped(np.zeros(1, np.int64), size) * (share * charge.per_kw / hours)
+            if charge.applies[0]:
+                self.peaks.append(peak)

@@ -6,11 +6,11 @@ import numpy as np
 
 from gridmatch.controllers.arrays import Floats
 from gridmatch.controllers.policies.debias import Debias
-from gridmatch.controllers.policies.mpc.linear import WarmSolver
 from gridmatch.controllers.policies.mpc.plan import ROUND_OFF, Rules, Step, first_step
 from gridmatch.controllers.policies.mpc.rounding import Rounding
 from gridmatch.controllers.policies.options import SearchSpace, flag, margins, pv_margins, within
 from gridmatch.controllers.policies.outlook import Outlook, looking_ahead
+from gridmatch.sim.linear import Solution
 from gridmatch.sim.policy import Command, Observation
 
 
@@ -62,7 +62,8 @@ class MpcPolicy:
         self.reset()
 
     def reset(self) -> None:
-        self._debias, self._solver = Debias(), WarmSolver()
+        self._debias = Debias()
+        self._last: Solution | None = None
 
     def decide(self, observation: Observation) -> Command:
         seen = day = looking_ahead(observation, self._hours)
@@ -70,7 +71,7 @@ class MpcPolicy:
             self._debias.learn(observation)
             seen = self._debias.corrected(day)
         outlook = Outlook(seen)
-        step = first_step(outlook, self._errors(seen), self._rules, self._solver)
+        step, self._last = first_step(outlook, self._errors(seen), self._rules, self._last)
         rounded = Rounding(outlook, step)
         strategy, curtailed = rounded.strategy, rounded.curtailed
         self._debias.expect(day, curtailed - outlook.recovering)

@@ -1,4 +1,4 @@
-"""The HiGHS solver behind every ILP and LP, silent and with its outcome in plain fields."""
+"""The driver of HiGHS for the solvers' ILPs and LPs, with its outcome in plain fields."""
 
 import ctypes
 import os

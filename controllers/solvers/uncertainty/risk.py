@@ -11,6 +11,7 @@ from gridmatch.controllers.plan import TOLERANCE, Plan, Status
 from gridmatch.controllers.problems.storage import StorageProblem
 from gridmatch.controllers.solvers.uncertainty.risk_kernel import cost_to_go
 from gridmatch.controllers.solvers.uncertainty.risk_printed import printed_mdp
+from gridmatch.sim.devices.battery import drawn, flow_drawing
 
 MAX_CELLS = 10_000_000  # intervals x levels, which is memory
 MAX_WORK = 200_000_000  # the same x outcomes, which is time
@@ -79,9 +80,7 @@ def risk_mdp(
 
     stored = _follow(problem.initial, levels, values, moves, costs)
     change = np.diff(stored, prepend=problem.initial)
-    flow = -change * np.where(
-        change > 0, 1 / problem.charge_efficiency, problem.discharge_efficiency
-    )
+    flow = flow_drawing(-change, problem.charge_efficiency, problem.discharge_efficiency)
     amounts = np.append(moves, (problem.capacity, problem.initial, goal)) / step
     exact = not noisy and np.allclose(amounts, amounts.round(), rtol=0, atol=1e-9)
     status: Status = "infeasible" if short and hard else "optimal" if exact else "feasible"
@@ -161,9 +160,7 @@ def _choices(problem: StorageProblem, scores: Floats) -> tuple[Floats, Floats]:
     bends = (0 * most, imbalance, imbalance - problem.import_limit)
     flows = np.clip([least, most, *bends, imbalance + problem.export_limit], least, most)
     flows = np.sort(flows, axis=0)[::-1]
-    moves = -flows * np.where(
-        flows < 0, problem.charge_efficiency, 1 / problem.discharge_efficiency
-    )
+    moves = -drawn(flows, problem.charge_efficiency, problem.discharge_efficiency)
     costs = problem.running_cost(imbalance, flows)
     return np.ascontiguousarray(moves.T), np.ascontiguousarray(costs.T)
 

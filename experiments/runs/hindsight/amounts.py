@@ -5,24 +5,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridmatch.experiments.runs.hindsight.program import Program, Series
+from gridmatch.sim.linear import LinearProgram
+from gridmatch.sim.series import Series
 
 
 @dataclass(frozen=True, eq=False)
 class Amount:
     """A linear expression, such as a month's kWh, that lies between ``least`` and ``most``."""
 
-    program: Program
+    program: LinearProgram
     value: Series
     least: float
     most: float
 
     @classmethod
-    def fixed(cls, program: Program, number: float) -> "Amount":
+    def fixed(cls, program: LinearProgram, number: float) -> "Amount":
         return cls(program, Series.of(np.array([number])), number, number)
 
     @classmethod
-    def variable(cls, program: Program, most: float) -> "Amount":
+    def variable(cls, program: LinearProgram, most: float) -> "Amount":
         """Return a new variable from 0 to ``most``."""
         return cls(program, program.variables(1, most), 0.0, most)
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import pandas as pd
 
 from gridmatch.experiments.assembly.inputs import Inputs
-from gridmatch.experiments.runs.hindsight.facts import Facts, limited_feeders
-from gridmatch.experiments.runs.hindsight.model import Model
-from gridmatch.experiments.runs.hindsight.program import Unsolved
+from gridmatch.experiments.runs.hindsight.known_run import KnownRun, limited_feeders
+from gridmatch.experiments.runs.hindsight.program import HindsightProgram
 from gridmatch.experiments.runs.hindsight.tariff import as_charged
-from gridmatch.sim.assets import Floats, Site
+from gridmatch.sim.assets import Site
+from gridmatch.sim.linear import Solution, Unsolved
 from gridmatch.sim.timeline import Faults, Timeline
 
 # Limits on nodes times intervals, and on intervals times batteries and limited feeders. A run
@@ -82,50 +82,50 @@ def solve_hindsight(inputs: Inputs, on_request: bool = False) -> Hindsight:
 
 def least_cost(site: Site, timeline: Timeline, faults: Faults, seed: int = 0) -> Hindsight:
     """The hindsight of a world made from the same arguments, whatever its size."""
-    facts = Facts(site, timeline, faults, seed)
+    run = KnownRun(site, timeline, faults, seed)
     try:
-        model = Model(facts)
-        cost, solution = _refined(model)
+        model = HindsightProgram(run)
+        solution = _refined(model)
     except Unsolved as error:
         return _absent(f"Hindsight could not be solved: {error}.")
     if timeline.wiring is not None:
-        return Hindsight(cost, _plan(model, solution), False, _NO_VOLTAGES)
-    return Hindsight(cost, _plan(model, solution), True, _note(facts))
+        return Hindsight(solution.bound, _plan(model, solution), False, _NO_VOLTAGES)
+    return Hindsight(solution.bound, _plan(model, solution), True, _note(run))
 
 
-def _refined(model: Model) -> tuple[float, Floats]:
+def _refined(model: HindsightProgram) -> Solution:
     """Solve, add lines to the cost curves where the solution lies, and solve again."""
     objective = model.objective()
     for _ in range(_MOST_ROUNDS):
-        cost, solution = model.program.least(objective)
+        solution = model.program.minimise(objective)
         found = [curve.refine(model.program, solution) for curve in model.curves]
         if sum(missed - _TOLERANCE * paid for paid, missed in found) <= 1e-9:
             break
-    return cost, solution
+    return solution
 
 
 def _absent(note: str) -> Hindsight:
     return Hindsight(math.nan, pd.DataFrame(columns=_COLUMNS, dtype=float), False, note)
 
 
-def _plan(model: Model, solution: Floats) -> pd.DataFrame:
-    table = pd.DataFrame({name: model.totals[name].value(solution) for name in _COLUMNS})
-    by_interval = table.groupby(model.facts.terms.interval)
+def _plan(model: HindsightProgram, solution: Solution) -> pd.DataFrame:
+    table = pd.DataFrame({name: solution[model.totals[name]] for name in _COLUMNS})
+    by_interval = table.groupby(model.run.terms.interval)
     plan = by_interval.sum().assign(stored_kwh=by_interval["stored_kwh"].last())
-    lumps = model.totals["monthly"].grouped(model.facts.terms.interval, len(plan)).value(solution)
-    plan["cost"] += as_charged(model.facts, plan, lumps) - lumps
-    return plan.set_axis(model.facts.timeline.index.rename("time"))
+    lumps = solution[model.totals["monthly"].grouped(model.run.terms.interval, len(plan))]
+    plan["cost"] += as_charged(model.run, plan, lumps) - lumps
+    return plan.set_axis(model.run.timeline.index.rename("time"))
 
 
-def _note(facts: Facts) -> str:
-    site, faults = facts.site, facts.faults
+def _note(run: KnownRun) -> str:
+    site, faults = run.site, run.faults
     spared = {
         "late commands": faults.delay_minutes,
         "lost commands": faults.loss_probability,
         "random drop-outs": faults.dropouts_per_hour,
         "rebound": faults.rebound,
         "switching costs": site.penalties.per_switch,
-        "each building's own comfort band, keeping only their sum": facts.pooled,
+        "each building's own comfort band, keeping only their sum": run.pooled,
     }
     note = "Hindsight is a proven lower bound on the cost of any policy."
     if left_out := [name for name, applies in spared.items() if applies]:

@@ -7,14 +7,15 @@ gets a few of those lines, which keeps it a lower bound, and more are added near
 
 import numpy as np
 
-from gridmatch.experiments.runs.hindsight.program import Program, Series
 from gridmatch.sim.assets import Floats, Ints, Site
+from gridmatch.sim.linear import LinearProgram, Solution
+from gridmatch.sim.series import Series
 
 _LINES_ADDED = 8
 _VALUES_AT_ONCE = 100_000
 
 
-class Curve:
+class CurtailmentCurve:
     """One curve for each stretch of time. ``output`` and ``delivery`` are by stretch and node, as
     if it lasted an interval; ``part`` is the share of an interval that it does last.
 
@@ -44,16 +45,16 @@ class Curve:
         self._slope, self._used = np.zeros((len(part), pieces)), np.zeros((len(part), pieces), bool)
         self._count = np.zeros(len(part), dtype=np.int64)
 
-    def add_to(self, program: Program) -> tuple[Series, Series]:
+    def add_to(self, program: LinearProgram) -> tuple[Series, Series]:
         """The kWh curtailed and their cost, at first all at the price of the cheapest kWh."""
         self._curtailed = program.variables(len(self._part), self.reach_kwh)
         self._dearer = program.variables(len(self._part), np.where(self.reach_kwh > 0, np.inf, 0))
         self._believed = self._curtailed * self._cheapest + self._dearer
         return self._curtailed, self._believed
 
-    def refine(self, program: Program, solution: Floats) -> tuple[float, float]:
+    def refine(self, program: LinearProgram, solution: Solution) -> tuple[float, float]:
         """Add lines around a solution. Returns what it paid, and how much more it should have."""
-        kwh, believed = self._curtailed.value(solution), self._believed.value(solution)
+        kwh, believed = solution[self._curtailed], solution[self._believed]
         rows = np.flatnonzero(kwh > 1e-9)
         self._work_out(rows[self._count[rows] == 0])
         last = self._count[rows] - 1
@@ -74,12 +75,12 @@ class Curve:
         self._add_lines(program, rows[line], piece)
         return float(believed.sum()), float(missed[coarse].sum())
 
-    def _add_lines(self, program: Program, rows: Ints, piece: Ints) -> None:
+    def _add_lines(self, program: LinearProgram, rows: Ints, piece: Ints) -> None:
         at = rows, piece
         self._used[at] = True
-        steeper = self._curtailed.picked(rows) * (self._slope[at] - self._cheapest[rows])
+        steeper = self._curtailed[rows] * (self._slope[at] - self._cheapest[rows])
         at_zero = self._cost[at] - self._slope[at] * self._kwh[at]
-        program.keep(self._dearer.picked(rows) - steeper, least=at_zero)
+        program.keep(self._dearer[rows] - steeper, least=at_zero)
 
     def _blocks(self, rows: Ints) -> list[Ints]:
         size = max(_VALUES_AT_ONCE // self._share.size, 1)

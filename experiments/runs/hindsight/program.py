@@ -1,129 +1,193 @@
-"""Just enough algebra to write a linear program as equations, a whole time series at once."""
+"""The linear program of a whole run. Every series is in kWh or money for each stretch of time.
 
-from dataclasses import dataclass
+Whatever the world can do must be possible here at no greater cost. So wherever the world is not
+linear, this is more generous; docs/hindsight.md lists those places.
+"""
+
+from collections import defaultdict
 
 import numpy as np
-from highspy import Highs, HighsModelStatus, HighsStatus, HighsVarType
-from numpy.typing import ArrayLike
-from scipy import sparse
 
-from gridmatch.sim.assets import Floats, Ints
-
-_OPTIONS = {"output_flag": False, "time_limit": 600.0, "mip_max_nodes": 200, "mip_rel_gap": 1e-7}
-
-
-class Unsolved(Exception):
-    """HiGHS gave no bound."""
+from gridmatch.experiments.runs.hindsight.curves import CurtailmentCurve
+from gridmatch.experiments.runs.hindsight.known_run import FeederGroup, KnownRun, NodeGroup
+from gridmatch.experiments.runs.hindsight.tariff import Flow, monthly_charges
+from gridmatch.sim.assets import Battery, Floats, Ints
+from gridmatch.sim.linear import LinearProgram
+from gridmatch.sim.series import Series
 
 
-@dataclass(frozen=True, eq=False)
-class Series:
-    """A vector of linear expressions: entry ``rows[i]`` has ``weights[i]`` of ``columns[i]``."""
+class HindsightProgram:
+    """``totals`` holds the site's flows under the names of a run's columns, ``cost`` among them."""
 
-    constant: Floats
-    rows: Ints
-    columns: Ints
-    weights: Floats
-    # So that an array on the left of an operator leaves the work to this class.
-    __array_ufunc__ = None
+    def __init__(self, run: KnownRun) -> None:
+        self.run, self.program = run, LinearProgram()
+        self._nothing = Series.of(np.zeros(run.size))
+        self.totals: dict[str, Series] = defaultdict(lambda: self._nothing)
+        self.curves: list[CurtailmentCurve] = []
+        self._cut_off = self._nothing
+        net = sum((self._place(place) for place in run.places), self._nothing)
+        self._utility(net)
+        self._targets()
 
-    @classmethod
-    def of(cls, constant: Floats) -> "Series":
-        return cls(constant, np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+    def objective(self) -> Series:
+        """The cost, less the value of what the batteries gain over the run."""
+        site, worth = self.run.site, np.zeros(self.run.size)
+        worth[-1] = site.stored_value
+        gained = self.totals["stored_kwh"] - sum(battery.initial_kwh for battery in site.batteries)
+        return self.totals["cost"] - gained * worth
 
-    def __add__(self, other: "Series | Floats | float") -> "Series":
-        if not isinstance(other, Series):
-            return Series(self.constant + other, self.rows, self.columns, self.weights)
-        return Series(
-            self.constant + other.constant,
-            np.concatenate([self.rows, other.rows]),
-            np.concatenate([self.columns, other.columns]),
-            np.concatenate([self.weights, other.weights]),
+    def _new(self, name: str, most: Floats | float = np.inf, price: Floats | float = 0.0) -> Series:
+        """A new variable for each stretch, added to a total and to the cost."""
+        series = self.program.variables(self.run.size, most)
+        self.totals[name] += series
+        self.totals["cost"] += series * price
+        return series
+
+    def _place(self, place: FeederGroup) -> Series:
+        """One feeder's flow towards its loads, within its limits."""
+        hours, penalties, keep = self.run.hours, self.run.site.penalties, self.program.keep
+        shed = self._new("unserved_kwh", price=penalties.unserved_per_kwh)
+        served = sum(map(self._load, place.buildings), self._nothing) - shed
+        keep(served, least=0)
+        spilled = self._new("spilled_kwh", price=penalties.spilled_per_kwh)
+        fed_in = sum(map(self._pv, place.strings), self._nothing) - spilled
+        keep(fed_in, 0, place.distributor_limit_kw * hours)
+
+        net = served - fed_in - sum(map(self._battery, place.batteries), self._nothing)
+        back = np.where(place.cut_off, 0, place.feeder_limit_kw * hours)
+        keep(net, -back, np.where(place.cut_off, 0, np.inf))
+        self._cut_off += shed * place.cut_off.astype(np.float64)
+        return net
+
+    def _curtail(self, group: NodeGroup) -> Series:
+        kwh, cost = group.curve.add_to(self.program)
+        self.curves.append(group.curve)
+        self.totals["cost"] += cost
+        return kwh
+
+    def _pv(self, group: NodeGroup) -> Series:
+        cut = self._curtail(group)
+        self.totals["pv_curtailed_kwh"] += cut
+        return Series.of(group.output_kwh) - cut
+
+    def _load(self, group: NodeGroup) -> Series:
+        cut = self._curtail(group)
+        wrong_way = self.program.variables(self.run.size, group.curve.extra_kwh)
+        saved = cut - wrong_way - self._rebound(group, cut)
+        self.totals["load_curtailed_kwh"] += saved
+        return Series.of(group.output_kwh) - saved
+
+    def _rebound(self, group: NodeGroup, cut: Series) -> Series:
+        run, program = self.run, self.program
+        if comfort := run.site.comfort:
+            room = comfort.band_degrees * comfort.kwh_per_degree[group.nodes].sum()
+            if not room:
+                return self._nothing
+            heat = program.variables(run.size, room)
+            kept = np.exp(-run.hours / comfort.time_constant_hours)
+            # The heat left depends on whether the cut comes early or late in the stretch.
+            added = heat - heat.before() * kept
+            program.keep(added - cut * kept, least=0)
+            program.keep(added - cut, most=0)
+            return (heat.before() + cut - heat) * comfort.rebound
+        if not run.faults.rebound:
+            return self._nothing
+        # A building that is never released never repays, so repaying is a choice.
+        debt, repaid = program.variables(run.size), program.variables(run.size)
+        program.keep(debt - debt.before() - cut * run.faults.rebound + repaid, 0, 0)
+        return repaid
+
+    def _battery(self, battery: Battery) -> Series:
+        """Its discharge less its charge."""
+        run, totals = self.run, self.totals
+        state = battery.state(battery.initial_kwh, run.site.step_hours)
+        charge, discharge, stored = state.model(
+            self.program,
+            run.size,
+            part=run.part,
+            ends_interval=run.terms.end % (60 * run.site.step_minutes) == 0,
+            in_outage=run.outages(battery.feeder),
         )
+        if state.charge_rate and state.discharge_rate:
+            # A program would waste a surplus by doing both at once, which takes time in the world.
+            busy = charge + discharge * (state.charge_rate / state.discharge_rate)
+            self.program.keep(busy, most=state.charge_rate * run.part)
+        totals["charge_kwh"] += charge
+        totals["discharge_kwh"] += discharge
+        totals["stored_kwh"] += stored
+        totals["cost"] += discharge * state.wear_per_kwh
+        return discharge - charge
 
-    def __mul__(self, factor: Floats | float) -> "Series":
-        each = np.broadcast_to(factor, self.constant.shape)
-        return Series(self.constant * each, self.rows, self.columns, self.weights * each[self.rows])
+    def _utility(self, net: Series) -> None:
+        terms, hours, penalties = self.run.terms, self.run.hours, self.run.site.penalties
+        bought = self._new("import_kwh", terms.import_limit_kw * hours, terms.buy_price)
+        sold = self._new("export_kwh", terms.export_limit_kw * hours, -terms.sell_price)
+        self.program.keep(net - bought + sold, 0, 0)
+        drawn, fed = self._most_exchanged()
+        imports = Flow(bought, np.minimum(drawn, terms.import_limit_kw * hours))
+        exports = Flow(sold, np.minimum(fed, terms.export_limit_kw * hours))
+        self.totals["monthly"] = monthly_charges(self.program, self.run, imports, exports)
+        self.totals["cost"] += self.totals["monthly"]
+        asked = np.where(np.isfinite(terms.setpoint_kw), np.inf, 0.0)
+        excess = self._new("shortfall_kwh", asked, penalties.shortfall_per_kwh)
+        self.program.keep(bought - sold - excess, most=terms.setpoint_kw * hours)
 
-    def __sub__(self, other: "Series | Floats | float") -> "Series":
-        return self + other * -1.0
+    def _targets(self) -> None:
+        """Events that ask for less load, each settled on its total."""
+        run, terms, totals = self.run, self.run.terms, self.totals
+        events = [event for event in run.timeline.events if event.target_kw]
+        if not events:
+            return
+        net = np.einsum("tm,m->t", run.timeline.output_kwh, run.site.sign)[terms.interval]
+        counts = (net + terms.export_limit_kw * run.site.step_hours >= 0) & (
+            terms.import_limit_kw > 0
+        )
+        counts &= ~np.all([place.cut_off for place in run.places], axis=0)
+        asked_kw = np.array([event.target_kw * (terms.during(event) & counts) for event in events])
+        response = totals["load_curtailed_kwh"] - totals["pv_curtailed_kwh"] + self._cut_off
+        response += totals["discharge_kwh"] - totals["charge_kwh"]
+        all_kw = np.maximum(asked_kw.sum(axis=0), 1e-300)
+        for event, kw in zip(events, asked_kw, strict=True):
+            if kw.any():
+                error = event.baseline_error_kwh
+                offset = np.zeros(run.size) if error is None else error[terms.interval] * run.part
+                self._settle(float((kw * run.hours).sum()), kw / all_kw, response + offset)
 
-    def grouped(self, into: Ints, size: int) -> "Series":
-        """Entry ``i`` is added to entry ``into[i]`` of a new series, or dropped if that is -1."""
-        kept = into[self.rows] >= 0
-        constant = np.bincount(into + 1, self.constant, size + 1)[1:].astype(np.float64)
-        return Series(constant, into[self.rows[kept]], self.columns[kept], self.weights[kept])
+    def _settle(self, asked: float, share: Floats, credit: Series) -> None:
+        """The fine stops at what was asked. A binary variable (big-M) lets the plan give up."""
+        run, program = self.run, self.program
+        inside = np.flatnonzero(share)
+        credited = (credit * share).grouped(np.where(share > 0, 0, -1), 1)
+        short, given_up = program.variables(1), program.variables(1, 1, whole=True)
+        worst = self._most_added(inside) + float(np.abs(credit.constant[inside]).sum())
+        program.keep(short + credited + given_up * worst, least=asked)
+        program.keep(short - given_up * asked, least=0)
+        booked = short.grouped(inside[-1:], run.size)
+        self.totals["shortfall_kwh"] += booked
+        self.totals["cost"] += booked * run.site.penalties.shortfall_per_kwh
 
-    def picked(self, entries: Ints) -> "Series":
-        """These entries, which may repeat, of a series that has one variable in each."""
-        terms = np.searchsorted(self.rows, entries)
-        rows = np.arange(len(entries))
-        return Series(self.constant[entries], rows, self.columns[terms], self.weights[terms])
+    def _most_exchanged(self) -> tuple[Floats, Floats]:
+        """No control can make the site import, or export, more than this in each stretch."""
+        run = self.run
+        drawn, fed = np.zeros((2, run.size))
+        rebound = (run.site.comfort or run.faults).rebound
+        for place in run.places:
+            drawn += sum(battery.charge_kw for battery in place.batteries) * run.hours
+            fed += sum(battery.discharge_kw for battery in place.batteries) * run.hours
+            fed += sum(group.output_kwh for group in place.strings)
+            for group in place.buildings:
+                drawn += group.output_kwh + group.curve.extra_kwh
+                drawn += rebound * group.curve.reach_kwh.cumsum()
+        return drawn, fed
 
-    def repeated(self, size: int) -> "Series":
-        """A series of one entry, ``size`` times over."""
-        rows = np.arange(size).repeat(len(self.rows))
-        columns, weights = np.tile(self.columns, size), np.tile(self.weights, size)
-        return Series(self.constant.repeat(size), rows, columns, weights)
-
-    def before(self, first: float = 0.0) -> "Series":
-        """Each entry's predecessor."""
-        size = len(self.constant)
-        shifted = self.grouped(np.append(np.arange(1, size), -1), size)
-        start = np.zeros(size)
-        start[0] = first
-        return shifted + start
-
-    def value(self, solution: Floats) -> Floats:
-        terms = self.weights * solution[self.columns]
-        return self.constant + np.bincount(self.rows, terms, len(self.constant))
-
-
-class Program:
-    """Variables that are at least 0, limits on series of them, and a total to make least.
-
-    It may be solved again after more limits are added, and then starts from its last solution.
-    """
-
-    def __init__(self) -> None:
-        self._highs, self._whole = Highs(), False
-        for name, value in _OPTIONS.items():
-            self._highs.setOptionValue(name, value)
-
-    def variables(self, size: int, most: ArrayLike = np.inf, whole: bool = False) -> Series:
-        """A series of new variables. Those whose upper limit is 0 are left out of the program."""
-        upper = np.broadcast_to(np.asarray(most, dtype=np.float64), size)
-        rows = np.flatnonzero(upper > 0)
-        columns = self._highs.getNumCol() + np.arange(len(rows))
-        _accepted(self._highs.addVars(len(rows), np.zeros(len(rows)), upper[rows]))
-        for column in columns.tolist() if whole else ():
-            self._highs.changeColIntegrality(column, HighsVarType.kInteger)
-            self._whole = True
-        return Series(np.zeros(size), rows, columns, np.ones(len(rows)))
-
-    def keep(self, series: Series, least: ArrayLike = -np.inf, most: ArrayLike = np.inf) -> None:
-        lower, upper = (np.asarray(limit) - series.constant for limit in (least, most))
-        binding = np.isfinite(lower) | np.isfinite(upper)
-        count = int(binding.sum())
-        kept = series.grouped(np.where(binding, binding.cumsum() - 1, -1), count)
-        shape = count, max(self._highs.getNumCol(), 1)
-        rows = sparse.csr_array((kept.weights, (kept.rows, kept.columns)), shape)
-        entries = rows.nnz, rows.indptr, rows.indices, rows.data
-        _accepted(self._highs.addRows(count, lower[binding], upper[binding], *entries))
-
-    def least(self, objective: Series) -> tuple[float, Floats]:
-        """A proven lower bound on the sum of ``objective``, and the best solution found."""
-        highs, size = self._highs, self._highs.getNumCol()
-        cost = np.bincount(objective.columns, objective.weights, size).astype(np.float64)
-        _accepted(highs.changeColsCost(size, np.arange(size, dtype=np.int32), cost))
-        highs.run()
-        status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
-        if status != HighsModelStatus.kOptimal and not (self._whole and solution.value_valid):
-            raise Unsolved(highs.modelStatusToString(status))
-        least = info.mip_dual_bound if self._whole else info.objective_function_value
-        return float(objective.constant.sum() + least), np.array(solution.col_value)
-
-
-def _accepted(status: HighsStatus) -> None:
-    if status == HighsStatus.kError:
-        raise Unsolved("it holds a number too large for the solver")
+    def _most_added(self, stretches: Ints) -> float:
+        """No control can raise the net load of these stretches by more than this."""
+        run, most = self.run, 0.0
+        rebound = (run.site.comfort or run.faults).rebound
+        for place in run.places:
+            most += sum(b.charge_kw for b in place.batteries) * run.hours[stretches].sum()
+            most += sum(group.curve.reach_kwh[stretches].sum() for group in place.strings)
+            for group in place.buildings:
+                most += group.curve.extra_kwh[stretches].sum()
+                most += rebound * group.curve.reach_kwh[: stretches[-1] + 1].sum()
+        return most

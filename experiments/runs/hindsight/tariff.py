@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 
 from gridmatch.experiments.runs.hindsight.amounts import Amount
-from gridmatch.experiments.runs.hindsight.facts import Facts
-from gridmatch.experiments.runs.hindsight.program import Program, Series
+from gridmatch.experiments.runs.hindsight.known_run import KnownRun
 from gridmatch.sim.assets import Bools, Floats
 from gridmatch.sim.billing import Bill, Billing, DemandCharge, Month, Tiers
+from gridmatch.sim.linear import LinearProgram
+from gridmatch.sim.series import Series
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,26 +27,26 @@ class Flow:
     most: Floats
 
 
-def monthly_charges(program: Program, facts: Facts, bought: Flow, sold: Flow) -> Series:
+def monthly_charges(program: LinearProgram, run: KnownRun, bought: Flow, sold: Flow) -> Series:
     """Return the charges beyond the first tier's price, each in its month's last stretch."""
-    cost = Series.of(np.zeros(facts.size))
-    if (billing := facts.timeline.billing) is None:
+    cost = Series.of(np.zeros(run.size))
+    if (billing := run.timeline.billing) is None:
         return cost
-    bill = _LinearBill(program, facts, billing, bought, sold)
+    bill = _LinearBill(program, run, billing, bought, sold)
     for month in billing.months:
-        last = np.searchsorted(facts.terms.interval, [month.rows.stop]) - 1
-        cost += bill.next_month().value.grouped(last, facts.size)
+        last = np.searchsorted(run.terms.interval, [month.rows.stop]) - 1
+        cost += bill.next_month().value.grouped(last, run.size)
     return cost
 
 
-def as_charged(facts: Facts, plan: pd.DataFrame, lumps: Floats) -> Floats:
+def as_charged(run: KnownRun, plan: pd.DataFrame, lumps: Floats) -> Floats:
     """Move the months' charges to the intervals in which a run would meet them, so that a plan
     and a run can be compared as they go. Their sum stays the program's own.
     """
-    timeline = facts.timeline
+    timeline = run.timeline
     if timeline.billing is None:
         return lumps
-    bill = Bill(timeline.billing, facts.site.step_hours)
+    bill = Bill(timeline.billing, run.site.step_hours)
     bought, sold = plan["import_kwh"].to_numpy(), plan["export_kwh"].to_numpy()
     settled = bought * timeline.buy_price - sold * timeline.sell_price
     flows = enumerate(zip(bought.tolist(), sold.tolist(), settled.tolist(), strict=True))
@@ -58,9 +59,9 @@ class _LinearBill:
     """States the bill month by month, and remembers what each month leaves to later ones."""
 
     def __init__(
-        self, program: Program, facts: Facts, billing: Billing, bought: Flow, sold: Flow
+        self, program: LinearProgram, run: KnownRun, billing: Billing, bought: Flow, sold: Flow
     ) -> None:
-        self._program, self._facts, self._billing = program, facts, billing
+        self._program, self._run, self._billing = program, run, billing
         self._bought, self._sold = bought, sold
         self._nothing = Amount.fixed(program, 0.0)
         self._peaks: list[list[Amount]] = []
@@ -90,9 +91,9 @@ class _LinearBill:
 
     def _during(self, month: Month, rows: Bools | bool = True) -> Bools:
         """Mark the stretches of a month, or of those of its intervals that ``rows`` marks."""
-        marked = np.zeros(len(self._facts.timeline.index), dtype=np.bool_)
+        marked = np.zeros(len(self._run.timeline.index), dtype=np.bool_)
         marked[month.rows] = rows
-        return marked[self._facts.terms.interval]
+        return marked[self._run.terms.interval]
 
     def _total(self, flow: Flow, weights: Floats | Bools) -> Amount:
         """Return a flow's sum over the stretches, with a weight or a mark for each."""
@@ -111,13 +112,13 @@ class _LinearBill:
         return peaks
 
     def _peak(self, month: Month, charge: DemandCharge) -> Amount:
-        facts, length = self._facts, self._billing.window
+        run, length = self._run, self._billing.window
         counts = self._during(month, charge.applies)
-        row = facts.terms.interval[counts] - month.first
+        row = run.terms.interval[counts] - month.first
         windows, window = np.unique(row // length, return_inverse=True)
-        into = np.full(facts.size, -1)
+        into = np.full(run.size, -1)
         into[counts] = window
-        hours = length * facts.site.step_hours
+        hours = length * run.site.step_hours
         most_kw = np.bincount(window, self._bought.most[counts]).max(initial=0) / hours
         peak = Amount.variable(self._program, most_kw)
         imports = self._bought.kwh.grouped(into, len(windows))
@@ -163,7 +164,7 @@ class _LinearBill:
 
     def _top_up(self, month: Month, due: Amount) -> Amount:
         """Return what the minimums add. A bill below 0 counts as 0 towards them."""
-        during, terms = self._during(month), self._facts.terms
+        during, terms = self._during(month), self._run.terms
         bill = due + self._total(self._bought, during * terms.buy_price)
         bill -= self._total(self._sold, during * terms.sell_price)
         paid, top_up = bill.positive_part(exact=True), self._nothing

@@ -17,6 +17,9 @@ from gridmatch.controllers.policies.adaptive.kernels import (
     cost_to_go,
 )
 from gridmatch.controllers.policies.ladder import Ladder
+from gridmatch.sim.devices.battery import BatteryState
+
+BATTERY = BatteryState(10.0, 0.0, 0.0, 2.0, 3.0, 0.9, 0.8, 0.05, 0.97)
 
 
 def random_curve(rng, count):
@@ -50,7 +53,7 @@ def test_the_cost_to_go_is_that_of_trying_every_flow(seed):
     rng, count = np.random.default_rng(seed), 5
     curve, net = random_curve(rng, count), rng.uniform(-5, 5, (count, 2))
     moves, levels = np.array([[0.8, 0.2], [0.4, 0.6]]), np.array([0, 0.5, 2, 4, 5.5, 6])
-    pool = Pool(levels, 2.0, 3.0, 0.9, 0.8, 0.05, 0.97)
+    pool = Pool(levels, BATTERY)
     ending = np.zeros((count, len(levels)))
     ending[-1], ending[2] = -0.9 * levels, np.maximum(2 - levels, 0)
     free = Cushion(np.full(count, np.inf), np.zeros(count), 0.0)
@@ -78,7 +81,7 @@ def test_the_costs_by_day_add_up_to_the_cost_to_go(seed):
     curves, net = [random_curve(rng, count) for _ in range(2)], rng.uniform(-5, 5, (count, 2))
     edges, prices = (np.array([getattr(c, name) for c in curves]) for name in ("edges", "prices"))
     cases, levels = rng.integers(2, size=(3, count)), np.array([0, 0.5, 2, 4, 5.5, 6])
-    pool, ending = Pool(levels, 2.0, 3.0, 0.9, 0.8, 0.05, 0.97), np.zeros((count, len(levels)))
+    pool, ending = Pool(levels, BATTERY), np.zeros((count, len(levels)))
     ending[-1] = -0.9 * levels
     costs = cost_by_day(edges, prices, cases, net, np.array([2, 5, 7]), pool, ending[-1])
     free = Cushion(np.full(count, np.inf), np.zeros(count), 0.0)

@@ -5,7 +5,7 @@ from scipy import stats
 import gridmatch as gm
 from gridmatch.datasets.synthetic.measured_menus import AGREEMENT, SAVINGS, measured_shares
 from gridmatch.experiments.assembly.inputs import prepare
-from gridmatch.sim.luck import Luck
+from gridmatch.sim.draws import RandomDraws
 from gridmatch.sim.timeline import Faults
 
 
@@ -23,9 +23,9 @@ def test_measured_menus_bring_delivery_that_varies_by_the_day_unless_it_is_set()
     scenario = gm.Scenario.load("measured-campus").replace({"time.days": 1, "time.history_days": 1})
     site = prepare(scenario).site
     np.testing.assert_array_equal(site.share[site.buildings], measured_shares(35, 6, seed=0))
-    luck = Luck(site, Faults(**scenario.faults.model_dump()), seed=0)
-    days = np.array([luck.delivery(96 * day, day) for day in range(200)])
-    assert (days[:, site.strings] == 1).all() and (luck.delivery(5, 0) == days[0]).all()
+    draws = RandomDraws(site, Faults(**scenario.faults.model_dump()), seed=0)
+    days = np.array([draws.delivery(96 * day, day) for day in range(200)])
+    assert (days[:, site.strings] == 1).all() and (draws.delivery(5, 0) == days[0]).all()
     delivered = days[:, site.buildings]
     assert (delivered.mean(), delivered.std()) == pytest.approx((1, 0.5), abs=0.02)
     assert scenario.replace({"faults.delivery_daily": 0}).faults.delivery_daily == 0

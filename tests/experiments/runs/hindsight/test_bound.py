@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 from toy_world import imbalance, play, toy
 
-from gridmatch.experiments.runs.hindsight import facts, least_cost
+from gridmatch.experiments.runs.hindsight import known_run, least_cost
 from gridmatch.sim.assets import Battery, Comfort, Feeder, Penalties
 from gridmatch.sim.billing import Billing, DemandCharge, Month, Tiers
 from gridmatch.sim.policy import Command
@@ -104,7 +104,7 @@ def follow(plan, rng, nodes):
 
 @pytest.mark.parametrize("pooled", [False, True])
 def test_no_commands_cost_less_than_hindsight(monkeypatch, pooled):
-    monkeypatch.setattr(facts, "_MOST_TEMPERATURES", 0 if pooled else 999)
+    monkeypatch.setattr(known_run, "_MOST_TEMPERATURES", 0 if pooled else 999)
     for seed in range(pooled, 60, 2):
         site, rng = random_site(seed, 6, 3, 2), np.random.default_rng(seed)
         found = bound(toy(**site), site["faults"], seed)

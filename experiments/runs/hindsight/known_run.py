@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridmatch.experiments.runs.hindsight.curves import Curve
+from gridmatch.experiments.runs.hindsight.curves import CurtailmentCurve
 from gridmatch.sim.assets import Battery, Bools, Feeder, Floats, Ints, Site
-from gridmatch.sim.luck import Luck
+from gridmatch.sim.draws import RandomDraws
 from gridmatch.sim.stretches import stretches
 from gridmatch.sim.timeline import Faults, Timeline
 
@@ -15,20 +15,20 @@ _MOST_TEMPERATURES = 4_000
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
+class NodeGroup:
     """Nodes of one side that the program treats as one."""
 
     nodes: Ints
     output_kwh: Floats
-    curve: Curve
+    curve: CurtailmentCurve
 
 
 @dataclass(frozen=True, eq=False)
-class Place:
+class FeederGroup:
     """A feeder with limits or an outage, or all the other feeders together."""
 
-    buildings: list[Group]
-    strings: list[Group]
+    buildings: list[NodeGroup]
+    strings: list[NodeGroup]
     batteries: list[Battery]
     distributor_limit_kw: float
     feeder_limit_kw: float
@@ -52,7 +52,7 @@ def limited_feeders(site: Site, timeline: Timeline) -> list[int]:
     return sorted(found)
 
 
-class Facts:
+class KnownRun:
     """Arrays run over stretches. ``part`` is the share of an interval that each covers."""
 
     def __init__(self, site: Site, timeline: Timeline, faults: Faults, seed: int) -> None:
@@ -64,13 +64,21 @@ class Facts:
         self._delivery = self._deliveries(seed)
         self.places = self._places()
 
-    def _deliveries(self, seed: int) -> Floats:
-        luck, days = Luck(self.site, self.faults, seed), self.timeline.day.tolist()
-        if not self.faults.random:
-            return np.broadcast_to(luck.delivery(0, 0), self.timeline.output_kwh.shape)
-        return np.array([luck.delivery(interval, day) for interval, day in enumerate(days)])
+    def outages(self, feeder: int) -> Bools:
+        """The stretches in which this feeder, or the utility, is cut off."""
+        found = np.zeros(self.size, dtype=np.bool_)
+        for event in self.timeline.events:
+            if event.notice is None and event.feeder in (None, feeder):
+                found |= self.terms.during(event)
+        return found
 
-    def _places(self) -> list[Place]:
+    def _deliveries(self, seed: int) -> Floats:
+        draws, days = RandomDraws(self.site, self.faults, seed), self.timeline.day.tolist()
+        if not self.faults.random:
+            return np.broadcast_to(draws.delivery(0, 0), self.timeline.output_kwh.shape)
+        return np.array([draws.delivery(interval, day) for interval, day in enumerate(days)])
+
+    def _places(self) -> list[FeederGroup]:
         site = self.site
         cut_off = np.zeros((len(site.feeders), self.size), dtype=np.bool_)
         for event in self.timeline.events:
@@ -83,13 +91,13 @@ class Facts:
             places.append(self._place(free, Feeder("the rest"), cut_off[free[0]]))
         return places
 
-    def _place(self, feeders: list[int], limits: Feeder, cut_off: Bools) -> Place:
+    def _place(self, feeders: list[int], limits: Feeder, cut_off: Bools) -> FeederGroup:
         site = self.site
         buildings, strings = (
             side[np.isin(site.feeder[side], feeders)] for side in (site.buildings, site.strings)
         )
         apart = list(buildings[:, None]) if site.comfort and not self.pooled else [buildings]
-        return Place(
+        return FeederGroup(
             buildings=[self._group(nodes) for nodes in apart if len(nodes)],
             strings=[self._group(strings)] if len(strings) else [],
             batteries=[battery for battery in site.batteries if battery.feeder in feeders],
@@ -98,8 +106,8 @@ class Facts:
             cut_off=cut_off,
         )
 
-    def _group(self, nodes: Ints) -> Group:
+    def _group(self, nodes: Ints) -> NodeGroup:
         cells = np.ix_(self.terms.interval, nodes)
         output = self.timeline.output_kwh[cells]
-        curve = Curve(self.site, nodes, output, self._delivery[cells], self.part)
-        return Group(nodes, output.sum(axis=1) * self.part, curve)
+        curve = CurtailmentCurve(self.site, nodes, output, self._delivery[cells], self.part)
+        return NodeGroup(nodes, output.sum(axis=1) * self.part, curve)

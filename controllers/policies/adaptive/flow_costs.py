@@ -16,13 +16,12 @@ _WEIGHTS = np.sqrt(1 + _ERRORS**2) * (1 + _ERRORS**2 / 2) ** -2.5
 Band = tuple[float, float]
 
 
-class Battery:
+class FlowCosts:
     """``later`` is the expected cost of all later intervals, if this one ends at ``levels``."""
 
     def __init__(self, outlook: Outlook, levels: Floats, later: Floats) -> None:
         fleet, pool = outlook.fleet, outlook.fleet.pool
-        drawn = pool.initial - levels
-        flows = drawn * np.where(drawn > 0, pool.discharge_efficiency, 1 / pool.charge_efficiency)
+        flows = pool.flow_to(levels)
         # Flows that differ by round-off would give prices that are all round-off.
         tiny = 1e-7 * pool.capacity
         low, high = fleet.least + tiny, fleet.most - tiny
@@ -30,9 +29,8 @@ class Battery:
         inner = sorted(flow for flow in (0.0, *moving) if low < flow < high)
         top = [fleet.most] if fleet.most > low else []
         self._flows = flows = np.array([fleet.least, *inner, *top])
-        drawn = flows * np.where(flows > 0, 1 / pool.discharge_efficiency, pool.charge_efficiency)
-        costs = np.interp(pool.initial - drawn, levels, later - later[0])
-        self._costs = costs + fleet.wear * np.maximum(flows, 0.0)
+        costs = np.interp(pool.after(flows), levels, later - later[0])
+        self._costs = costs + pool.wear_per_kwh * np.maximum(flows, 0.0)
 
     def easing(self, exchange: Curve) -> Curve:
         """What each net load costs, if the battery answers it as well as can be."""

@@ -30,7 +30,7 @@ _DELAY = 0.002
 _DEARER = 1.3
 
 
-class Future:
+class ValueFunction:
     """The horizon under forecast error. The error keeps to a few states, each a multiple of the
     forecast's standard deviation, and tends to stay in the state it is in.
 
@@ -64,15 +64,7 @@ class Future:
         # Levels are closer near empty and full, where a little charge or room is a cushion.
         even = np.linspace(0, 1, cells + 1)
         self.levels = pool.capacity * (even + (1 - np.cos(np.pi * even)) / 2) / 2
-        self._pool = Pool(
-            self.levels,
-            pool.charge_rate,
-            pool.discharge_rate,
-            pool.charge_efficiency,
-            pool.discharge_efficiency,
-            fleet.wear,
-            fleet.retained,
-        )
+        self._pool = Pool(self.levels, pool)
         self._ending = np.zeros((len(spread), cells + 1))
         self._ending[-1] = -seen.site.stored_value * self.levels
         if seen.left_today <= len(spread):
@@ -108,7 +100,7 @@ class Future:
         curves = [self._curve([(ceiling, charge)], extra) for ceiling in ceilings.tolist()]
         edges, prices = np.array([c.edges for c in curves]), np.array([c.prices for c in curves])
         costs = cost_by_day(edges, prices, cases, net, ends, self._pool, self._ending[-1])
-        size, stored = len(self.levels), self._outlook.fleet.pool.initial
+        size, stored = len(self.levels), self._outlook.fleet.pool.stored
         weights = [np.interp(stored, self.levels, row) for row in np.eye(size)]
         costs[size - 1] = np.einsum("i,ikc->kc", weights, costs[:size])
         return np.asarray(costs[size - 1 :])

@@ -13,7 +13,7 @@ from gridmatch.sim.timeline import Faults
 NEGATIVE_DELIVERY = -0.5
 
 
-class Luck:
+class RandomDraws:
     def __init__(self, site: Site, faults: Faults, seed: int) -> None:
         self._faults, self._seed, self._is_supply = faults, seed, site.is_supply
         self._keys = node_keys(site.names)

@@ -1,0 +1,1 @@
+"""Batteries, and the devices that a scenario may add: one module for each kind."""
