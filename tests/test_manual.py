@@ -119,7 +119,7 @@ def test_the_time_of_use_example_prices_a_run_as_the_manual_says(tmp_path):
     (tmp_path / "tariff.csv").write_text(text_block("data.md"), encoding="utf-8")
     friday = {"time.start": "2019-08-02", "time.days": 2, "utility.prices": tmp_path / "tariff.csv"}
     table = gm.simulate(SMALL.replace(friday), "none").intervals.query("import_kwh > 0")
-    peak = (table.index.dayofweek == 4) & table.index.hour.isin(range(16, 21))
+    peak = (table.index.day_of_week == 4) & table.index.hour.isin(range(16, 21))
     paid = table["market_cost"] / table["import_kwh"]
     assert peak.any() and paid.tolist() == pytest.approx([0.42 if on else 0.16 for on in peak])
 

@@ -24,7 +24,7 @@ def run(tariff, policy=None, **settings):
 
 
 def evening(index):
-    return (index.dayofweek < 5) & (index.hour >= 16) & (index.hour < 21)
+    return (index.day_of_week < 5) & (index.hour >= 16) & (index.hour < 21)
 
 
 class Watcher:

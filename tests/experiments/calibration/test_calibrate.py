@@ -25,9 +25,9 @@ class Programme:
     def decide(self, observation):
         time, site = observation.time, observation.site
         self.site = site
-        if time.dayofweek not in (1, 3) or not 13 <= time.hour < 17:
+        if time.day_of_week not in (1, 3) or not 13 <= time.hour < 17:
             return gm.Command()
-        strategy = 2 + 2 * (time.dayofweek == 3)
+        strategy = 2 + 2 * (time.day_of_week == 3)
         if time.hour == 13 and not time.minute:
             self.log += [
                 (name, site.strategy_names[0][strategy], f"{time:%Y-%m-%d %H:%M}", 240)
