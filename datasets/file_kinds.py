@@ -9,12 +9,20 @@ _SIGNS = {
     "PVWatts": r"(?is)^.{0,200}pvwatts.*month\W+day\W+hour|month\W+day\W+hour\W.*ac system output",
     "EPW": r"(?ims)^\W*LOCATION\W.*^\W*(DESIGN CONDITIONS|DATA PERIODS)\W",
     "NSRDB": r"(?im)^\W*Source\W+(Location ID|USAD)\W.*Latitude",
+    # The System Advisor Model's own format, of which the NSRDB's is one case.
+    "SAM": r"(?im)^(?=.*\blat(itude)?\b)(?=.*\b(lon|long|lng|longitude)\b).*\n+.*\n+"
+    r"(?=.*\bhour\b)(?=.*\b(ghi?|global)\b)\W*year\W",
     "TMY3": r"(?i)Date \(MM/DD/YYYY\)\W+Time \(HH:MM\)\W+ETR",
     "PVGIS": r"(?im)^\W*time\W*UTC\W+T2m\W.*G\(h\)",
     "PVGIS hourly": r"(?im)^\W*time\W+(P\W+)?Gb?\(i\)\W.*\W+\d{8}:\d{4}",
     "CAISO": r"(?i)INTERVALSTARTTIME_GMT.*(LMP_TYPE|XML_DATA_ITEM)",
 }
-WEATHER = ("EPW", "NSRDB", "TMY3", "PVGIS")
+WEATHER = ("EPW", "NSRDB", "SAM", "TMY3", "PVGIS")
+OTHER_WEATHER = (
+    "--pv takes weather from an NSRDB, TMY3, EPW or PVGIS file, or in SAM's format: a line "
+    "Latitude,Longitude,Time Zone,Elevation, a line of their values, and a table with the columns "
+    "year,month,day,hour,ghi."
+)
 MODELLED = ("PVWatts", "PVGIS hourly")  # the output of an array, from a calculator
 _HEAD_BYTES = 16_000
 

@@ -21,7 +21,7 @@ from gridmatch.datasets.series import (
     is_zone,
     utc_index,
 )
-from gridmatch.datasets.tables.headers import unit_of, without_unit
+from gridmatch.datasets.tables.headers import is_per_kw, unit_of, without_unit
 from gridmatch.datasets.times import zones
 from gridmatch.datasets.times.labels import named_label
 from gridmatch.datasets.times.time_columns import Times
@@ -51,10 +51,10 @@ def read_frame(path: Path, **hints: Any) -> MeterFile:
     return file
 
 
-def every_series(file: MeterFile, role: Literal["load", "pv"]) -> list[Meter]:
+def every_series(file: MeterFile, role: Literal["load", "pv"], pv_kw: float | None) -> list[Meter]:
     """All of a file's series, prepared for the role that the caller gave them."""
     alone = (replace(file, series=[meter]) for meter in file.series)
-    return [for_role(one, role, [one.series[0].name])[0] for one in alone]
+    return [for_role(one, role, [one.series[0].name], pv_kw)[0] for one in alone]
 
 
 def _numbers(column: pd.Series) -> Any:
@@ -101,7 +101,9 @@ def _read_columns(
             file.warn(f"{header!r} has no readings, and was left out")
             continue
         kwh = pd.Series(readings.kwh, utc_index(readings.starts), name=name)
-        file.series.append(Meter(name, kwh, readings.seconds, column=header))
+        file.series.append(
+            Meter(name, kwh, readings.seconds, column=header, per_kw=is_per_kw(header))
+        )
         file.warnings += findings(file.series[-1], file.site_timezone)
     if not file.series:
         raise ValueError(f"{path} has no readings")

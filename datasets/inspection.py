@@ -12,7 +12,7 @@ from gridmatch.datasets import weather
 from gridmatch.datasets.file_kinds import MODELLED, WEATHER, file_kind
 from gridmatch.datasets.meters import for_role, read_meters
 from gridmatch.datasets.meters.quality import gaps
-from gridmatch.datasets.meters.roles import NoSuchRole, passed_over
+from gridmatch.datasets.meters.roles import NoSuchRole, passed_over, sized
 from gridmatch.datasets.meters.signs import follows_sun
 from gridmatch.datasets.prices import reader as prices
 from gridmatch.datasets.series import Hints, Log, Meter, MeterFile, epoch_seconds, utc_index
@@ -42,6 +42,7 @@ def inspect_file(
     price_unit: str | None = None,
     pv_kw: float | None = None,
     named: Mapping[str, list[str]] | None = None,
+    price_node: str | None = None,
 ) -> Inspection:
     """Read a meter, weather, PVWatts or price file, whichever it is.
 
@@ -54,16 +55,19 @@ def inspect_file(
         return _weather(path, pv_kw)
     if kind in MODELLED:
         return _pvwatts(path, pv_kw)
-    if pv_kw is not None:
-        raise ValueError(f"--pv-kw is for weather and PVWatts files, which {path} is not")
-    if kind == "CAISO" or price_unit:
-        return _prices(path, hints, price_unit)
-    try:
-        file = read_meters(path, columns=columns, **asdict(hints))
-    except NoTable:
-        if not prices.holds_prices(path):
-            raise
-        return _prices(path, hints, price_unit)
+    file = None
+    if kind != "CAISO" and not price_unit and not price_node:
+        try:
+            file = read_meters(path, columns=columns, **asdict(hints))
+        except NoTable:
+            if not prices.holds_prices(path, hints.encoding):
+                raise
+    if pv_kw is not None and not (file and any(meter.per_kw for meter in file.series)):
+        raise ValueError(f"--pv-kw is for weather, PVWatts or output per kW, which {path} is not")
+    if file is None:
+        return _prices(path, hints, price_unit, price_node)
+    size = 1.0 if pv_kw is None else pv_kw
+    file.series = [sized(meter, file, size) for meter in file.series]
     roles = _roles(file, named)
     found = Inspection("meters", "kW", notes=file.notes, warnings=file.warnings)
     found.left_out, zone = file.left_out, file.site_timezone
@@ -79,8 +83,8 @@ def _roles(file: MeterFile, named: Mapping[str, list[str]]) -> dict[Meter, dict[
     for role in ("load", "pv"):
         try:
             passed[role] = passed_over(replace(file, warnings=[]), role, named.get(role))
-        except NoSuchRole:
-            passed[role] = dict.fromkeys(file.series, f"nothing says that it is {role}")
+        except NoSuchRole as error:
+            passed[role] = dict.fromkeys(file.series, error.why)
     roles: dict[Meter, dict[str, str | None]] = {}
     for meter in file.series:
         solar = meter.channel in ("pv", "export") or (
@@ -121,13 +125,17 @@ def _curve(values: pd.Series, seconds: np.ndarray, zone: str) -> pd.Series:
     return whole.sort_index().tz_convert(zone)
 
 
-def _prices(path: Path, hints: Hints, unit: str | None) -> Inspection:
+def _prices(path: Path, hints: Hints, unit: str | None, node: str | None) -> Inspection:
     options = asdict(hints) | {"unit": unit}
-    every = prices.read_all_prices(path, **options)
+    every = prices.read_all_prices(path, node=node, **options)
     shown = f"{every[0].currency}/kWh" if every[0].currency else "price per kWh"
     found = Inspection("prices", shown, notes=every[0].notes, warnings=every[0].warnings)
-    chosen = prices.candidates(every, None)
-    why = "--price-node chooses among the series" if chosen[1:] else "a part of the whole price"
+    chosen = [prices.only_series(every, node)] if node else prices.candidates(every, None)
+    why = (
+        "--price-node chooses among the series"
+        if node or chosen[1:]
+        else "a part of the whole price"
+    )
     zone = hints.timezone or "UTC"
     for one in every:
         mean = one.mean_per_kwh
@@ -138,7 +146,7 @@ def _prices(path: Path, hints: Hints, unit: str | None) -> Inspection:
             if len(chosen) == 1 and chosen[0] is one
             else {"role": None, "why": why}
         )
-        if isinstance(one, prices.Tariff):
+        if isinstance(one, prices.TimeOfUsePrices):
             year = pd.date_range("2001", "2002", freq="15min", inclusive="left")
             each = one.table[year.month - 1, year.day_of_week, year.hour * 60 + year.minute]
             curve, found.dated = pd.Series(each, year), False

@@ -40,6 +40,13 @@ def spread(
     return amount.astype(float), np.bincount(interval, overlap, len(index)) / step
 
 
+def between(starts: Ints, seconds: Ints, amounts: Floats, begin: Ints, end: Ints) -> Floats:
+    """Return how much of the readings' amounts falls in each span from ``begin`` to ``end``."""
+    edges = np.column_stack([starts, starts + seconds]).ravel()
+    running = np.append(0, np.cumsum(amounts).repeat(2)[:-1])
+    return np.asarray(np.interp(end, edges, running) - np.interp(begin, edges, running))
+
+
 def fill_gaps(values: Floats, index: pd.DatetimeIndex, timezone: str) -> Floats:
     """Fill NaN in an (intervals, meters) array from earlier readings alone.
 

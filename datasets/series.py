@@ -1,8 +1,9 @@
 """What a meter file holds once it is read, and what a user can say about it."""
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal
 from zoneinfo import ZoneInfo
@@ -18,6 +19,7 @@ Channel = Literal["load", "pv", "import", "export"]
 
 UNITS = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}  # to kW or kWh
 COLUMN_OPTIONS = "--load-column or --pv-column"
+NAME_TIMES = 'name the times with --time-column, and --time-format such as "%d.%m.%Y %H:%M"'
 _CHOICES = {
     "unit": tuple(UNITS),
     "date_order": ("dmy", "mdy", "ymd"),
@@ -37,6 +39,22 @@ class Undecided(ValueError):
     """Nothing in a file tells which of its series to use, so the user has to."""
 
 
+class OddRow(ValueError):
+    """One row cannot be read. ``row`` is its number in the sheet, if it can be left out."""
+
+    def __init__(self, where: str, fault: str, mend: str, row: int | None) -> None:
+        super().__init__(where, fault, mend, row)
+        self.where, self.fault, self.mend, self.row = where, fault, mend, row
+
+    def __str__(self) -> str:
+        return f"{self.where}: {self.fault}; {self.mend}"
+
+
+def odd_rows_allowed(rows: int) -> int:
+    """How many of so many rows may be left out as unreadable: one in a thousand, up to ten."""
+    return min(rows // 1000, 10)
+
+
 @dataclass(frozen=True)
 class Hints:
     """What a file may not say about itself. Each field is the command-line option of its name."""
@@ -50,8 +68,14 @@ class Hints:
     duplicates: str | None = None
     first_time: str | None = None
     step_minutes: int | None = None
+    time_columns: tuple[str, ...] = ()
+    time_format: str | None = None
+    encoding: str | None = None
 
     def __post_init__(self) -> None:
+        named = self.time_columns or ()
+        names = [named] if isinstance(named, str | int) else named
+        object.__setattr__(self, "time_columns", tuple(map(str, names)))
         for name, choices in _CHOICES.items():
             if (given := getattr(self, name)) is None:
                 continue
@@ -70,6 +94,30 @@ class Hints:
             raise ValueError(f"--step-minutes is {self.step_minutes!r}; give 1 to 60")
         if self.first_time is not None:
             local_time(self.first_time)
+        if self.time_format is not None:
+            _check_time_format(self.time_format)
+        if self.encoding is not None:
+            _check_encoding(self.encoding)
+
+
+def _check_time_format(time_format: str) -> None:
+    with suppress(ValueError, re.error):
+        example = datetime(2019, 1, 2, tzinfo=UTC)
+        if datetime.strptime(example.strftime(time_format), time_format).date() == example.date():
+            return
+    raise ValueError(
+        f"--time-format is {time_format!r}; give a whole date in the codes of strptime, such as "
+        '"%d.%m.%Y %H:%M"'
+    )
+
+
+def _check_encoding(encoding: str) -> None:
+    try:
+        "a".encode(encoding)
+    except (LookupError, ValueError):
+        raise ValueError(
+            f"--encoding {encoding!r} is unknown; give a name such as cp1250, cp932 or gb18030"
+        ) from None
 
 
 def local_time(first_time: str) -> datetime:
@@ -102,6 +150,7 @@ class Meter:
     seconds: Ints  # length of each reading
     channel: Channel | None = None
     column: str = ""  # what the file calls it
+    per_kw: bool = False  # it is the output of each kW of an array whose size is not given
 
     @property
     def starts(self) -> Ints:
@@ -152,6 +201,7 @@ class MeterFile(Log):
         site_timezone: The zone that was given, or else the file's.
         left_out: Why each other column of numbers is not among the series, by its name.
         doubted: Those of them that may be meters all the same.
+        titles: The lines above its tables.
     """
 
     path: Path
@@ -160,12 +210,13 @@ class MeterFile(Log):
     site_timezone: str = "UTC"
     left_out: dict[str, str] = field(default_factory=dict)
     doubted: list[str] = field(default_factory=list)
+    titles: list[str] = field(default_factory=list)
 
     def leave_out(self, names: list[str], why: str, doubted: bool = False) -> None:
         """Record the reason, as a warning if the columns may be meters."""
         self.left_out |= dict.fromkeys(names, why)
         if doubted:
-            self.doubted += names
+            self.doubted = list(dict.fromkeys(self.doubted + names))
             self.warn(f"left out {listed(names)}: {why} ({COLUMN_OPTIONS} overrides)")
         else:
             self.note(f"left out {listed(names)}: {why}")
@@ -179,6 +230,11 @@ def epoch_seconds(index: pd.DatetimeIndex) -> Ints:
 
 def utc_index(seconds: Ints) -> pd.DatetimeIndex:
     return pd.DatetimeIndex((seconds * 10**9).view("datetime64[ns]"), tz="UTC")
+
+
+def counted(number: int | np.integer, noun: str, plural: str = "") -> str:
+    """Write a number with its noun, as "1 gap" or "1,200 gaps"."""
+    return f"1 {noun}" if number == 1 else f"{number:,} {plural or noun + 's'}"
 
 
 def listed(names: list[str], most: int = 6) -> str:

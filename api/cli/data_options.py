@@ -19,7 +19,7 @@ _OPTIONS: tuple[tuple[str, str, Any, str, str], ...] = (
     ("unit", "meters.unit", str, "UNIT", "W, kW, MW, Wh, kWh or MWh, for files that state none."),
     ("timezone", "time.timezone", str, "TZ", "The site's zone, such as America/Los_Angeles."),
     ("pv_scale", "nodes.pv_scale", float, "X", "Multiply all PV by this."),
-    ("pv_kw", "meters.pv_kw", float, "KW", "Rating of the array modelled from a weather file."),
+    ("pv_kw", "meters.pv_kw", float, "KW", "Rating of the array, for weather or output per kW."),
     ("start", "time.start", str, "DATE", "First day, as 2019-10-28."),
     ("days", "time.days", int, "N", "Days to run."),
     (
@@ -38,8 +38,29 @@ _OPTIONS: tuple[tuple[str, str, Any, str, str], ...] = (
     ("tariff", "utility.tariff", str, "FILE", "A tariff with demand charges: URDB JSON or TOML."),
     ("first_time", "meters.first_time", str, "TIME", "Start of files that lack a year or dates."),
     ("step_minutes", "meters.step_minutes", int, "N", "Length of a row, in files without times."),
+    (
+        "time_column",
+        "meters.time_columns",
+        _MANY,
+        "NAME",
+        "Column of dates or times; may be repeated.",
+    ),
+    (
+        "time_format",
+        "meters.time_format",
+        str,
+        "CODES",
+        'How times are written, as "%d.%m.%Y %H:%M".',
+    ),
+    ("encoding", "meters.encoding", str, "NAME", "Code page of text that is not UTF-8, as cp932."),
     ("prices", "utility.prices", str, "FILE", "CAISO file, plain CSV or time-of-use table."),
-    ("price_node", "utility.price_node", str, "NAME", "The node to take from a price file."),
+    (
+        "price_node",
+        "utility.price_node",
+        str,
+        "NAME",
+        "The node or column to take from a price file.",
+    ),
     ("price_unit", "utility.price_unit", str, "UNIT", "The unit of a price file that states none."),
     ("strategies", "nodes.strategies", str, "FILE", "Table of measured strategies."),
     ("feeders", "meters.feeders", str, "FILE", "Table that puts each node on a feeder."),
@@ -110,6 +131,7 @@ def with_options(
 
 
 def scenario_from(sources: list[str], given: dict[str, Any]) -> "Scenario":
+    from gridmatch.experiments.scenario.data_tables import PriceFile
     from gridmatch.experiments.scenario.files import parse_value
     from gridmatch.experiments.scenario.schema import Scenario
 
@@ -132,8 +154,15 @@ def scenario_from(sources: list[str], given: dict[str, Any]) -> "Scenario":
         if not equals:
             raise ValueError(f"--set {item}: write it as KEY=VALUE, such as faults.rebound=0.3")
         settings[path.strip()] = parse_value(text.strip())
-    own_data = any(path.startswith(("meters.", "grid.")) for path in settings)
-    base = Scenario.load(*sources) if sources or not own_data else Scenario()
+    base = Scenario.load(*sources) if sources else None
+    prices = "utility.prices" in settings or (base and base.utility.prices)
+    if prices and "meters.load" not in settings and not (base and base.meters):
+        # With no meter files, the options for reading a file can only be meant for the prices.
+        for key in (key for key in PriceFile.model_fields if f"meters.{key}" in settings):
+            settings[f"utility.price_file.{key}"] = settings.pop(f"meters.{key}")
+    if base is None:
+        own_data = any(path.startswith(("meters.", "grid.")) for path in settings)
+        base = Scenario() if own_data else Scenario.load()
     if base.meters is None and "meters.load" not in settings:
         for name, path, *_ in _OPTIONS:
             if path.startswith("meters.") and path in settings:

@@ -26,11 +26,19 @@ def inspect(
         Text, Option(help='Start of the first interval, as "2019-01-01 00:00", if it has no date.')
     ] = None,
     step_minutes: Annotated[int | None, Option(help="Length of a row, if it has no times.")] = None,
+    time_column: Annotated[
+        Texts, Option(help="Name or number of the times; again if date and time stand apart.")
+    ] = None,
+    time_format: Annotated[Text, Option(help='How times are written, as "%d.%m.%Y %H:%M".')] = None,
+    encoding: Annotated[Text, Option(help="Code page of text that is not UTF-8, as cp932.")] = None,
     column: Annotated[Texts, Option(help="Also read this column.")] = None,
     load_column: Annotated[Texts, Option(help="Take this series as load.")] = None,
     pv_column: Annotated[Texts, Option(help="Take this series as PV.")] = None,
     price_unit: Annotated[Text, Option(help="Read prices, per kWh, MWh or in c/kWh.")] = None,
-    pv_kw: Annotated[float | None, Option(help="DC size of PV under a weather file.")] = None,
+    price_node: Annotated[Text, Option(help="Take this series or column as the price.")] = None,
+    pv_kw: Annotated[
+        float | None, Option(help="DC size of PV from weather or output per kW.")
+    ] = None,
     plot: Annotated[Path | None, Option(help="Draw the series in a .png, .svg or .pdf.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON in place of a table.")] = False,
 ) -> None:
@@ -42,10 +50,21 @@ def inspect(
     if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise ValueError(f"--plot is {plot}; give a file that ends in .png, .svg or .pdf")
     hints = Hints(
-        unit, timezone, date_order, label, decimal, readings, duplicates, first_time, step_minutes
+        unit=unit,
+        timezone=timezone,
+        date_order=date_order,
+        label=label,
+        decimal=decimal,
+        readings=readings,
+        duplicates=duplicates,
+        first_time=first_time,
+        step_minutes=step_minutes,
+        time_columns=tuple(time_column or ()),
+        time_format=time_format,
+        encoding=encoding,
     )
     named = {"load": load_column or [], "pv": pv_column or []}
-    found = inspect_file(local_file(file), hints, column, price_unit, pv_kw, named)
+    found = inspect_file(local_file(file), hints, column, price_unit, pv_kw, named, price_node)
     if plot:
         from gridmatch.experiments.report.inspection import inspection_figure
 

@@ -3,12 +3,14 @@
 import logging
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from gridmatch._names import unknown
 from gridmatch.datasets import meters
 from gridmatch.datasets.intervals import to_intervals
+from gridmatch.datasets.meters.roles import sized
 from gridmatch.datasets.published.download import local_file
 
 _MOST_VALUES = 120_000_000
@@ -19,7 +21,8 @@ def read_meters(
     *,
     role: str | None = None,
     columns: list[str] | None = None,
-    **hints: str | int | None,
+    pv_kw: float | None = None,
+    **hints: Any,
 ) -> pd.DataFrame:
     """Read a meter file of any layout that ``gridmatch run`` takes.
 
@@ -31,9 +34,10 @@ def read_meters(
         role: ``"load"`` or ``"pv"`` keeps only the series that a run would take as that. By
             default every series is kept, which may include totals beside their parts.
         columns: The series to keep, by name.
+        pv_kw: The size of the array, for PV that the file gives per kW installed.
         hints: What the file does not say about itself, named as on the command line: ``unit``,
             ``timezone``, ``date_order``, ``label``, ``decimal``, ``readings``, ``duplicates``,
-            ``first_time`` and ``step_minutes``.
+            ``first_time``, ``step_minutes``, ``time_columns``, ``time_format`` and ``encoding``.
 
     Returns:
         kWh in each interval, with a column for each series and NaN in gaps. The index is each
@@ -42,10 +46,13 @@ def read_meters(
     """
     known = [field.name for field in fields(meters.Hints)]
     if others := [name for name in hints if name not in known]:
-        raise unknown("argument", others[0], ["role", "columns", *known])
+        raise unknown("argument", others[0], ["role", "columns", "pv_kw", *known])
     columns = [columns] if isinstance(columns, str) else columns
     file = meters.read_meters(local_file(path), columns=columns, **hints)
+    file.series = [sized(meter, file, pv_kw) if pv_kw else meter for meter in file.series]
     series = meters.for_role(file, role or "load", columns) if role or columns else file.series
+    if unsized := [meter.column for meter in series if meter.per_kw]:
+        file.warn(f"{unsized[0]!r} is the output of 1 kW of PV; pv_kw gives the array's size")
     minutes = min(meter.step_minutes for meter in series)
     step = pd.Timedelta(minutes=minutes)
     first, end = min(meter.start for meter in series), max(meter.end for meter in series)

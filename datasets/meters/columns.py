@@ -10,7 +10,19 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from gridmatch.datasets.series import UNITS, Floats, Hints, Ints, Log, is_zone, listed
+from gridmatch.datasets.meters.readings import Column
+from gridmatch.datasets.series import (
+    UNITS,
+    Floats,
+    Hints,
+    Ints,
+    Log,
+    Mask,
+    counted,
+    is_zone,
+    listed,
+    odd_rows_allowed,
+)
 from gridmatch.datasets.tables import numbers as cells
 from gridmatch.datasets.tables.finding import Table
 from gridmatch.datasets.tables.headers import (
@@ -18,6 +30,7 @@ from gridmatch.datasets.tables.headers import (
     has,
     meaning,
     names_meters,
+    says_none_used,
     unit_of,
     without_unit,
     words,
@@ -27,16 +40,19 @@ from gridmatch.datasets.times.time_columns import Times
 
 MAX_SERIES = 10_000
 _REMARK = (
-    "quality|status|flag|flags|notes?|comments?|remarks?|estimated?|validation|dst|repeated|zone|"
-    "timezone|tz|weekday|method"
+    "quality|status|flag|flags|notes?|comments?|remarks?|estimated?|validation|dst|repeated|"
+    "time ?zone|tz|weekday|method"
 )
 _UNIT = r"units?|uom|unit of measure(ment)?|(\w+ )units?|einheit|eenheid|unite"
-_QUANTITY = "type|category|channel|register|direction|flow|variable|parameter|metric|measurement"
+_QUANTITY = (
+    "type|category|channel|register|direction|flow|variable|parameter|metric|measurement|"
+    "commodity|fuel"
+)
 _DIRECTIONS = dict.fromkeys(("D", "F", "I", "IN"), "import") | dict.fromkeys(("R", "OUT"), "export")
 
 
 @dataclass(frozen=True)
-class Group:
+class RowGroup:
     """The rows of a long table that belong to one meter, or all rows of a wide one."""
 
     rows: Ints
@@ -56,6 +72,29 @@ def with_names_filled(table: Table) -> Table:
     return replace(table, columns=columns)
 
 
+def with_units_in_names(table: Table) -> Table:
+    """Where several columns each give the unit of their neighbour, add it to that one's name."""
+    units = [j for j, name in enumerate(table.header) if re.fullmatch(_UNIT, words(name))]
+    units = [j for j in units if not cells.is_numeric(table.columns[j])]
+    stated = [_stated(cells.distinct(table.columns[j])[0]) for j in units]
+    if len(units) < 2 or any(len(set(map(str.lower, own))) != 1 for own in stated):
+        return table
+    for side in (-1, 1):
+        beside = [j + side for j in units]
+        if all(0 <= j < len(table.columns) and cells.is_numeric(table.columns[j]) for j in beside):
+            header = list(table.header)
+            for j, own in zip(beside, stated, strict=True):
+                header[j] += f" ({own[0]})"
+            kept = [j for j in range(len(header)) if j not in units]
+            columns = [table.columns[j] for j in kept]
+            return replace(table, header=[header[j] for j in kept], columns=columns)
+    return table
+
+
+def _stated(values: list[str]) -> list[str]:
+    return [value for value in values if value.lower() not in cells.MISSING]
+
+
 def sort_columns(table: Table, times: Times, log: Log) -> tuple[list[int], list[int]]:
     """The numeric columns that may be readings, and the columns that describe rows."""
     numeric, text = [], []
@@ -73,10 +112,8 @@ def sort_columns(table: Table, times: Times, log: Log) -> tuple[list[int], list[
     for j in [j for j in numeric + spilled if named and j not in named]:
         if j > named[-1]:
             row = cells.filled(table.columns[j]).argmax()
-            raise ValueError(
-                f"{table.where(row)}: more numbers than the header has names; name the column, or "
-                "if the comma is part of a number, put the number in quotes"
-            )
+            mend = "name the column, or if the comma is part of a number, put the number in quotes"
+            raise table.odd_row(row, "more numbers than the header has names", mend)
         numeric.remove(j)  # the unnamed row numbers that pandas and R write
     for j in list(numeric):
         if len(numeric) > 1 and _is_identifier(table, j, times):
@@ -117,7 +154,7 @@ def _is_identifier(table: Table, j: int, times: Times) -> bool:
     return len(pd.unique(times.wall * len(values) + code)) >= max(0.95 * len(code), 1.3 * moments)
 
 
-def find_groups(table: Table, times: Times, text: list[int], log: Log) -> Iterator[Group]:
+def find_groups(table: Table, times: Times, text: list[int], log: Log) -> Iterator[RowGroup]:
     """The rows of each meter, with what the text columns say about them."""
     text = [j for j in text if not _is_remark(table, j)]
     units = [j for j in text if _holds_units(table, j)]
@@ -132,10 +169,11 @@ def find_groups(table: Table, times: Times, text: list[int], log: Log) -> Iterat
             log.warn(f"{table.header[j]!r} has {listed(codes)}; each was read as a separate meter")
     order = np.argsort(group, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
-        first = {j: "".join(cells.sample(table.columns[j].take(rows), 1)) for j in text}
+        examples = {j: cells.sample(table.columns[j].take(rows)) for j in text}
+        first = {j: next(iter(_stated(own) or own), "") for j, own in examples.items()}
         for j in (j for j in about if has("direction|flow", table.header[j])):
             first[j] = _DIRECTIONS.get(first[j].upper(), first[j])
-        yield Group(
+        yield RowGroup(
             rows,
             name=" ".join(first[j] for j in sorted(keys) if j not in units and first[j]),
             about=" ".join(first[j] for j in about if j in keys or _says_what(first[j])),
@@ -162,7 +200,7 @@ def _split_rows(
             continue
         gain = len(pd.unique(finer * size + moment)) - apart if apart < size else 0
         enough = min(2, size / 100) if names_meters(names[j]) else size / 20
-        senses = {(unit_of(value), meaning(value).channel) for value in values if value}
+        senses = {(unit_of(value), meaning(value).channel) for value in _stated(values)}
         if gain >= enough or (j in describing and len(senses) > 1):
             group, apart = finer, apart + gain
             keys.append(j)
@@ -193,9 +231,17 @@ def _is_unit(cell: str) -> bool:
     return re.fullmatch(r"(?i)[km]?(wh?|var?h?)", cell) is not None
 
 
-def series_name(group: Group, header: str, alone: bool) -> str:
+def series_name(group: RowGroup, header: str, alone: bool) -> str:
     """What to call one column of one group."""
     return group.name if group.name and alone else f"{group.name} {without_unit(header)}".strip()
+
+
+def column(
+    name: str, values: Floats, line: clock.RowTimes, times: Times, table: Table, group: RowGroup
+) -> Column:
+    """Put one group's numbers on their timeline, with the places of their rows for messages."""
+    rows = table.rows[group.rows] if table.along == "row" else None
+    return Column(name, values, line, times.seconds, table.places(group.rows), rows)
 
 
 def decimal_mark(table: Table, numeric: list[int], hints: Hints, log: Log) -> str:
@@ -247,7 +293,9 @@ def find_zones(
             stated = clock.stated_zones("/".join(cells.distinct(column)[0][:3]), [])
     if stated:
         zone = clock.zone_name(stated[0])
-        unused = ", so --timezone was not used to read them" * (hints.timezone not in (None, zone))
+        unused = (
+            "" if hints.timezone in (None, zone) else ", so --timezone was not used to read them"
+        )
         log.note(f"the file says its times are in {stated[0]}{unused}")
         if fixed := stated[0].utcoffset(None):
             clock.check_distance(fixed.total_seconds(), hints.timezone, times, log)
@@ -261,16 +309,52 @@ def find_zones(
     return clock.without_changes(given, times) if times.lacks else [given], None
 
 
+def with_stated_zeros(
+    table: Table, text: list[int], numbers: dict[int, cells.Numbers], log: Log
+) -> None:
+    """Put 0 in place of a missing reading whose row says that no energy flowed."""
+    for j in [*text, *(j for j, parsed in numbers.items() if parsed.bad.any())]:
+        values, which = cells.distinct(table.columns[j])
+        said = [
+            i for i, value in enumerate(values) if value[:1].isalpha() and says_none_used(value)
+        ]
+        for k, parsed in numbers.items() if said else ():
+            if (zero := np.isin(which, said) & np.isnan(parsed.values)).any():
+                filled = np.where(zero, 0, parsed.values)
+                numbers[k] = replace(parsed, values=filled, bad=parsed.bad & ~zero)
+                log.note(f"a blank reading marked {values[said[0]]!r} is 0")
+    if len(numbers) == 1:
+        _report_marked_blanks(table, text, np.isnan(next(iter(numbers.values())).values), log)
+
+
+def _report_marked_blanks(table: Table, text: list[int], blank: Mask, log: Log) -> None:
+    """A mark that only blank readings carry may mean zero in words that are not known here."""
+    for j in text if blank.mean() > 0.02 else ():
+        values, which = cells.distinct(table.columns[j])
+        mark = int(np.bincount(which[blank]).argmax())
+        if (
+            _stated([values[mark]])
+            and blank[which == mark].all()
+            and not names_meters(table.header[j])
+        ):
+            log.warn(
+                f"blank readings marked {values[mark][:60]!r} were taken as gaps; if that means "
+                "that no energy flowed, write 0 in them"
+            )
+
+
 def values_of(
-    table: Table, j: int, numbers: cells.Numbers, rows: Ints
+    table: Table, j: int, numbers: cells.Numbers, rows: Ints, log: Log
 ) -> tuple[Floats, str | None]:
     """A column's numbers in these ascending rows, and their unit if the cells carry one."""
     if (bad := numbers.bad[rows]).any():
         row = rows[bad.argmax()]
-        under = f" under {table.header[j]!r}" * bool(table.header[j])
-        raise ValueError(
-            f"{table.where(row)}: {table.cell(j, row)!r}{under} is not a number like the others; "
-            "mend it or leave the cell empty"
+        under = f" under {table.header[j]!r}" if table.header[j] else ""
+        fault = f"{table.cell(j, row)!r}{under} is not a number like the others"
+        if bad.sum() > odd_rows_allowed(len(rows)):
+            raise ValueError(f"{table.where(row)}: {fault}; mend it or leave the cell empty")
+        log.warn(
+            f"row {table.rows[row]}: {fault}; {counted(bad.sum(), 'such cell')} taken as missing"
         )
     values = numbers.values if len(rows) == len(numbers.values) else numbers.values[rows]
     if numbers.units is None:

@@ -13,27 +13,33 @@ from enum import IntEnum
 import numpy as np
 
 from gridmatch.datasets.meters import signs
-from gridmatch.datasets.series import Floats, Ints
+from gridmatch.datasets.series import Floats, Ints, listed
 from gridmatch.datasets.tables.headers import (
     coded_channels,
     has,
     has_other_scale,
     is_comparison,
     meaning,
+    names_fuel,
+    names_market_volume,
+    names_prices,
+    names_weather,
     quantity_of,
     whole_of,
     without_unit,
     words,
 )
 
+_OF_AN_ARRAY = "pv|power|gen|generat\\w+|produc\\w+|yield|output"
 _MANY = 4  # columns with names of their own that make a table of buildings
+_PER_ENERGY = re.compile(r"(?i)/\s*[km]wh")
 _PLACEHOLDER = re.compile(r"((col|column|series|field|var\w*|value|data|ch|channel|[vx]) ?\d+)?")
 
 
 class Weight(IntEnum):
     ASKED = 100  # the user named it
     UNIT = 6  # it states a unit of power or energy
-    ADDS_UP = 5  # with its like, it adds up to a column that is energy
+    ADDS_UP = 5  # with its like, it adds up to another column
     ENERGY = 3  # its name speaks of power or energy
     PLACE = 2  # its name is a building's, one of a numbered set, or no more than "total"
     ALIKE = 1  # it stands alone, or among others of its kind
@@ -43,7 +49,7 @@ class Weight(IntEnum):
 
 
 @dataclass(eq=False)
-class Candidate:
+class PossibleMeter:
     """A column of a wide table, or the rows of one name in a long one."""
 
     name: str
@@ -66,11 +72,15 @@ class Candidate:
         return self.score > Weight.RULED_OUT / 2
 
 
-def weigh_names(columns: list[Candidate], unit: str | None) -> None:
+def weigh_names(columns: list[PossibleMeter], unit: str | None) -> None:
     """Rule out what a header shows to be no meter. ``unit`` is the option."""
+    priced = any(names_prices(one.name) or _PER_ENERGY.search(one.name) for one in columns)
     for one in columns:
         if not meaning(one.name).meter:
-            one.weigh(Weight.RULED_OUT, "not real power or energy", certain=True)
+            why = "a fuel, not electricity" if names_fuel(one.name) else "not real power or energy"
+            one.weigh(Weight.RULED_OUT, why, certain=True)
+        elif priced and names_market_volume(one.name):
+            one.weigh(Weight.RULED_OUT, "the volume of a market, beside its prices")
     rest = [one for one in columns if one.open]
     stated = any(one.has_unit for one in rest)
     measured = not all(is_comparison(one.name) for one in rest)
@@ -87,15 +97,17 @@ def weigh_names(columns: list[Candidate], unit: str | None) -> None:
             one.weigh(Weight.RULED_OUT, f"not {kind}, which --unit {unit} is")
 
 
-def weigh_together(candidates: list[Candidate]) -> None:
+def weigh_together(candidates: list[PossibleMeter]) -> None:
     """Score those that are not ruled out, by what they say and by how they compare."""
+    weather = weather_among(candidates)
     candidates = [one for one in candidates if one.open]
     coded = coded_channels([one.name for one in candidates])
     family = _family([one.name for one in candidates])
-    known, unsure = list[Candidate](), list[Candidate]()
+    known, unsure = list[PossibleMeter](), list[PossibleMeter]()
     for one in candidates:
         sense = meaning(one.name)
-        if one.has_unit or sense.energy or coded:
+        sunshine = weather and has("solar", one.name) and not has(_OF_AN_ARRAY, one.name)
+        if one.has_unit or (sense.energy and not sunshine) or coded:
             one.weigh(Weight.UNIT if one.has_unit else Weight.ENERGY)
             known.append(one)
             continue
@@ -106,11 +118,23 @@ def weigh_together(candidates: list[Candidate]) -> None:
             one.weigh(Weight.UNLIKELY, "it counts rows, or repeats the date or time", certain=True)
         else:
             (known if _is_plain(one.name) else unsure).append(one)
+    for one in unsure if weather else ():
+        one.weigh(Weight.DOUBT, f"it stands among weather, such as {listed(weather, 2)}")
     if unsure and len(known) + len(unsure) > 1:
         _compare(unsure, [one for one in known if _may_be_load(one.name)])
 
 
-def _compare(unsure: list[Candidate], loads: list[Candidate]) -> None:
+def weather_among(candidates: list[PossibleMeter]) -> list[str]:
+    """Return the names of weather, if there are three or more and they outnumber unknown ones."""
+    weather = [one.name for one in candidates if names_weather(one.name)]
+    others = [one for one in candidates if one.open and one.name not in weather]
+    unknown = (
+        [one for one in others if not signs.tells_time(one.values, one.wall)] if weather else []
+    )
+    return weather if len(weather) >= max(3, len(unknown)) else []
+
+
+def _compare(unsure: list[PossibleMeter], loads: list[PossibleMeter]) -> None:
     """Weigh columns whose names do not speak of energy against each other, and against loads."""
     if len(unsure) > 1 and any(_adds_up(unsure, load) for load in loads):
         for one in unsure:
@@ -119,6 +143,10 @@ def _compare(unsure: list[Candidate], loads: list[Candidate]) -> None:
         for one in unsure:
             one.weigh(Weight.UNLIKELY, f"{main.name!r} holds the readings")
         return
+    if not loads and len({len(one.values) for one in unsure}) == 1:
+        for total, parts in signs.sums([one.values for one in unsure]).items():
+            for i in (total, *parts):
+                unsure[i].weigh(Weight.ADDS_UP)
     named = [load for load in loads if not _is_plain(load.name)]
     every = unsure + named
     unnamed = [_PLACEHOLDER.fullmatch(words(one.name)) is not None for one in every]
@@ -162,7 +190,7 @@ def _may_be_load(name: str) -> bool:
     return meaning(name).channel not in ("pv", "export") and not meaning(name).derived
 
 
-def _adds_up(parts: list[Candidate], total: Candidate) -> bool:
+def _adds_up(parts: list[PossibleMeter], total: PossibleMeter) -> bool:
     """Whether the parts make the total row by row, within 2% in all."""
     if any(len(part.values) != len(total.values) for part in parts):
         return False

@@ -14,7 +14,7 @@ from gridmatch.datasets.meters.readings import Column
 from gridmatch.datasets.series import Channel, Log
 from gridmatch.datasets.tables.text import decode
 from gridmatch.datasets.times.time_columns import stray_time
-from gridmatch.datasets.times.zones import Timeline
+from gridmatch.datasets.times.zones import RowTimes
 
 MAX_XML_BYTES = 100_000_000
 MAX_OPEN_ELEMENTS = 500_000
@@ -169,7 +169,7 @@ def _column(name: str, readings: list[tuple[int, int, float]], power: str, sourc
         raise ValueError(
             f"{source}: the reading at {starts[stray]} is years from the rest; mend it"
         )
-    line = Timeline(starts, np.zeros(len(starts), bool), "start", int(np.median(seconds)))
+    line = RowTimes(starts, np.zeros(len(starts), bool), "start", int(np.median(seconds)))
     values = values * 10.0 ** int(power)
     return Column(name, values, line, seconds, lambda i: f"{source}, reading {i + 1}")
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from gridmatch.datasets.intervals import between
 from gridmatch.datasets.meters.readings import Readings
 from gridmatch.datasets.series import (
     Channel,
@@ -20,6 +21,8 @@ from gridmatch.datasets.series import (
 from gridmatch.datasets.tables.headers import coded_channels, has, meaning, whole_of, words
 
 _FEW = 20  # series, among which every pair is compared
+# Two flows that are nearly equal at a site with little PV, or with little load.
+_EQUAL_BY_CHANCE = ({"load", "import"}, {"pv", "export"})
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,7 @@ class Found:
     readings: Readings
     part: str = ""  # the sheet or zip member
     summed: bool = False
+    per_kw: bool = False
 
 
 def combine(found: list[Found], asked: list[str], log: MeterFile) -> list[Meter]:
@@ -50,7 +54,7 @@ def combine(found: list[Found], asked: list[str], log: MeterFile) -> list[Meter]
     chosen = set(kept)
     if again := [one.column for one in joined if one not in chosen]:
         log.leave_out(again, "another column measures the same")
-    kept = _without_summaries(kept, asked, log)
+    kept = _without_other_measures(_without_summaries(kept, asked, log), asked, log)
     uses, seen, meters = Counter(one.name for one in kept), Counter[str](), []
     indexes: dict[int, pd.DatetimeIndex] = {}
     for one in _with_channels(kept):
@@ -59,11 +63,12 @@ def combine(found: list[Found], asked: list[str], log: MeterFile) -> list[Meter]
             telling = meaning(name).channel or meaning(name).subject
             name = f"{one.part} {name}" if telling else one.part
         seen[name] += 1
-        name += f" ({seen[name]})" * (seen[name] > 1)
+        if seen[name] > 1:
+            name += f" ({seen[name]})"
         if (times := id(one.readings.starts)) not in indexes:
             indexes[times] = utc_index(one.readings.starts)
         kwh = pd.Series(one.readings.kwh, indexes[times], name=name, copy=False)
-        meters.append(Meter(name, kwh, one.readings.seconds, one.channel, one.column))
+        meters.append(Meter(name, kwh, one.readings.seconds, one.channel, one.column, one.per_kw))
     return meters
 
 
@@ -100,7 +105,9 @@ def _with_idle_registers(found: list[Found]) -> list[Found]:
             continue
         kwh = np.concatenate([one.readings.kwh for one in group])[order]
         for i, one in enumerate(group):
-            whole = Readings(starts[order], seconds, kwh * (owner == i), one.readings.kind)
+            whole = Readings(
+                starts[order], seconds, np.where(owner == i, kwh, 0), one.readings.kind
+            )
             filled[one] = replace(one, readings=whole)
     return [filled.get(one, one) for one in found]
 
@@ -131,6 +138,36 @@ def _without_summaries(found: list[Found], asked: list[str], log: MeterFile) -> 
     return kept
 
 
+def _without_other_measures(found: list[Found], asked: list[str], log: MeterFile) -> list[Found]:
+    """Keep one of a meter's energy, its power and its summed phases, whatever their names."""
+    if len(found) > _FEW:
+        return found
+    kept: list[Found] = []
+    for one in sorted(found, key=_rank):
+        rivals = (
+            other
+            for other in kept
+            if (other.readings.kind != one.readings.kind or other.summed != one.summed)
+            and {other.channel, one.channel} not in _EQUAL_BY_CHANCE
+            and meaning(other.name).derived == meaning(one.name).derived
+        )
+        same = next((other for other in rivals if _agree(one.readings, other.readings)), None)
+        if same and not is_asked(one, asked):
+            log.leave_out([one.column], f"{same.column!r} measures the same energy", True)
+        else:
+            kept.append(one)
+    return [one for one in found if one in kept]
+
+
+def _agree(one: Readings, other: Readings) -> bool:
+    """Tell whether two series rise and fall together, with the same energy every three hours."""
+    edges = np.arange(one.starts[0], one.starts[-1], 3 * 3600)
+    ours, theirs = (_between(own, own.kwh, edges[:-1], edges[1:]) for own in (one, other))
+    if len(ours) < 6 or not np.isclose(ours.sum(), theirs.sum(), rtol=0.05):
+        return False
+    return bool(np.abs(ours - theirs).sum() < 0.2 * np.abs(ours - ours.mean()).sum())
+
+
 def _summarises(coarse: Readings, fine: Readings) -> bool:
     """Whether each value of ``coarse``, written once or on every row, is what ``fine`` adds up to
     in that time."""
@@ -152,9 +189,7 @@ def _summarises(coarse: Readings, fine: Readings) -> bool:
 
 def _between(readings: Readings, amounts: Floats, begin: Ints, end: Ints) -> Floats:
     """How much of the readings' amounts falls in each span."""
-    edges = np.column_stack([readings.starts, readings.starts + readings.seconds]).ravel()
-    running = np.append(0, np.cumsum(amounts).repeat(2)[:-1])
-    return np.asarray(np.interp(end, edges, running) - np.interp(begin, edges, running))
+    return between(readings.starts, readings.seconds, amounts, begin, end)
 
 
 def is_asked(one: Found, asked: list[str]) -> bool:
@@ -169,6 +204,7 @@ def _subject(one: Found) -> object:
 def _rank(one: Found) -> int:
     secondary = has("max|maximum|min|minimum|peak|dc|served", one.name)
     secondary |= one.readings.kind == "energy" and has("daily|today", one.name)
+    secondary |= one.per_kw
     return 6 * secondary + 2 * ("energy", "register", "power").index(one.readings.kind) + one.summed
 
 
@@ -184,7 +220,7 @@ def _join(group: list[Found], log: Log) -> list[Found]:
         np.diff(moments) >= seconds[first][:-1]
     ).all()
     values = np.concatenate([one.readings.kwh for one in group])
-    repeats = (len(starts) - len(moments)) * (len(names) < len(group))
+    repeats = len(starts) - len(moments) if len(names) < len(group) else 0
     # Downloads of one meter may overlap at their ends, where they then agree.
     seam = len(names) == 1 and 2 * repeats < min(len(one.readings.kwh) for one in group)
     if not aligned or (repeats and not (seam and np.allclose(values, values[first][at]))):
@@ -194,7 +230,9 @@ def _join(group: list[Found], log: Log) -> list[Found]:
     name = names[0]
     if len(names) > 1:
         kept = str(whole_of(name)).split()
-        name = " ".join(word for word in name.split() if words(word) in kept) or " ".join(kept)
+        name = " ".join(word for word in name.split() if words(word) in kept)
+        if len(name.split()) < len(kept):
+            name = " ".join(kept)
         name = name or "energy"
         log.note(f"summed {listed(names)}")
     kwh = values[first] if repeats else np.bincount(at, values).astype(float)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gridmatch.datasets.series import Ints, Meter
+from gridmatch.datasets.series import Ints, Meter, counted
 
 FLAT_HOURS = 24
 SPIKE = 10  # times the 99th percentile of power
@@ -28,11 +28,11 @@ def findings(meter: Meter, timezone: str) -> list[str]:
     begins, lengths = gaps(meter)
     if len(begins):
         found.append(
-            f"{_count(len(begins), 'gap')}, {_hours(lengths.sum())} missing in all; the longest "
+            f"{counted(len(begins), 'gap')}, {_hours(lengths.sum())} missing in all; the longest "
             f"is {_hours(lengths.max())} from {at(begins[lengths.argmax()])}"
         )
     if negative := int((kw < 0).sum()):
-        found.append(f"{_count(negative, 'negative reading')}, down to {kw.min():.4g} kW")
+        found.append(f"{counted(negative, 'negative reading')}, down to {kw.min():.4g} kW")
     firsts = np.flatnonzero(np.diff(kw, prepend=np.nan) != 0)
     runs = np.add.reduceat(meter.seconds, firsts)
     if runs.max() >= FLAT_HOURS * 3600:
@@ -46,14 +46,10 @@ def findings(meter: Meter, timezone: str) -> list[str]:
         and (spikes := size > SPIKE * np.quantile(size[size > 0], 0.99, method="lower")).any()
     ):
         found.append(
-            f"{_count(int(spikes.sum()), 'spike')} above {SPIKE} times the usual peak, up to "
+            f"{counted(int(spikes.sum()), 'spike')} above {SPIKE} times the usual peak, up to "
             f"{kw[size.argmax()]:.4g} kW at {at(starts[size.argmax()])}"
         )
     return [f"{meter.name}: {finding}" for finding in found]
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def _hours(seconds: np.integer) -> str:

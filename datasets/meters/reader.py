@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridmatch.datasets.file_kinds import kind_of
+from gridmatch.datasets.file_kinds import OTHER_WEATHER, kind_of
 from gridmatch.datasets.meters import columns as split
 from gridmatch.datasets.meters.greenbutton import is_xml, read_green_button
 from gridmatch.datasets.meters.joining import Found, combine
@@ -25,18 +25,20 @@ from gridmatch.datasets.series import (
     TooCoarse,
     listed,
 )
-from gridmatch.datasets.tables.finding import NoTable, Table, find_tables
+from gridmatch.datasets.tables.finding import NoTable, Table
 from gridmatch.datasets.tables.formats import Sheet, read_parts, read_sheets
 from gridmatch.datasets.tables.headers import (
     has,
     has_other_scale,
     in_joules,
+    is_per_kw,
     meaning,
     names_another_quantity,
     quantity_of,
     unit_of,
 )
 from gridmatch.datasets.tables.several import stated_unit
+from gridmatch.datasets.timed_tables import read_tables
 from gridmatch.datasets.times.time_columns import find_times
 from gridmatch.datasets.times.undated import Undated
 from gridmatch.datasets.times.zones import ZONE_NEEDED, place
@@ -44,6 +46,15 @@ from gridmatch.datasets.times.zones import ZONE_NEEDED, place
 _COVER_ROWS = 60  # a longer sheet is more than a cover or notes
 _FACTOR = re.compile(r"(?i)(multiplier|ct ratio|wandlerfaktor)\W+(?!1(\.0+)?(?![\d.:/]))\d")
 _UNIT_NEEDED = f"--unit (one of {', '.join(UNITS)})"
+
+
+class _Unconverted(NamedTuple):
+    """A column's numbers in the unit of the file. ``per_kw`` is as for `Meter`."""
+
+    header: str
+    column: Column
+    unit: str
+    per_kw: bool
 
 
 def read_meters(path: str | Path, *, columns: list[str] | None = None, **hints: Any) -> MeterFile:
@@ -80,7 +91,7 @@ def _read(path: Path, given: Hints, asked: list[str]) -> MeterFile:
         if is_xml(data):
             found += _from_xml(data, source, given, file)
             continue
-        for sheet in read_sheets(data, source):
+        for sheet in read_sheets(data, source, given.encoding):
             part = sheet.source[len(str(file.path)) + 1 :].removesuffix(".csv")
             try:
                 found += [replace(one, part=part) for one in _from_sheet(sheet, part, selection)]
@@ -93,6 +104,11 @@ def _read(path: Path, given: Hints, asked: list[str]) -> MeterFile:
                 say(f"left out {part!r}, which has no table of readings")
     file.site_timezone = given.timezone or file.timezone or "UTC"
     file.series = combine(found, asked, file) if found else []
+    if selection.weather and not found:
+        raise ValueError(
+            f"{path} holds weather, such as {listed(selection.weather, 3)}, and not meter "
+            f"readings. {OTHER_WEATHER} If one column is a meter, name it with {COLUMN_OPTIONS}"
+        )
     if selection.undecided and not selection.answered():
         raise selection.question()
     # A series picked by name from among possible meters keeps that name.
@@ -103,10 +119,8 @@ def _read(path: Path, given: Hints, asked: list[str]) -> MeterFile:
     if not found:
         why = "; ".join(note for note in file.notes + file.warnings if "left out" in note)
         why = why.replace(f" ({COLUMN_OPTIONS} overrides)", "")
-        raise NoTable(
-            f"{path} has no readings of real power or energy"
-            + f" ({why}; {COLUMN_OPTIONS} overrides)" * bool(why)
-        )
+        mend = f" ({why}; {COLUMN_OPTIONS} overrides)" if why else ""
+        raise NoTable(f"{path} has no readings of real power or energy{mend}")
     for meter in file.series:
         file.warnings += findings(meter, file.site_timezone)
     return file
@@ -126,20 +140,26 @@ def _from_xml(data: bytes, source: str, hints: Hints, file: MeterFile) -> Iterat
 def _from_sheet(sheet: Sheet, part: str, selection: Selection) -> list[Found]:
     """The series in one sheet. ``part`` is its name, where a workbook or archive has several."""
     file = selection.file
-    found: list[Found] = []
-    for table in nem12_tables(sheet, file) or find_tables(sheet, file):
+
+    def read(table: Table) -> list[Found]:
         stated = any(map(unit_of, [*table.header, part]))
         if names_another_quantity(part) and not stated and not selection.asked:
             file.warn(f"left out {part!r}: its name is not of real power or energy")
-            continue
+            return []
         if unit_of(part) and not stated_unit(table.titles):
             table = replace(table, titles=[*table.titles, part])
-        found += _from_table(table, selection)
+        file.titles += table.titles
+        return list(_from_table(table, selection))
+
+    if tables := nem12_tables(sheet, file):
+        found = [one for table in tables for one in read(table)]
+    else:
+        found = read_tables(sheet, selection.hints, file, read)
     accented = [one.column for one in found if not one.column.isascii()]
     if sheet.assumed_code_page and accented:
         file.warn(
             f"the text is not UTF-8, and was read as Windows-1252; if {listed(accented, 3)} is "
-            "garbled, save the file as UTF-8"
+            "garbled, pass --encoding"
         )
     return found
 
@@ -147,11 +167,13 @@ def _from_sheet(sheet: Sheet, part: str, selection: Selection) -> list[Found]:
 def _from_table(table: Table, selection: Selection) -> Iterator[Found]:
     file, hints = selection.file, selection.hints
     table, times = find_times(split.with_names_filled(table), hints, file)
+    table = split.with_units_in_names(table)
     numeric, text = split.sort_columns(table, times, file)
     groups = list(split.find_groups(table, times, text, file)) if numeric else []
     numbers = selection.columns(table, times.wall, numeric, groups[0].rows) if groups else {}
     if not (wanted := list(numbers)):
         return
+    split.with_stated_zeros(table, text, numbers, file)
     groups = selection.groups(groups, table.header[wanted[0]], numbers[wanted[0]], times.wall)
     zones, stated = split.find_zones(table, times, hints, file)
     file.timezone = file.timezone or stated
@@ -160,57 +182,61 @@ def _from_table(table: Table, selection: Selection) -> Iterator[Found]:
         if has_other_scale(title) or _FACTOR.search(title):
             file.warn(f"{title[:60]!r} above the table was not applied to the readings")
     for group in groups:
-        values, units = {}, {}
+        values, units, per_kw = {}, {}, {}
         for j in wanted:
             parsed = numbers.pop(j) if len(group.rows) == len(table.rows) else numbers[j]
-            values[j], own = split.values_of(table, j, parsed, group.rows)
+            values[j], own = split.values_of(table, j, parsed, group.rows, file)
             if in_joules(table.header[j]):
                 values[j] = values[j] / 3600
                 file.note("joules were turned into Wh")
             texts = (table.header[j], f"({group.unit})", group.about, group.name)
             said = next(filter(None, (own, *map(unit_of, texts), title_unit)), None)
-            units[j] = _choose_unit(said, table.header[j], hints, file)
+            source = next(filter(unit_of, (*texts, *table.titles)), "") if said else ""
+            per_kw[j] = is_per_kw(source)
+            units[j] = _choose_unit(said, table.header[j], hints, file, per_kw[j])
         if zones is None or None in units.values():
             raise _unstated(table.source, unit=None in units.values(), zone=zones is None)
         mine = times.take(group.rows)
         line = place(mine, zones, hints, _row_sums(list(values.values())), file)
-        read: list[tuple[str, Column, str]] = []
+        read: list[_Unconverted] = []
         for j in wanted:
-            header = table.header[j] or f"series {numeric.index(j) + 1}" * (len(numeric) > 1)
+            header = table.header[j]
+            if not header and len(numeric) > 1:
+                header = f"series {numeric.index(j) + 1}"
             label = " ".join(dict.fromkeys(filter(None, (group.name, group.about, header))))
-            where = table.places(group.rows)
-            column = Column(label or "the series", values.pop(j), line, mine.seconds, where)
-            read.append((header, column, str(units[j])))
+            column = split.column(label or "the series", values.pop(j), line, mine, table, group)
+            read.append(_Unconverted(header, column, str(units[j]), per_kw[j]))
         yield from _from_columns(read, group, hints, file)
 
 
 def _from_columns(
-    read: list[tuple[str, Column, str]], group: split.Group, hints: Hints, file: MeterFile
+    read: list[_Unconverted], group: split.RowGroup, hints: Hints, file: MeterFile
 ) -> Iterator[Found]:
-    """The series of one group of rows, from each column's header, numbers and unit.
+    """Turn the columns of one group of rows into series.
 
     ``read`` is emptied on the way, so that a wide table's numbers are not held twice.
     """
     alone = len(read) == 1
-    every: list[tuple[str, str, Readings | None]] = []
+    every: list[tuple[str, str, bool, Readings | None]] = []
     still: dict[int, tuple[Column, str]] = {}
     last: Readings | None = None
     while read:
-        header, column, unit = read.pop(0)
+        header, column, unit, per_kw = read.pop(0)
         if readings := to_energy(column, unit, hints, file):
             last = readings = _sharing_times(readings, last)
             level = readings.kind == "energy" and (np.diff(readings.kwh) >= 0).all()
             if level and not has("usage|interval|delta|difference", header):
                 still[len(every)] = column, unit
-        every.append((header, column.name, readings))
-    registers = any(readings and readings.kind == "register" for _, _, readings in every)
-    for i, (header, label, readings) in enumerate(every):
+        every.append((header, column.name, per_kw, readings))
+    registers = any(readings and readings.kind == "register" for *_, readings in every)
+    for i, (header, label, per_kw, readings) in enumerate(every):
         # Beside registers, a column that never falls is an idle one, unless it is their rise.
         if registers and i in still:
             readings = to_energy(*still[i], replace(hints, readings="cumulative"), file)
         if readings:
             channel = meaning(f"{group.about} {header} {group.name}").channel
-            yield Found(split.series_name(group, header, alone), label, channel, readings)
+            name = split.series_name(group, header, alone)
+            yield Found(name, label, channel or ("pv" if per_kw else None), readings, per_kw=per_kw)
         else:
             file.warn(f"{label!r} has no readings, and was left out")
 
@@ -224,16 +250,23 @@ def _sharing_times(one: Readings, other: Readings | None) -> Readings:
 
 
 def _unstated(source: str, unit: bool, zone: bool) -> ValueError:
-    what = " or ".join(["unit"] * unit + ["time zone"] * zone)
-    options = " and ".join([_UNIT_NEEDED] * unit + [ZONE_NEEDED] * zone)
-    prices = "; if these are prices, the option is --price-unit" * unit
-    return ValueError(f"{source} does not state its {what}; pass {options}{prices}")
+    if not unit:
+        return ValueError(f"{source} does not state its time zone; pass {ZONE_NEEDED}")
+    what = "unit or time zone" if zone else "unit"
+    options = f"{_UNIT_NEEDED} and {ZONE_NEEDED}" if zone else _UNIT_NEEDED
+    return ValueError(
+        f"{source} does not state its {what}; pass {options}; if these are prices, the option is "
+        "--price-unit"
+    )
 
 
-def _choose_unit(stated: str | None, name: str, hints: Hints, file: MeterFile) -> str | None:
+def _choose_unit(
+    stated: str | None, name: str, hints: Hints, file: MeterFile, per_kw: bool = False
+) -> str | None:
     if stated:
-        unused = ", so --unit was not used" * (hints.unit not in (None, stated))
-        file.note(f"values are in {stated}, as the file states{unused}")
+        whole = f"{stated} for each kW of PV" if per_kw else stated
+        unused = "" if hints.unit in (None, stated) else ", so --unit was not used"
+        file.note(f"values are in {whole}, as the file states{unused}")
     elif hints.unit:
         file.note(f"values are in {hints.unit}, from --unit")
         if quantity_of(name) == ("power" if hints.unit.endswith("h") else "energy"):

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridmatch.datasets.series import UNITS, Floats, Hints, Ints, Log, TooCoarse
-from gridmatch.datasets.tables.headers import has
+from gridmatch.datasets.meters import registers
+from gridmatch.datasets.series import UNITS, Floats, Hints, Ints, Log, OddRow, TooCoarse
 from gridmatch.datasets.times.parsing import DAY
-from gridmatch.datasets.times.zones import HOUR, Timeline, lengths
+from gridmatch.datasets.times.zones import HOUR, RowTimes, lengths
 
 MAX_KWH = 1e12
 _CODES = (
@@ -24,12 +24,7 @@ _CODES = (
     2**31 - 1,
     2**32 - 1,
 )
-_REGISTER = (
-    r"cumul\w*|kumul\w*|cum|accumulated|lifetime|counter|odometer|zahlerstand|meterstand|"
-    r"running (total|sum)"
-)
-_MAYBE_REGISTER = r"register|reading|read|index|total|state|sum|stand|[12] 8 \d"
-_DAILY_REGISTER = r"today|daily|day|tagesertrag"
+_CUT = 300  # seconds, of which every length of a run's interval is a multiple
 
 
 @dataclass(frozen=True)
@@ -48,9 +43,15 @@ class Column:
 
     name: str
     values: Floats
-    line: Timeline
+    line: RowTimes
     seconds: Ints | None
     where: Callable[[int], str]
+    rows: Ints | None = None  # each position's row in the sheet, where a row can be left out
+
+    def odd_row(self, position: int, fault: str, mend: str) -> OddRow:
+        """Make the error for one row that cannot be read."""
+        row = None if self.rows is None else int(self.rows[position])
+        return OddRow(self.where(position), fault, mend, row)
 
 
 def to_energy(column: Column, unit: str, hints: Hints, log: Log) -> Readings | None:
@@ -60,18 +61,56 @@ def to_energy(column: Column, unit: str, hints: Hints, log: Log) -> Readings | N
         return None
     if (absurd := np.abs(values) * UNITS[unit] > MAX_KWH).any():
         row = int(absurd.argmax())
-        raise ValueError(f"{column.where(row)}: {values[row]:g} {unit} is absurd; mend the row")
+        raise column.odd_row(row, f"{values[row]:g} {unit} is absurd", "mend the row")
     rows, amounts, extra = one_per_time(column, values, hints, log)
     instants = column.line.instants[rows]
     starts, seconds = spans(column, rows)
     energy = unit.endswith("h")
-    if _is_register(column, instants, amounts, energy, hints, log):
+    where = column.where(0)
+    if registers.is_register(column.name, where, instants, amounts, energy, hints, log):
         read_at = instants if column.seconds is None else starts + seconds
-        return _differences(column.name, read_at, amounts * UNITS[unit], log)
-    kwh = (amounts + extra) * UNITS[unit]
+        found = registers.differences(column.name, read_at, amounts * UNITS[unit], log)
+        return Readings(*found, "register") if len(found[0]) else None
+    scaled = (amounts + extra) * UNITS[unit]
     if energy:
-        return Readings(starts, seconds, kwh, "energy")
-    return Readings(starts, seconds, kwh * (seconds / HOUR), "power")
+        return Readings(starts, seconds, scaled, "energy")
+    if column.seconds is None and _is_uneven(column.line):
+        log.note("samples of power come at uneven times, so each holds until the next")
+        return _held(column.line, instants, scaled)
+    return Readings(starts, seconds, scaled * (seconds / HOUR), "power")
+
+
+def _is_uneven(line: RowTimes) -> bool:
+    """Tell a log of samples, written when something changes, from intervals with gaps."""
+    if line.step >= _CUT and not (line.instants % _CUT).any():
+        return False
+    apart = np.diff(np.unique(line.instants))
+    steps = apart / line.step
+    if line.step >= _CUT and (np.abs(steps - steps.round()) < 0.05).all():
+        return False
+    changes = np.abs(np.diff(steps)) > 0.4 * np.minimum(steps[:-1], steps[1:])
+    return bool(changes.sum() > max(4, 0.1 * len(apart)))
+
+
+def _held(line: RowTimes, instants: Ints, kw: Floats) -> Readings:
+    """Hold each sample until the next row. After a pause far longer than usual there is a gap."""
+    backwards = -1 if line.label == "end" else 1
+    starts, kw = backwards * instants[::backwards], kw[::backwards]
+    rows = np.unique(backwards * line.instants)
+    apart = np.append(np.diff(rows), 0)
+    seconds = apart[np.searchsorted(rows, starts)]
+    longest = np.where(kw == 0, DAY, np.clip(4 * np.quantile(apart, 0.95), HOUR, 6 * HOUR))
+    ends = starts + np.where(seconds > longest, line.step, seconds)
+    if backwards < 0:
+        starts, ends, kw = -ends[::-1], -starts[::-1], kw[::-1]
+    # A sample is known from when it is taken. Cut in pieces, none spans two intervals of a run.
+    edges = np.union1d(
+        np.union1d(starts, ends), np.arange(starts[0] // _CUT + 1, ends[-1] // _CUT + 1) * _CUT
+    )
+    sample = np.searchsorted(starts, edges[:-1], side="right") - 1
+    held = edges[:-1] < ends[sample]
+    seconds = np.diff(edges)[held]
+    return Readings(edges[:-1][held], seconds, kw[sample[held]] * seconds / HOUR, "power")
 
 
 def spans(column: Column, rows: Ints) -> tuple[Ints, Ints]:
@@ -81,40 +120,42 @@ def spans(column: Column, rows: Ints) -> tuple[Ints, Ints]:
     if column.seconds is not None:
         seconds = column.seconds[rows]
         if (overlap := np.diff(instants) < seconds[:-1]).any():
-            where = column.where(int(rows[overlap.argmax()]))
-            raise ValueError(f"{where}: this interval overlaps the next; remove one of them")
+            row = int(rows[overlap.argmax()])
+            raise column.odd_row(row, "this interval overlaps the next", "remove one of them")
         return instants, seconds
     if line.step == 0:
-        raise ValueError(
-            f"{column.where(0)}: {column.name!r} has one time alone, which does not tell the "
-            "length of a reading"
-        )
+        fault = f"{column.name!r} has one time alone, which does not tell the length of a reading"
+        raise column.odd_row(0, fault, "remove the row, or give more")
     if line.step > HOUR:
         raise TooCoarse(
             f"{column.where(0)}: rows are {line.step / HOUR:g} hours apart; download readings of "
             "an hour or less"
         )
     seconds = lengths(instants, line.step, line.label)
-    return instants - seconds * (line.label == "end"), seconds
+    return (instants - seconds if line.label == "end" else instants), seconds
 
 
 def one_per_time(
-    column: Column, values: Floats, hints: Hints, log: Log, add_skipped: bool = True
+    column: Column, values: Floats, hints: Hints, log: Log, adds_up: bool = True
 ) -> tuple[Ints, Floats, Floats]:
-    """Rows in order of time, one for each; their values; and what a skipped hour adds to them."""
+    """Rows in order of time, one for each; their values; and what a skipped hour adds to them.
+
+    ``adds_up`` is False for values such as prices, whose sum means nothing.
+    """
     line = column.line
     rows = np.flatnonzero(~np.isnan(values))
     rows = rows[np.argsort(2 * line.instants[rows] + line.skipped[rows], kind="stable")]
     key, amounts = 2 * line.instants[rows] + line.skipped[rows], values[rows]
     first = np.diff(key, prepend=key[0] - 1) != 0
     if not first.all():
-        amounts = _settle_repeats(column, rows, amounts, np.flatnonzero(first), hints, log)
+        rule = None if hints.duplicates == "sum" and not adds_up else hints.duplicates
+        amounts = _settle_repeats(column, rows, amounts, np.flatnonzero(first), rule, adds_up, log)
         rows = rows[first]
     extra = np.zeros(len(rows))
     if line.skipped[rows].any():
         doubled = np.flatnonzero(np.diff(line.instants[rows]) == 0) + 1
         extra[doubled - 1] = amounts[doubled]
-        if extra.any() and add_skipped:
+        if extra.any() and adds_up:
             log.warn(
                 "there are readings in the hour that the clocks skip; they were added to the next "
                 "hour. If the meter stays on standard time, pass a fixed zone such as --timezone "
@@ -127,27 +168,41 @@ def one_per_time(
 
 
 def _settle_repeats(
-    column: Column, rows: Ints, amounts: Floats, firsts: Ints, hints: Hints, log: Log
+    column: Column,
+    rows: Ints,
+    amounts: Floats,
+    firsts: Ints,
+    rule: str | None,
+    adds_up: bool,
+    log: Log,
 ) -> Floats:
     repeats = len(rows) - len(firsts)
-    if hints.duplicates == "sum":
+    if rule == "sum":
         log.note("rows with the same time were summed, from --duplicates")
         return np.add.reduceat(amounts, firsts)
     counts = np.diff(firsts, append=len(rows))
     differs = ~np.isclose(amounts, np.repeat(amounts[firsts], counts), rtol=1e-9, atol=0)
     if not differs.any():
         log.warn(f"{repeats} duplicate rows repeat a time and its value, and were counted once")
-    elif hints.duplicates:
-        log.warn(f"{repeats} duplicate rows repeat a time; the {hints.duplicates} of each was kept")
+    elif rule:
+        log.warn(f"{repeats} duplicate rows repeat a time; the {rule} of each was kept")
     else:
         at = int(differs.argmax())
         other = column.where(int(rows[at - 1])).rpartition(", ")[2]
+        if differs.sum() > max(12, len(firsts) / 4):
+            cause = (
+                f"So it is with {differs.sum():,} rows. If they are of another meter or direction, "
+                "name it in a column, or in a line such as 'Meter: Hall export' above each block"
+            )
+        else:
+            cause = "If the clocks went back then, pass the right --timezone"
+        rules = "first, last or sum" if adds_up else "first or last"
         raise ValueError(
             f"{column.where(int(rows[at]))}: the same time as {other}, but {amounts[at]:g} in "
-            f"place of {amounts[at - 1]:g}. If the clocks went back then, pass the right "
-            "--timezone; otherwise remove one, or pass --duplicates first, last or sum"
+            f"place of {amounts[at - 1]:g}. {cause}; otherwise remove one, or pass --duplicates "
+            f"{rules}"
         )
-    return amounts[firsts + counts - 1 if hints.duplicates == "last" else firsts]
+    return amounts[firsts + counts - 1 if rule == "last" else firsts]
 
 
 def _without_codes(values: Floats, name: str, log: Log) -> Floats:
@@ -167,70 +222,3 @@ def _without_codes(values: Floats, name: str, log: Log) -> Floats:
         values = values.copy()
         values[coded] = np.nan
     return values
-
-
-def _is_register(
-    column: Column, instants: Ints, values: Floats, energy: bool, hints: Hints, log: Log
-) -> bool:
-    """Whether values are a running total. The name and the numbers both give evidence."""
-    name, change = column.name, np.diff(values)
-    rises, falls = int((change > 0).sum()), int((change < 0).sum())
-    days = (instants[-1] - instants[0]) / DAY
-    climbs = rises >= 12 and 10 * falls <= rises and falls <= days / 7 + (days >= 2) and days >= 0.9
-    if rises >= 3 and falls == 0:  # or stands so high that it cannot be one interval's energy
-        climbs |= values[0] > 500 * change.mean()
-    if not energy:
-        if hints.readings == "cumulative" or (has(_REGISTER, name) and climbs):
-            raise ValueError(f"{column.where(0)}: a register counts energy; pass --unit kWh or Wh")
-        if climbs:
-            log.warn(f"{name} only rises; if it is a register, pass --unit kWh or Wh")
-        return False
-    if hints.readings:
-        return hints.readings == "cumulative"
-    if has(_REGISTER, name):
-        if 2 * falls > rises:
-            raise ValueError(
-                f"{column.where(0)}: {name!r} is named like a register but falls {falls} times; "
-                "pass --readings interval or --readings cumulative"
-            )
-        return True
-    if has(_DAILY_REGISTER, name) and rises > 3 * falls and falls <= days + 1:
-        return True
-    if has(_MAYBE_REGISTER, name) and rises >= max(2, 8 * falls) and falls <= days / 3 + 1:
-        return True
-    if climbs:
-        log.warn(
-            f"{name} keeps rising, so it was read as a register (--readings interval overrides)"
-        )
-    elif rises >= 3 and rises > 5 * falls and falls <= days + 1:
-        log.warn(f"{name} seldom falls; if it is a running total, pass --readings cumulative")
-    return climbs
-
-
-def _differences(name: str, instants: Ints, total: Floats, log: Log) -> Readings | None:
-    """Energy between a register's readings. Over a gap it is known in sum, and spread evenly."""
-    log.note(f"{name} is a cumulative register; energy is the rise between readings")
-    sound = np.ones(len(total), bool)
-    for at in np.flatnonzero(np.diff(total) < 0) + 1:
-        # A dropout reads low for a while, and then carries on from where the register was.
-        ahead = total[at : at + 500]
-        back = int((ahead != ahead[0]).argmax())
-        if back and ahead[back] >= total[at - 1]:
-            sound[at : at + back] = False
-    if not sound.all():
-        log.warn(f"{name}: {(~sound).sum()} register readings dip and recover, and were left out")
-    instants, total = instants[sound], total[sound]
-    kwh, seconds = np.diff(total), np.diff(instants)
-    if len(kwh) == 0:
-        return None
-    if (long := seconds > max(1.5 * np.median(seconds), 60)).any():
-        log.warn(f"{name}: energy over {long.sum()} gaps in the register was spread evenly")
-    if (reset := kwh < 0).any():
-        # After a restart from zero the new reading is the energy since; otherwise it is unknown.
-        restarted = reset & (total[1:] >= 0) & (total[1:] <= 2 * kwh.max())
-        kwh = np.where(restarted, total[1:], np.where(reset, np.nan, kwh))
-        log.warn(f"{name}: the register was reset or rolled over {reset.sum()} times")
-    known = ~np.isnan(kwh)
-    if not known.any():
-        return None
-    return Readings(instants[:-1][known], seconds[known], kwh[known], "register")

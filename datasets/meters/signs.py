@@ -17,7 +17,7 @@ _STEADY = (
 )  # fmt: skip
 # Measured hourly temperatures have a roughness of 0.1 to 0.4, and wind speeds of up to 1.
 _SMOOTH, _GUSTY = 0.45, 1.1
-_MOST_COMPARED = 200
+MOST_COMPARED = 200
 
 
 def tells_time(values: Floats, wall: Ints) -> bool:
@@ -49,7 +49,7 @@ def oddities(columns: list[Floats], walls: list[Ints], unnamed: list[bool]) -> l
     known = [stretch[np.isfinite(stretch)] for stretch in stretches]
     manners = [_manner(*pair) for pair in zip(columns, walls, strict=True)]
     shared = Counter(manner for manner, _ in manners)
-    found = [odd * (shared[manner] < 0.9 * len(columns)) for manner, odd in manners]
+    found = [odd if shared[manner] < 0.9 * len(columns) else "" for manner, odd in manners]
     # A series that rests at its lowest value, as PV does at night, is not weather.
     awake = [i for i, own in enumerate(known) if len(own) >= 24 and (own == own.min()).mean() < 0.2]
     rough = {i: _roughness(known[i]) for i in awake}
@@ -74,6 +74,54 @@ def oddities(columns: list[Floats], walls: list[Ints], unnamed: list[bool]) -> l
     return found
 
 
+def sums(columns: list[Floats]) -> dict[int, list[int]]:
+    """Find the columns that are, row by row, the sum of two or more others, and those others.
+
+    Each column is fitted to the smaller ones by least squares, so subtotals are found too.
+    """
+    if len(columns) < 3:
+        return {}
+    every = max(1, len(columns[0]) // _STRETCH) | 1
+    table = np.nan_to_num(np.column_stack([column[::every] for column in columns]))
+    sizes = np.abs(table).sum(axis=0)
+    order = [int(j) for j in np.argsort(sizes, kind="stable") if sizes[j]]
+    explained = np.zeros(len(order), bool)
+    if 3 <= len(order) <= min(MOST_COMPARED, len(table) // 3):
+        unexplained = np.abs(np.diag(np.linalg.qr(table[:, order], mode="r")))
+        explained = unexplained < 0.02 * np.linalg.norm(table[:, order], axis=0)
+    found, smaller = {}, list[int]()
+    for j, fits in zip(order, explained, strict=True):
+        guesses = [smaller] if j == order[-1] else []
+        if fits and len(smaller) > 1:
+            guesses.append(_fitted_parts(table, smaller, j))
+        parts = next((parts for parts in guesses if _is_sum(table, parts, j)), None)
+        if parts:
+            found[j] = list(parts)
+        else:
+            smaller.append(j)
+    return found
+
+
+def _fitted_parts(table: Floats, smaller: list[int], total: int) -> list[int]:
+    """Return the columns whose weight in the total is 1, if all other weights are 0.
+
+    Columns in proportion to one another fit with any weights, and so get the least-norm ones.
+    """
+    scale = np.linalg.norm(table[:, smaller], axis=0)
+    weights = np.linalg.lstsq(table[:, smaller] / scale, table[:, total], rcond=1e-3)[0] / scale
+    ones = weights > 0.5
+    if (np.abs(weights - ones) * scale).max() > 0.03 * np.linalg.norm(table[:, total]):
+        return []
+    return [j for j, one in zip(smaller, ones, strict=True) if one]
+
+
+def _is_sum(table: Floats, parts: list[int], total: int) -> bool:
+    whole = table[:, total]
+    miss = whole - table[:, parts].sum(axis=1)
+    close = np.abs(miss).sum() <= 0.005 * np.abs(whole).sum() and miss.std() < 0.25 * whole.std()
+    return len(parts) > 1 and bool(close)
+
+
 def sleeps(meter: Meter) -> bool:
     """Whether a series has energy, but next to none in six hours of the day."""
     day = _average_day(meter)
@@ -87,6 +135,22 @@ def working_at_night(meters: list[Meter], arrays: list[Meter]) -> list[Meter]:
     return [m for m, day in days.items() if day[lit < 0.005 * lit.max()].sum() > 0.1 * day.sum()]
 
 
+def runs_all_night(meter: Meter) -> bool:
+    """Tell whether even the quietest four hours of the day have much of a series' energy."""
+    day = np.sort(np.abs(_average_day(meter)))
+    return bool(day[:4].sum() > 0.03 * day.sum())
+
+
+def middle_of_day(meter: Meter, timezone: str) -> float:
+    """Return the local hour about which a series' energy is centred."""
+    offset = meter.start.tz_convert(timezone).utcoffset() / pd.Timedelta(hours=1)
+    return float((_centre(np.abs(_average_day(meter))) + offset) % 24)
+
+
+def _centre(day: Floats) -> float:
+    return float(np.angle(day @ np.exp(2j * np.pi * (np.arange(24) + 0.5) / 24)) * 12 / np.pi)
+
+
 def follows_sun(meter: Meter, timezone: str) -> bool:
     """Whether the average day is zero at night, and rises and falls in an even arch at noon."""
     kwh = meter.kwh.to_numpy()
@@ -95,9 +159,8 @@ def follows_sun(meter: Meter, timezone: str) -> bool:
         return False
     day = _average_day(meter)
     day = day * np.sign(day.sum())
-    noon = np.angle(day @ np.exp(2j * np.pi * (np.arange(24) + 0.5) / 24)) * 12 / np.pi
-    local = (noon + meter.start.tz_convert(timezone).utcoffset() / pd.Timedelta(hours=1)) % 24
-    if timezone != "UTC" and not 10 <= local <= 15:
+    noon = _centre(day)
+    if timezone != "UTC" and not 10 <= middle_of_day(meter, timezone) <= 15:
         return False
     hours = (np.arange(24) + 0.5 - noon + 12) % 24 - 12
     mirrored = np.interp(-hours, hours, day, period=24)
@@ -162,8 +225,12 @@ def _manner(values: Floats, wall: Ints) -> tuple[str, str]:
     if high - low > 0.25 * level:
         return "varied", ""
     near = high - low < (0.2 if high <= 1 else 0.1) * level
-    odd = f"it stays near {level:.4g}, as a voltage, a power factor or a pressure would"
-    return "steady", odd * (bool(near) and any(a <= level <= b for a, b in _STEADY))
+    if near and any(a <= level <= b for a, b in _STEADY):
+        return (
+            "steady",
+            f"it stays near {level:.4g}, as a voltage, a power factor or a pressure would",
+        )
+    return "steady", ""
 
 
 def _roughness(values: Floats) -> float:
@@ -191,7 +258,7 @@ def _multiples(stretches: dict[int, Floats], walls: list[Ints], unnamed: list[bo
     """Columns that move in proportion, unless someone made a table of scaled copies."""
     longest = max(map(len, stretches.values()), default=0)
     full = [i for i, own in stretches.items() if len(own) == longest]
-    if not 2 <= len(full) <= _MOST_COMPARED:
+    if not 2 <= len(full) <= MOST_COMPARED:
         return []
     table = np.nan_to_num([stretches[i] for i in full])
     change = np.diff(table)

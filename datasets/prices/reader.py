@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import pyarrow.compute as pc
 
 from gridmatch.datasets.intervals import spread
 from gridmatch.datasets.meters import columns as split
-from gridmatch.datasets.meters.readings import Column, one_per_time, spans
+from gridmatch.datasets.meters.readings import one_per_time, spans
 from gridmatch.datasets.prices.time_of_use import MAX_PERIODS, read_tariff
 from gridmatch.datasets.series import (
     Floats,
@@ -25,16 +26,26 @@ from gridmatch.datasets.series import (
     utc_index,
 )
 from gridmatch.datasets.tables import languages
-from gridmatch.datasets.tables.finding import NoTable, Table, find_tables
+from gridmatch.datasets.tables.finding import NoTable, Table
 from gridmatch.datasets.tables.formats import read_parts, read_sheets
-from gridmatch.datasets.tables.headers import has, meaning, unit_of, whole_of, words
+from gridmatch.datasets.tables.headers import (
+    has,
+    meaning,
+    names_market_volume,
+    unit_of,
+    whole_of,
+    words,
+)
 from gridmatch.datasets.tables.numbers import as_mask, parse_numbers, sample
+from gridmatch.datasets.timed_tables import read_tables
 from gridmatch.datasets.times.time_columns import Times, find_times
 from gridmatch.datasets.times.undated import Undated
 from gridmatch.datasets.times.zones import ZONE_NEEDED, place
 
 PRICE_UNITS = {"$/kWh": 1.0, "c/kWh": 0.01, "$/MWh": 0.001}
-_PRICE_WORDS = f"{languages.PRICE}|\\w*prices?|lmp|lbmp|rates?|tariff|rrp|spp|usd|eur|gbp|cents?"
+_PRICE_WORDS = (
+    f"{languages.PRICE}|\\w*prices?|pricing|lmp|lbmp|rates?|tariff|rrp|spp|usd|eur|gbp|cents?"
+)
 # Short signs count only beside the unit or alone in brackets: "Zone C" is not in cents.
 _CENTS = re.compile(
     r"\b((euro|us)?cents?|centimes?|pence|rappen)\b|"
@@ -46,9 +57,11 @@ _CURRENCIES = {
     "eur|euros?|eurocents?|\u20ac": "EUR",
     "gbp|gbx|pence|p kwh|\u00a3": "GBP",
     "rappen|rp kwh": "CHF",
+    "yen|\u5186": "JPY",
     "dollars?|mills?|[$\u00a2]": "$",
 }
 _DEAREST = 3.0  # a kWh; above any mean price in dollars, euros or pounds
+_SMALL_CURRENCIES = ("JPY", "KRW", "HUF", "INR", "CZK")
 _ABSURD = 1e12  # larger prices could overflow a sum
 _COMPONENTS = "congestion|loss|losses|component|ghg|mcc|mcl|mce"
 
@@ -77,7 +90,7 @@ class PriceSeries(Log):
 
 
 @dataclass(eq=False)
-class Tariff(Log):
+class TimeOfUsePrices(Log):
     """Prices per kWh by month, day of the week and minute on the local clock."""
 
     path: Path
@@ -106,7 +119,7 @@ class Tariff(Log):
         return np.asarray(np.where(np.ptp(each, axis=1) == 0, each[:, 0], each.mean(axis=1)))
 
 
-Prices = PriceSeries | Tariff
+Prices = PriceSeries | TimeOfUsePrices
 
 
 def read_prices(
@@ -116,8 +129,12 @@ def read_prices(
 
     ``unit`` is a key of `PRICE_UNITS`; ``hints`` are as for meters, such as ``timezone``.
     """
-    every = read_all_prices(path, unit=unit, **hints)
-    chosen = candidates(every, node)
+    return only_series(read_all_prices(path, node=node, unit=unit, **hints), node)
+
+
+def only_series(every: list[Prices], node: str | None) -> Prices:
+    """Return the one series that ``node`` means, or ask for a name that means one."""
+    path, chosen = every[0].path, candidates(every, node)
     if len(chosen) != 1:
         fault = "has several series" if chosen else f"has no series {node!r}"
         names = listed([prices.name for prices in chosen or every])
@@ -133,25 +150,28 @@ def candidates(every: list[Prices], node: str | None) -> list[Prices]:
     return named or [one for one in every if node.casefold() in one.name.casefold()]
 
 
-def read_all_prices(path: str | Path, *, unit: str | None = None, **hints: Any) -> list[Prices]:
-    """Every series of prices in a file."""
+def read_all_prices(
+    path: str | Path, *, node: str | None = None, unit: str | None = None, **hints: Any
+) -> list[Prices]:
+    """Read every series of prices in a file. A column named ``node`` is one, whatever its name."""
     path, given, log = Path(path), Hints(**hints), Log()
-    found, failures = _series(path, unit, replace(given, first_time=None), log)
+    found, failures = _series(path, node, unit, replace(given, first_time=None), log)
     if failures and not found:
         log = Log()
         if coarse := [error for error in failures if isinstance(error, TooCoarse)]:
             raise coarse[0]
         if any(isinstance(error, Undated) for error in failures) and not _is_time_of_use(path):
-            found, failures = _series(path, unit, given, log)
+            found, failures = _series(path, node, unit, given, log)
             if failures and not found:
                 raise failures[-1]
         else:
             found = [_time_of_use(path, unit, given, log)]
     if not found:
-        raise ValueError(f"{path} has no prices; it needs a column such as price_per_kwh")
+        raise ValueError(f"{path} has no prices; name their column with --price-node")
     if absurd := [one for one in found if not abs(one.mean_per_kwh) <= _ABSURD]:
         raise ValueError(f"{path}: prices average {absurd[0].mean_per_kwh:.4g} a kWh")
-    if dear := [one for one in found if one.mean_per_kwh > _DEAREST]:
+    comparable = [one for one in found if one.currency not in _SMALL_CURRENCIES]
+    if dear := [one for one in comparable if one.mean_per_kwh > _DEAREST]:
         log.warn(
             f"prices average {dear[0].mean_per_kwh:.4g} a kWh; check that they are not in cents "
             "or per MWh"
@@ -160,25 +180,25 @@ def read_all_prices(path: str | Path, *, unit: str | None = None, **hints: Any) 
 
 
 def _series(
-    path: Path, unit: str | None, hints: Hints, log: Log
+    path: Path, node: str | None, unit: str | None, hints: Hints, log: Log
 ) -> tuple[list[Prices], list[ValueError]]:
     """The series of prices in a file, and why any of its sheets has none."""
     found: list[Prices] = []
     failures: list[ValueError] = []
+    read = partial(_from_table, path=path, node=node, unit=unit, hints=hints, log=log)
     for source, data in read_parts(path):
-        for sheet in read_sheets(data, source):
+        for sheet in read_sheets(data, source, hints.encoding):
             try:
-                for table in find_tables(sheet, log):
-                    found += _from_table(path, table, unit, hints, log)
+                found += read_tables(sheet, hints, log, read)
             except (NoTable, TooCoarse) as error:
                 failures.append(error)
                 log.note(f"left out {sheet.source}, which has no prices by the hour or finer")
     return _chained(found), failures
 
 
-def holds_prices(path: Path) -> bool:
+def holds_prices(path: Path, encoding: str | None) -> bool:
     """Whether the names at the top of a file are of prices, and none is of a meter's readings."""
-    cells = _top_cells(path)[0]
+    cells = _top_cells(path, encoding)[0]
     return any(map(_is_price, cells)) and not any(map(_is_reading, cells))
 
 
@@ -189,21 +209,21 @@ def _is_time_of_use(path: Path) -> bool:
     return rows <= 24 or (periods and rows <= MAX_PERIODS + 50)
 
 
-def _top_cells(path: Path) -> tuple[list[str], int]:
+def _top_cells(path: Path, encoding: str | None = None) -> tuple[list[str], int]:
     """The cells in the first rows of a file's sheets, and the most rows that one has."""
     source, data = next(read_parts(path))
-    sheets = read_sheets(data, source)
+    sheets = read_sheets(data, source, encoding)
     rows = (row for sheet in sheets for row in sheet.rows(range(min(len(sheet), 30))))
     return [cell for row in rows for cell in row], max(map(len, sheets), default=0)
 
 
-def _time_of_use(path: Path, unit: str | None, hints: Hints, log: Log) -> Tariff:
+def _time_of_use(path: Path, unit: str | None, hints: Hints, log: Log) -> TimeOfUsePrices:
     grid, name = read_tariff(path)
     log.note("a time-of-use table on the local clock; holidays are ordinary days")
     scale, currency = _to_kwh(path, [name], unit, log)
     if np.isnan(grid).any():
         log.warn(f"{np.isnan(grid).mean():.1%} of the year has no price")
-    return Tariff(path, path.stem, grid * scale, hints.timezone, currency)
+    return TimeOfUsePrices(path, path.stem, grid * scale, hints.timezone, currency)
 
 
 def _chained(found: list[Prices]) -> list[Prices]:
@@ -226,7 +246,9 @@ def _chained(found: list[Prices]) -> list[Prices]:
     return chained
 
 
-def _from_table(path: Path, table: Table, unit: str | None, hints: Hints, log: Log) -> list[Prices]:
+def _from_table(
+    table: Table, path: Path, node: str | None, unit: str | None, hints: Hints, log: Log
+) -> list[Prices]:
     if "INTERVALSTARTTIME_GMT" in map(str.upper, table.header):
         table = _caiso(table, log)
     table, times = find_times(table, hints, log)
@@ -236,25 +258,28 @@ def _from_table(path: Path, table: Table, unit: str | None, hints: Hints, log: L
     ]
     table = replace(table, columns=bare)
     numeric, text = split.sort_columns(table, times, log)
-    wanted = _price_columns(table, numeric, signs)
+    named = [j for j in numeric if node and table.header[j].casefold() == node.casefold()]
+    wanted = named or _price_columns(table, numeric, signs)
     zones = split.find_zones(table, times, hints, log)[0]
     mark = split.decimal_mark(table, wanted, hints, log)
     numbers = {j: parse_numbers(table.columns[j], mark) for j in wanted}
     found: list[Prices] = []
     for group in split.find_groups(table, times, text, log):
         for j in wanted:
-            headed = table.header[j] + " \u00a2" * ("\u00a2" in signs[j])
+            headed = f"{table.header[j]} \u00a2" if "\u00a2" in signs[j] else table.header[j]
             texts = [headed, group.unit, *table.titles]
             scale, currency = _to_kwh(path, texts, unit, log, signs[j])
             if zones is None:
                 raise ValueError(f"{path} does not state its time zone; pass {ZONE_NEEDED}")
-            values = split.values_of(table, j, numbers[j], group.rows)[0] * scale
+            values = split.values_of(table, j, numbers[j], group.rows, log)[0] * scale
             name = split.series_name(group, table.header[j], len(wanted) == 1) or path.stem
+            if named:
+                name = f"{group.name} {table.header[j]}".strip()
             mine: Times = times.take(group.rows)
             line = place(mine, zones, hints, values, log)
-            column = Column(name, values, line, mine.seconds, table.places(group.rows))
+            column = split.column(name, values, line, mine, table, group)
             if not np.isnan(values).all():
-                rows, prices, _ = one_per_time(column, values, hints, log, add_skipped=False)
+                rows, prices, _ = one_per_time(column, values, hints, log, adds_up=False)
                 starts, seconds = spans(column, rows)
                 per_kwh = pd.Series(prices, utc_index(starts))
                 found.append(PriceSeries(path, name, per_kwh, seconds, currency))
@@ -274,13 +299,15 @@ def _price_columns(table: Table, numeric: list[int], signs: list[str]) -> list[i
     if meters and not any(meaning(names[j]).meter for j in rest):
         raise ValueError(
             f"{table.source} holds meter readings, such as {names[meters[0]]!r}, and no prices; "
-            "give it to --load or --pv, or name a column price_per_kwh"
+            "give it to --load or --pv, or name the column of prices with --price-node"
         )
     return [j for j in rest if not unit_of(names[j])]
 
 
 def _is_reading(name: str) -> bool:
     sense = meaning(name)
+    if names_market_volume(name):
+        return False
     if _is_price(name):  # "Tariff 1 (kWh)" is a register
         return sense.meter and bool(sense.unit or sense.energy) and whole_of(name) is not None
     return sense.meter and bool(sense.unit or (sense.channel == "load" and sense.general))
@@ -364,7 +391,7 @@ def _to_kwh(
     shown = f"in {currency}/{per}" if currency else f"per {per}"
     if unit == "c/kWh":
         shown = f"in hundredths of {currency or 'their currency'} per kWh"
-    unused = ", so --price-unit was not used" * (given not in (None, stated))
+    unused = "" if given in (None, stated) else ", so --price-unit was not used"
     whence = f"as the file states{unused}" if stated else "from --price-unit"
     log.note(f"prices are {shown}, {whence}")
     return PRICE_UNITS[unit], currency

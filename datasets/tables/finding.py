@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridmatch.datasets.series import Floats, Ints, Log, Mask
+from gridmatch.datasets.series import NAME_TIMES, Floats, Ints, Log, Mask, OddRow
 from gridmatch.datasets.tables import headers
 from gridmatch.datasets.tables.formats import TEXT, Sheet
 from gridmatch.datasets.tables.numbers import (
@@ -21,7 +21,13 @@ from gridmatch.datasets.tables.numbers import (
     parse_numbers,
     sample,
 )
-from gridmatch.datasets.tables.several import caption, side_by_side, stated_name, stated_unit
+from gridmatch.datasets.tables.several import (
+    caption,
+    direction,
+    side_by_side,
+    stated_name,
+    stated_unit,
+)
 from gridmatch.datasets.times.parsing import Stamps, parse_stamps, split_range
 
 HEAD_ROWS, HEAD_COLUMNS = 400, 40  # the corner of a sheet in which a table has to begin
@@ -49,8 +55,13 @@ class Table:
     def where(self, position: int | np.integer) -> str:
         return f"{self.source}, {self.along} {self.rows[position]}"
 
+    def odd_row(self, position: int | np.integer, fault: str, mend: str) -> OddRow:
+        """Make the error for one row that cannot be read."""
+        row = int(self.rows[position]) if self.along == "row" else None
+        return OddRow(self.where(position), fault, mend, row)
+
     def places(self, positions: Ints) -> Callable[[int], str]:
-        """``where`` for a selection of rows."""
+        """Return ``where`` for a selection of rows."""
         return lambda i: self.where(positions[i])
 
     def stamps(self, cells: pa.Array) -> Stamps:
@@ -70,7 +81,7 @@ class Table:
         """Raise an error that names the first wrong cell of a column, if there is one."""
         if wrong.any():
             row = wrong.argmax()
-            raise ValueError(f"{self.where(row)}: {self.cell(column, row)!r} {why}; mend the row")
+            raise self.odd_row(row, f"{self.cell(column, row)!r} {why}", "mend the row")
 
     def numbers_under(self, pattern: str, used: set[int]) -> tuple[int, Floats] | None:
         """The first numeric column of times whose whole name matches, which joins ``used``."""
@@ -91,6 +102,7 @@ class _Block(NamedTuple):
     header: tuple[str, ...]
     name: str
     caption: str
+    direction: str
     unit: str
 
 
@@ -112,13 +124,17 @@ def find_tables(sheet: Sheet, log: Log) -> list[Table]:
 
 def _tables(sheet: Sheet, log: Log) -> list[Table]:
     anchor, data, stamps = _anchor(sheet)
-    numeric = _numeric_columns(sheet, anchor, data) or [anchor] * (stamps is None)
+    numeric = _numeric_columns(sheet, anchor, data)
+    if stamps is None and not numeric:
+        numeric = [anchor]
     data[: _first_row(sheet, data, numeric)] = False
     others = np.flatnonzero(~data)
     if len(others) * len(sheet.columns) > MAX_STRAY_CELLS:
         others = others[np.any([filled(cells)[others] for cells in sheet.columns], axis=0)]
     if len(others) * len(sheet.columns) > MAX_STRAY_CELLS:
-        raise ValueError(f"{sheet.source}: most rows have no date or time; remove those rows")
+        raise ValueError(
+            f"{sheet.source}: most rows have no date or time; remove them, or {NAME_TIMES}"
+        )
     stray = {i: row for i, row in zip(others.tolist(), sheet.rows(others), strict=True) if any(row)}
     rows = np.flatnonzero(data)
     breaks: dict[int, list[int]] = {0: []}  # the stray rows before each run of data
@@ -130,7 +146,8 @@ def _tables(sheet: Sheet, log: Log) -> list[Table]:
     if above and _is_broken_data(above[-1], anchor, numeric):
         raise _bad_row(sheet, breaks[0][-1], above[-1][anchor])
     titles = _lines(above[: len(above) - used])
-    blocks = [_block(0, header, above[: len(above) - used], _Block(0, (), "", "", ""), True)]
+    nothing = _Block(0, (), "", "", "", "")
+    blocks = [_block(0, header, above[: len(above) - used], nothing, header[anchor])]
     for position, between in list(breaks.items())[1:]:
         lines = [stray[i] for i in between]
         headed = position < len(rows) and _is_header(lines[-1], above[-1:], anchor, numeric)
@@ -140,7 +157,8 @@ def _tables(sheet: Sheet, log: Log) -> list[Table]:
         for i in between:
             _check_skipped(sheet, i, stray[i], anchor, numeric, position == len(rows), log)
         if position < len(rows):
-            blocks.append(_block(position, header, lines, blocks[-1], headed))
+            corner = header[anchor] if headed else None
+            blocks.append(_block(position, header, lines, blocks[-1], corner))
     tables = [_with_names_in_place(t, anchor, log) for t in _gather(sheet, rows, blocks, titles)]
     if stamps is None:
         return tables
@@ -166,21 +184,32 @@ def _with_names_in_place(table: Table, anchor: int, log: Log) -> Table:
 
 
 def _block(
-    start: int, header: list[str], lines: list[list[str]], last: _Block, headed: bool
+    start: int, header: list[str], lines: list[list[str]], last: _Block, corner: str | None
 ) -> _Block:
-    """What a block's titles leave unsaid carries over from the block before."""
-    said = (caption(lines), stated_unit(_lines(lines))) if headed else ("", None)
-    name = stated_name(lines) or last.name
-    return _Block(start, tuple(header), name, said[0] or last.caption, said[1] or last.unit)
+    """Describe a block. What its titles leave unsaid carries over from the block before.
+
+    ``corner`` is the name above its times, or None if the block has no header of its own.
+    """
+    headed = corner is not None
+    return _Block(
+        start,
+        tuple(header),
+        name=stated_name(lines) or last.name,
+        caption=(headed and caption(lines)) or last.caption,
+        direction=direction([*lines, [corner or ""]]) or last.direction,
+        unit=(headed and stated_unit(_lines(lines))) or last.unit,
+    )
 
 
 def _gather(sheet: Sheet, rows: Ints, blocks: list[_Block], titles: list[str]) -> list[Table]:
     """Join the blocks that share a header. Titles that differ between them become columns."""
-    starts, block_headers, names, captions, units = zip(*blocks, strict=True)
+    starts, block_headers, names, captions, directions, units = zip(*blocks, strict=True)
     differing = [
         (key, cells) for key, cells in (("meter", names), ("unit", units)) if len(set(cells)) > 1
     ]
-    if len(set(names)) == 1 and len(set(captions)) > 1:
+    if len({headers.meaning(text).channel for text in directions if text}) > 1:
+        differing.append(("title", directions))
+    elif len(set(names)) == 1 and len(set(captions)) > 1:
         differing.append(("title", captions))
     block = np.searchsorted(starts, np.arange(len(rows)), side="right") - 1
     kinds = {header: i for i, header in enumerate(dict.fromkeys(block_headers))}
@@ -216,7 +245,7 @@ def _anchor(sheet: Sheet) -> tuple[int, Mask, Stamps | None]:
     if not any(numbers):
         raise NoTable(
             f"{sheet.source}: found no table of dates and readings in the first {HEAD_ROWS} rows; "
-            "it needs times such as 2024-06-01 00:15 beside a column of numbers"
+            f"it needs times such as 2024-06-01 00:15 beside a column of numbers, or {NAME_TIMES}"
         )
     best = next(j for j, count in enumerate(numbers) if count >= 0.8 * max(numbers))
     number = r"(?i)^([-+]?[\d.,]*\d[.,]?(e[-+]?\d+)?|#?n/?a|nan|null|-?inf|#[\w/]+!)$"
@@ -327,10 +356,9 @@ def _check_skipped(
         raise _bad_row(sheet, i, row[anchor])
 
 
-def _bad_row(sheet: Sheet, i: int, cell: str) -> ValueError:
-    return ValueError(
-        f"{sheet.source}, row {i + 1}: {cell[:60]!r} is not a date or time; mend or remove the row"
-    )
+def _bad_row(sheet: Sheet, i: int, cell: str) -> OddRow:
+    fault = f"{cell[:60]!r} is not a date or time"
+    return OddRow(f"{sheet.source}, row {i + 1}", fault, "mend or remove the row", i + 1)
 
 
 def _lines(rows: list[list[str]]) -> list[str]:

@@ -81,7 +81,7 @@ def read_parts(path: Path) -> Iterator[tuple[str, bytes]]:
             raise ValueError(f"{path} cannot be unpacked ({error}); unpack it first") from None
 
 
-def read_sheets(data: bytes, source: str) -> list[Sheet]:
+def read_sheets(data: bytes, source: str, encoding: str | None = None) -> list[Sheet]:
     """Each sheet of a workbook, or the one table of any other file, told by its content."""
     if data.startswith(b"PK\x03\x04"):
         pages = visible_sheets(
@@ -97,7 +97,7 @@ def read_sheets(data: bytes, source: str) -> list[Sheet]:
         raise ValueError(f"{source} is an old or locked Excel file; save it as .xlsx or CSV")
     if data.startswith(b"%PDF"):
         raise ValueError(f"{source} is a PDF; download the readings as CSV, Excel or XML")
-    text, assumed = decode_checked(data, source)
+    text, assumed = decode_checked(data, source, encoding)
     if is_json(text):
         return [_from_rows(iter(json_rows(text, source)), source, "")]
     if _DECIMAL_COMMAS.match(text[:20_000].rpartition("\n")[0] + "\n"):

@@ -19,7 +19,9 @@ _SPELLED = (
     (r"(?i)kilo[- ]?watts?[- ]?(?:hours?|stunden?)|kw[/ ]h\b", " kwh "),
     (r"(?i)mega[- ]?watts?[- ]?hours?", " mwh "),
     (r"(?i)\bwatts?[- ]?hours?", " wh "),
-    (r"(?i)kilo[- ]?watts?|kwh/h\b", " kw "),
+    (r"(?i)kilo[- ]?watts?", " kw "),
+    (r"(?i)(?<![a-z])([km]w)h/h(r|our)?\b", r" \1 "),
+    (r"(?i)(?<![a-z])wh/h(r|our)?\b", " watt "),
     (r"(?i)mega[- ]?watts?", " mw "),
     (r"(?i)\bwatts?\b|[(\[]\s*w\s*[)\]]|^w$|\bin w$", " watt "),
     (r"(kVArh?|kVARh?|MVArh?|[kM]VAh?|[kKM]Wh|[kK]W(?![Hp])|(?<=[a-z])Wh(?![a-z]))", r" \1 "),
@@ -53,13 +55,14 @@ _OTHER = (
     "minute|holiday|dst|offset|season|occupancy|gas|water|steam|therms|ccf|m3|gallons|btu|mmbtu|"
     "latitude|longitude|lat|lon|capacity|limit|setpoint|forecast|tou|period|epoch|timestamp|time|"
     "nbr|intensity|amperage|rh|rainfall|visibility|bearing|direction|sunshine|windspeed|postcode|"
+    "ozone|aod|aerosol|tdry|tdew|twet|rhum|wspd|wdir|"
     r"\w*bulb|\w{2,}temp|tamb|tout|t2m"
 )
 _FOREIGN = f"{languages.WEATHER}|{languages.ELECTRICAL}|{languages.COST}|dew point|t (out|amb)\\w*"
-_PRICE = f"\\w*prices?|lmp|lbmp|rrp|spp|usd|eur|gbp|cents?|{languages.PRICE}"
+_PRICE = f"\\w*prices?|pricing|lmp|lbmp|rrp|spp|usd|eur|gbp|cents?|{languages.PRICE}"
 _MARKET = (
     "spot|day|ahead|time|market|wholesale|retail|buy\\w*|sell\\w*|purchase|grid|unit|hourly|"
-    "marginal|congestion|loss\\w*|settlement|point|clearing|zonal|nodal|hub|per|\\w{1,3}"
+    "predicted|marginal|congestion|loss\\w*|settlement|point|clearing|zonal|nodal|hub|per|\\w{1,3}"
 )
 # EnergyPlus gives heat, gas and sunlight in joules and watts as well.
 _SIMULATED = re.compile(r"\] ?\((Hourly|TimeStep|Each Call)\)")
@@ -67,7 +70,7 @@ _NEVER = re.compile(
     r"\b(react|reactiv[aeo]|reattiva|aprt|fund(amental)? act\w*|"
     r"apparent|blind\w*|schein\w*|reactief|[km]va(r|rh|h)?|va(r|rh|h)?$|voltage|spannung|"
     r"temperature|temperatur|humidity|irradiance|irradiation|insolation|frequency|kwp|therms?|"
-    r"power factor|state of charge|natural gas|per [km]wh|gas (usage|consumption|use))\b"
+    r"ghi|dni|dhi|radiation|power factor|state of charge|per [km]wh)\b"
 )
 _OTHER_UNIT = re.compile(
     r"(?i)(^|[\s_(\[])([$\u20ac\u00a3\u00a2%]($|[\s/)\]])|\u00b0)|\w[$%]$|/\s*[km]wh|"
@@ -79,8 +82,31 @@ _CALENDAR = re.compile(r"(day|week|hour|month) ?of ?(day|week|month|year)|dow|do
 _OTHER_SCALE = re.compile(
     r"(?i)[(\[x\u00d7]\s*('000s?|1,?000s?) ?[km]?wh?\b|"
     r"\b[km]?wh?\W{0,2}([x*\u00d7] ?|/ ?(?=100))10+\b|[(\[]x ?10+[)\]]|"
-    r"thousands? (of )?[km]?wh?\b"
+    r"thousands? (of )?[km]?wh?\b|[(\[]0[.,]0*1 ?[km]?wh?[)\]]|[(\[]p\.?u\.?[)\]]|"
+    r"(?-i:(?<![A-Za-z])mWh?(?![a-z]))"
 )
+# A unit of power or energy and what it is divided by. A spaced slash may just part two names.
+_QUOTIENT = re.compile(
+    r"(?i)(?<![a-z])([km]wh?|wh|watts?|w(?=[/ _per]+[km]))[ _]?(?:ac|dc)?[ _]*"
+    r"(?:/(?! [a-z]{5})|(?<![a-z])per(?![a-z]))[ _]*([^\W_].*)"
+)
+_PER_INTERVAL = re.compile(
+    r"(h|hr|hour|hh|half hour|interval\w*|period|(time ?)?step|quarter\w*|kwartier|viertel\w*|"
+    r"1 [24] ?h|\d+ ?(m|min\w*|h))\b"
+)
+_PER_KW = re.compile(r"(installed )?kw(p|dc|ac)?\b")
+_WEATHER = (
+    r"temp\w*|t2m\w*|tdry|tdew|twet|\w*bulb|dew\w*|humid\w*|rh\w{0,3}|wind\w*|ws|wspd|wdir|gusts?|"
+    r"pres|pressure|baro\w*|ghi|dni|dhi|gti|\w*radia\w*|rad|sunshine|zenith|albedo|cloud\w*|"
+    r"\w{3}sky|rain\w*|pre?cip\w*|prcp|snow\w*|ozone|aod|aerosol|uv\w*|visibility|"
+    f"{languages.WEATHER}"
+)
+_FUEL = f"gas|propane|lpg|(fuel|heating) oil|hydrogen|biomass|{languages.FUEL}"
+_HEAT = (
+    r"heat|therm(al|ic)|([km]wh?|watt) ?th|steam|chilled water|district (heating|cooling)|"
+    f"(heating|cooling|dhw|hot water) (load|demand)|{languages.HEAT}"
+)
+_ELECTRIC = f"elec|([km]wh?) el?|pumps?|chillers?|fans?|generat\\w+|turbine|{languages.ELECTRIC}"
 _COMPARISON = re.compile(
     r"\b(baseline|predicted|expected|theoretical|budget|target|typical|raw|neighbou?rs|"
     r"pred|(lag|lagged|rolling|shifted)( \d+ ?[a-z]?)?|normali[sz]ed|"
@@ -113,7 +139,7 @@ _CHANNELS: tuple[tuple[Channel | None, str], ...] = (
 _PART = re.compile(
     r"\b(day|night|dag|nacht|(on|(super )?off|mid|part(ial)?) ?peak|peak|shoulder|ht|nt|"
     r"heures (pleines|creuses)|(t|tariff|rate) ?\d|normaal|laag|hoog|dal|piek|punta|llano|valle|"
-    r"l ?[123]|phase [abc123])\b"
+    r"l ?[123]|(phase|phs|ph) [abc123])\b"
 )
 # "Electricity 1 (Low Tariff)" is a register of a meter, though its last word is of prices.
 _NAMED_TARIFF = re.compile(r"(?i)(\d )?(\([^()]*)?\b(low|normal|high)[ _]tariff\b([^()]*\))?")
@@ -168,8 +194,25 @@ def _whole_words(pattern: str) -> re.Pattern[str]:
 def units_of(name: str) -> list[str]:
     if in_joules(name):
         return ["Wh"]
+    if quotient := _quotient(name):
+        return [unit_of(f"({quotient[0]})") or "W"] if is_per_kw(name) else []
     found = re.findall(r"\b([km]wh?|wh|watt)\b", words(name))
     return [_UNIT_OF.get(unit, "W") for unit in found]
+
+
+@lru_cache(maxsize=20_000)
+def _quotient(name: str) -> tuple[str, str] | None:
+    """Split a unit such as W/kW or kWh/day in two. Energy per interval is just energy."""
+    match = _QUOTIENT.search(name[:300])
+    if not match or _PER_INTERVAL.match(divisor := words(match[2])):
+        return None
+    return match[1], divisor
+
+
+def is_per_kw(name: str) -> bool:
+    """Tell whether a name gives output for each kW installed, as W/kW and kWh/kWp do."""
+    quotient = _quotient(name)
+    return quotient is not None and _PER_KW.match(quotient[1]) is not None
 
 
 def in_joules(name: str) -> bool:
@@ -182,8 +225,10 @@ def unit_of(name: str) -> str | None:
 
 
 def has_other_scale(name: str) -> bool:
-    """Whether a name gives energy in a unit that is not read, such as GWh or 1000 kWh."""
-    other = re.search(r"(?i)(\b|_)([gt]wh|gw|[mg]j)\W*$", name)
+    """Whether a name gives energy in a unit that is not read, such as GWh or kWh/day."""
+    if _quotient(name):
+        return not is_per_kw(name)
+    other = re.search(r"(?i)(\b|_)([gt]wh|gw|[kmg]j)\W*$", name)
     return bool(_OTHER_SCALE.search(name) or (other and not unit_of(name)))
 
 
@@ -203,8 +248,39 @@ def without_unit(name: str) -> str:
 
 def names_another_quantity(name: str) -> bool:
     """Whether a name speaks outright of something that is not real power, such as voltage."""
-    outright = _NEVER.search(words(name)) or has(_FOREIGN, name)
+    outright = _NEVER.search(words(name)) or has(_FOREIGN, name) or names_fuel(name)
     return bool(outright) and not meaning(name).meter
+
+
+def names_weather(name: str) -> bool:
+    """Tell whether a name is of the weather, or may be."""
+    return has(_WEATHER, name) and not unit_of(name) and not meaning(name).place
+
+
+def names_electricity(name: str) -> bool:
+    """Tell whether a name speaks of electricity, or of a machine that uses or makes it."""
+    return has(_ELECTRIC, name)
+
+
+def names_fuel(name: str) -> bool:
+    """Tell whether a name speaks of a fuel such as gas, and not of electricity."""
+    return has(_FUEL, name) and not names_electricity(name)
+
+
+def names_heat(name: str) -> bool:
+    """Tell whether a name speaks of heat or cold, and not of electricity or of a building."""
+    return has(_HEAT, name) and not names_electricity(name) and not meaning(name).place
+
+
+def names_market_volume(name: str) -> bool:
+    """Tell whether a name is of the energy traded in a market, as beside its prices."""
+    return has(languages.TRADED, name) or (has("volume", name) and unit_of(name) in ("MWh", "MW"))
+
+
+def says_none_used(cell: str) -> bool:
+    """Tell whether a cell says that no energy flowed, as "No consumption" does."""
+    sense = meaning(cell)
+    return bool(sense.channel) and re.fullmatch(rf"({languages.NONE}) \w+", words(cell)) is not None
 
 
 def names_prices(name: str) -> bool:
@@ -241,7 +317,8 @@ def meaning(name: str) -> Meaning:
     if place and not has("pv|export|import", name):
         rule = None
     channel, naming = (None, "") if rule is None else _CHANNELS[rule]
-    subject = _without(f"{_GENERIC}|[km]wh?|wh|watt" + "|j" * in_joules(name), text)
+    units = "[km]wh?|wh|watt|j" if in_joules(name) else "[km]wh?|wh|watt"
+    subject = _without(f"{_GENERIC}|{units}", text)
     energy = rule is not None or (not place and has(_ENERGY, name))
     if text in ("home", "house"):  # a load, but may be one building of many
         energy, place = False, True
@@ -266,8 +343,8 @@ def whole_of(name: str) -> str | None:
     whole = " ".join(_PART.sub("", text).split())
     if whole == text or has("demand|max", name):
         return None
-    if has("l ?[123]|phase", name):
-        return whole if has("power|energy|phase|leistung|import|export", name) else None
+    if has("l ?[123]|phase|phs?", name):
+        return whole if has("power|energy|phase|phs|leistung|import|export", name) else None
     # T1 and T2 are tariffs of an import, but may be transformers anywhere else.
     plain = meaning(whole).subject == "" and not has(r"t ?\d", name)
     return whole if plain or meaning(whole).channel in ("import", "export") else None
@@ -277,7 +354,14 @@ def _is_meter(name: str, unit: str | None, place: bool) -> bool:
     text = words(name)
     if place and not re.search(r"[(\[_]", without_unit(name)):
         return True
-    if _NEVER.search(text) or _OTHER_UNIT.search(name) or text in ("v", "index"):
+    if is_per_kw(name):
+        return not has("capacity|limit|setpoint", name)
+    if (
+        names_fuel(name)
+        or _NEVER.search(text)
+        or _OTHER_UNIT.search(name)
+        or text in ("v", "index")
+    ):
         return False
     if _CALENDAR.fullmatch(text) or names_prices(name):
         return False
@@ -285,7 +369,7 @@ def _is_meter(name: str, unit: str | None, place: bool) -> bool:
         return False
     nouns = [word for word in text.split() if not _QUALIFIER.fullmatch(word)]
     if unit:
-        return not has("capacity|limit|setpoint|forecast", name) and nouns[0] != "gas"
+        return not has("capacity|limit|setpoint|forecast", name)
     if name == "#" or (not place and (nouns[:1] in (["cost"], ["temp"]) or has(_FOREIGN, name))):
         return False
     return not nouns or re.fullmatch(_OTHER, nouns[-1]) is None or whole_of(name) is not None

@@ -45,6 +45,19 @@ ELECTRICAL = _any_of(
     "frequence frecuencia frequenza frequentie taajuus",
     "spannung stromstarke leistungsfaktor напряжени частот 电压 電圧 电流 電流 전압 전류",
 )
-PRICE = _any_of("prix prijs precio prezzo preco cena fiyat", "preis spotpris hinta цена 电价 価格")
+PRICE = _any_of(
+    "prix prijs precio prezzo preco cena fiyat",
+    "preis spotpris hinta цена 电价 価格 プライス 単価 가격",
+)
 COST = _any_of("cout coste costo custo kostnad koszt importe montant bedrag betrag", "kosten")
+FUEL = _any_of(
+    "gaz gaasi heizol fioul mazout stookolie", "erdgas aardgas gasverbr gasforbr 燃气 天然气 ガス"
+)
+HEAT = _any_of(
+    "chaleur calor calore varme warmte lampo cieplo vapeur dampf",
+    "warme(?!pump) fjernvarme fjarrvarme kaukolampo warmte(?:vraag|verbruik) 热负荷 熱負荷 冷负荷",
+)
+ELECTRIC = _any_of("strom stroom sahko el", "ele[ck]tri elettri stromver 电力 電力")
+TRADED = _any_of("traded cleared bids? offers? offered", "約定 入札 成交 handelsvolum")
+NONE = "no|zero|geen|keine?r?|pas de|aucune?|sans|sin|sem|nessuna?|ingen|ei|brak"
 SUB_METER = "unterzahler|zwischenzahler|sous compt\\w*|tussenmeter|subcontador|sottocontatore"

@@ -41,7 +41,8 @@ def _cut(sheet: Sheet, top: int, header: list[str], starts: list[int]) -> list[S
     if all(body[j].equals(body[starts[0]]) for j in starts):
         return [sheet]
     # Columns before the times, such as the meter's name, go with them if every table has them.
-    lead = starts[0] * all(header[j - starts[0] : j] == header[: starts[0]] for j in starts)
+    repeated = all(header[j - starts[0] : j] == header[: starts[0]] for j in starts)
+    lead = starts[0] if repeated else 0
     edges = [0, *(j - lead for j in starts[1:]), len(body)]
     return [replace(sheet, columns=sheet.columns[a:b]) for a, b in pairwise(edges)]
 
@@ -58,6 +59,17 @@ def caption(rows: list[list[str]]) -> str:
     if len(cells) != 1 or len(cells[0]) > 60 or re.search(r"\d{4}|\d[:/.]\d|[:=]", cells[0]):
         return ""
     return "" if headers.has(r"page|seite|continued|part|download|week", cells[0]) else cells[0]
+
+
+def direction(rows: list[list[str]]) -> str:
+    """Return the last line that says which way energy flows, without its dates and numbers."""
+    for row in reversed(rows):
+        if any(map(is_number, row)) and headers.has(headers.SUMMARY, row[0]):
+            continue  # the total of the block before
+        line = " ".join(re.sub(r"\S*\d\S*|[:=]", " ", " ".join(row)[:200]).split())
+        if headers.meaning(line).channel or headers.meaning(line).derived:
+            return line[:60]
+    return ""
 
 
 def stated_unit(lines: list[str]) -> str | None:

@@ -8,6 +8,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 MAX_BYTES = 500_000_000
@@ -19,7 +20,12 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+# The five bytes that Windows-1252 leaves undefined keep their own codes, as they do on Windows.
+_WINDOWS = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
+_BYTES = {letter: bytes([code - 0xDC00]) for code, letter in _WINDOWS.items()}
+_CODE_PAGES = ("cp932", "gb18030", "cp949", "cp950", "cp1251", "cp1253")
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
 _GROUPING = "[ '\u00a0\u202f\u2009\u2019]"
 
@@ -59,14 +65,15 @@ def decode(data: bytes, source: str) -> str:
     return decode_checked(data, source)[0]
 
 
-def decode_checked(data: bytes, source: str) -> tuple[str, bool]:
-    """As `decode`, and whether Windows-1252 was assumed: no file states its code page."""
+def decode_checked(data: bytes, source: str, encoding: str | None = None) -> tuple[str, bool]:
+    """Decode as `decode` does, and tell whether Windows-1252 was assumed.
+
+    No file states its code page. ``encoding`` is that of text that is not Unicode.
+    """
     try:
         text, assumed = data.decode(_encoding(data)), False
     except UnicodeDecodeError:
-        # Byte by byte, since joined or edited files can be partly UTF-8.
-        text, assumed = data.decode("utf-8", "surrogateescape"), True
-        text = re.sub("[\udc80-\udcff]", lambda byte: _WINDOWS[ord(byte[0])], text)
+        text, assumed = _in_code_page(data, source, encoding), encoding is None
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         raise ValueError(f"{source} is not text, or is damaged; save it again as UTF-8")
@@ -75,6 +82,32 @@ def decode_checked(data: bytes, source: str) -> tuple[str, bool]:
         text = text.replace("\r", "\n")
     text = text.replace("\ufeff", "")  # joined files have marks in the middle
     return unicodedata.normalize("NFC", text), assumed
+
+
+def _in_code_page(data: bytes, source: str, encoding: str | None) -> str:
+    if encoding is None:  # byte by byte, since joined or edited files can be partly UTF-8
+        text = data.decode("utf-8", "surrogateescape")
+        return re.sub("[\udc80-\udcff]", lambda byte: _WINDOWS[ord(byte[0])], text)
+    try:
+        return data.decode(encoding)
+    except UnicodeError:
+        raise ValueError(f"{source} is not {encoding} text; pass another --encoding") from None
+
+
+def is_garbled(name: str) -> bool:
+    """Tell whether a name that was read as Windows-1252 looks like text in another script."""
+    foreign = sum(not letter.isascii() for letter in name)
+    return foreign >= 3 and 3 * foreign >= len(name.partition("(")[0])
+
+
+def encoding_advice(name: str) -> str:
+    """Ask for --encoding, showing a garbled name as it reads in the usual code pages."""
+    data = b"".join(_BYTES.get(letter) or letter.encode() for letter in name)
+    readings = []
+    for encoding in _CODE_PAGES:
+        with suppress(UnicodeError):
+            readings.append(f"{encoding} ({data.decode(encoding)[:20]!r})")
+    return f"the text is not UTF-8; pass --encoding, such as {', '.join([*readings, 'cp1252'])}"
 
 
 def _encoding(data: bytes) -> str:

@@ -36,7 +36,8 @@ def midnight_vote(wall: Ints) -> int:
     if first == last:
         return 0
     if first % DAY == 0:
-        return -ENOUGH * ((2 * last - int(wall.max(initial=first, where=wall < last))) % DAY == 0)
+        end = 2 * last - int(wall.max(initial=first, where=wall < last))
+        return 0 if end % DAY else -ENOUGH
     if first % DAY == int(wall.min(initial=last, where=wall > first)) - first:
         return SLIGHT if last % DAY else ENOUGH
     return 0
@@ -62,14 +63,18 @@ def choose_label(
         log.note(f"times mark the {hints.label} of each interval, from --label")
         return hints.label
     if own + other_clocks + changes >= ENOUGH:
-        why = "times run from one step after midnight" + " to midnight" * (not changes)
-        why = "the clock changes one row late" if changes >= CLEAR else why
+        if changes >= CLEAR:
+            why = "the clock changes one row late"
+        elif changes:
+            why = "times run from one step after midnight"
+        else:
+            why = "times run from one step after midnight to midnight"
         log.warn(f"{why}, so they were taken as the end of each interval (--label start overrides)")
         return "end"
     doubted = max(own, other_clocks, changes) > 0 and min(own, other_clocks) >= 0
-    (log.warn if doubted else log.note)(
-        "times were taken as the start of each interval"
-        + ", though they may be ends" * doubted
-        + " (--label end overrides)"
-    )
+    taken, mend = "times were taken as the start of each interval", "(--label end overrides)"
+    if doubted:
+        log.warn(f"{taken}, though they may be ends {mend}")
+    else:
+        log.note(f"{taken} {mend}")
     return "start"

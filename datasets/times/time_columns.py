@@ -37,8 +37,8 @@ _TIME = (
 )
 _CLERICAL = "created|updated|modified|revision|inserted|exported|downloaded|billing|bill"
 _MARKET = "((opr|settlement|trading|delivery|local|time) )?"
-_HOUR = _MARKET + r"(hour|hr|he|hb|stunde|uur|heure|hora)( (end|beg|start|of)\w*( day)?)?"
-_PERIOD = _MARKET + "(period|interval|slot|half hour|time)( (no|number|id|index))?"
+HOUR_NAME = _MARKET + r"(hour|hr|he|hb|stunde|uur|heure|hora)( (end|beg|start|of)\w*( day)?)?"
+PERIOD_NAME = _MARKET + "(period|interval|slot|half hour|time)( (no|number|id|index))?"
 
 # For each column of dates or times: whether it has dates, and whether times of day.
 Stamped = dict[int, tuple[bool, bool]]
@@ -107,8 +107,8 @@ def _dated_rows(
         return [dates]
     if yearless := lacks_year(int(next(iter(dates.values()))[0])):
         dates = {j: undated.in_year(table, days, hints, log) for j, days in dates.items()}
-    points = _points(table, found, dates) or _numbered(table, max(dates.values(), key=np.ptp), used)
-    return [replace(point, lacks="year" * yearless) for point in points]
+    points = _points(table, found, dates) or _numbered(table, dates, used)
+    return [replace(point, lacks="year") for point in points] if yearless else points
 
 
 def _undated_rows(
@@ -288,18 +288,18 @@ def _numeric_dates(table: Table, used: set[int]) -> tuple[int, Times | Ints] | N
     )
 
 
-def _numbered(table: Table, days: Ints, used: set[int]) -> list[Times]:
-    """Times from a day and the number of an hour, a minute or an interval within it."""
-    hour = table.numbers_under(_HOUR, used)
+def _numbered(table: Table, dates: dict[int, Ints], used: set[int]) -> list[Times]:
+    """Make times from a day and the number of an hour, a minute or an interval within it."""
+    dated = max(dates, key=lambda j: np.ptp(dates[j]))
+    days = dates[dated]
+    hour = table.numbers_under(HOUR_NAME, used)
     period = table.numbers_under(
-        _PERIOD + r"|(start|end) time|(interval|time) (start|end)\w*", used
+        PERIOD_NAME + r"|(start|end) time|(interval|time) (start|end)\w*", used
     )
     if period and hour and len(np.unique(period[1])) == 1:
         period = None  # a length, not a position
     if not (first := hour or period):
-        raise TooCoarse(
-            f"{table.source} has dates but no times of day; download readings of an hour or less"
-        )
+        raise _no_times_of_day(table, dated, days, used)
     (j, count), name = first, table.header[first[0]]
     midnight, unknown = days * DAY, np.full(len(days), np.nan)
     minute = table.numbers_under("minutes?|min|mi", used)
@@ -321,8 +321,26 @@ def _numbered(table: Table, days: Ints, used: set[int]) -> list[Times]:
     return [Times(midnight + np.round(clock / 60).astype(np.int64) * 60, unknown, name, label)]
 
 
+def _no_times_of_day(table: Table, dated: int, days: Ints, used: set[int]) -> TooCoarse:
+    """Say what a table with dates alone lacks: finer readings, or the name of its times."""
+    lack, days_held = f"{table.source} has dates but no times of day", len(np.unique(days))
+    if len(days) < 20 * days_held:
+        return TooCoarse(f"{lack}; download readings of an hour or less")
+    options = "name the dates and the times with a --time-column each, and --time-format if need be"
+    for j in (j for j in range(len(table.columns)) if j not in used):
+        values = distinct(table.columns[j])[0]
+        counts = sorted(int(value) for value in values if value.isdecimal() and len(value) < 4)
+        if len(values) == len(counts) >= 23 and counts[-1] - len(counts) in (-1, 0):
+            date, slot = (table.header[k] or str(k + 1) for k in (dated, j))
+            return TooCoarse(
+                f"{lack}; if {slot!r}, which counts to {counts[-1]}, numbers a day's intervals, "
+                f"pass --time-column {date!r} --time-column {slot!r}"
+            )
+    return TooCoarse(f"{lack}; {options}, or download readings of an hour or less")
+
+
 def _counted(table: Table, midnight: Ints, count: Floats, name: str, part: Floats | None) -> Times:
-    hourly = re.fullmatch(_HOUR, words(name)) is not None
+    hourly = re.fullmatch(HOUR_NAME, words(name)) is not None
     fits = [n for n in (24, 48, 96, 144, 288) if n - n // 24 - 1 <= count.max() <= n + n // 24]
     if not hourly and not fits:
         raise ValueError(
@@ -365,10 +383,8 @@ def _start_and_end(table: Table, points: list[Times]) -> Times:
         return start
     seconds += 3600 * ((seconds <= 0).astype(int) - (seconds > 3600))  # across a clock change
     if (wrong := (seconds <= 0) | (seconds > 3600)).any():
-        raise ValueError(
-            f"{table.where(wrong.argmax())}: the interval does not end within an hour of its "
-            "start; mend or remove the row"
-        )
+        fault = "the interval does not end within an hour of its start"
+        raise table.odd_row(wrong.argmax(), fault, "mend or remove the row")
     return replace(start, label="start", seconds=seconds)
 
 
@@ -390,7 +406,5 @@ def stray_time(seconds: Ints) -> int | None:
 def _check_years(table: Table, wall: Ints) -> None:
     if (row := stray_time(wall)) is not None:
         day = np.datetime64(int(wall[row]) // DAY, "D")
-        raise ValueError(
-            f"{table.where(row)}: {day} is far from the other dates or outside {FIRST_YEAR} to "
-            f"{LAST_YEAR}; mend the year or remove the row"
-        )
+        fault = f"{day} is far from the other dates or outside {FIRST_YEAR} to {LAST_YEAR}"
+        raise table.odd_row(row, fault, "mend the year or remove the row")

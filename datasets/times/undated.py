@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
-from gridmatch.datasets.series import Hints, Ints, Log, epoch_seconds, local_time
+from gridmatch.datasets.series import NAME_TIMES, Hints, Ints, Log, epoch_seconds, local_time
 from gridmatch.datasets.tables.finding import NoTable, Table
 from gridmatch.datasets.tables.headers import has, names_meters
 from gridmatch.datasets.tables.numbers import distinct, is_numeric
@@ -71,7 +71,7 @@ def counted_rows(
     if hints.first_time is None:
         raise Undated(
             f"{table.source}: found no column of dates; write times such as 2024-06-01 00:15, or "
-            f"pass {_FIRST_TIME}, and {_STEP}"
+            f"{NAME_TIMES}. If it has no dates, pass {_FIRST_TIME}, and {_STEP}"
         )
     first = local_time(hints.first_time)
     month = table.numbers_under(MONTH, used)

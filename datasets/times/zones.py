@@ -21,7 +21,7 @@ ZONE_NEEDED = "--timezone (such as America/Los_Angeles or UTC)"
 
 
 @dataclass(frozen=True)
-class Timeline:
+class RowTimes:
     """Where each row falls in UTC."""
 
     instants: Ints  # of the row's label
@@ -50,7 +50,7 @@ def stated_zones(name: str, titles: list[str]) -> list[tzinfo]:
         if names and not (names[0] == "UTC" and text in titles and "local" in name.lower()):
             hours, family = ZONE_NAMES[names[0]]
             literal: list[tzinfo] = [timezone(timedelta(hours=hours))]
-            return literal * (len(set(names)) == 1) + [ZoneInfo(family)]
+            return [*literal, ZoneInfo(family)] if len(set(names)) == 1 else [ZoneInfo(family)]
     return []
 
 
@@ -75,19 +75,20 @@ def zone_of_offsets(times: Times) -> str | None:
     return None
 
 
-def place(times: Times, zones: list[tzinfo], hints: Hints, values: Floats, log: Log) -> Timeline:
+def place(times: Times, zones: list[tzinfo], hints: Hints, values: Floats, log: Log) -> RowTimes:
     """Put one meter's rows in UTC, under whichever of ``zones`` leaves them most regular.
 
     ``values`` tell a repeated hour from a repeated row.
     """
     wall = times.wall
     step = usual_step(wall)
-    if (
-        step >= 55 and (wall % 60).any()
-    ):  # loggers stamp a few seconds late, and some ends read 00:14:59
+    # Loggers stamp a few seconds late, and some ends read 00:14:59.
+    if step >= 55 and (wall % 60).any():
         inclusive = (wall % 60 == 59).all()
         rounded = (wall + 30) // 60 * 60
-        wall = rounded if len(pd.unique(rounded)) == len(pd.unique(wall)) else wall
+        apart = np.diff(np.unique(rounded))
+        if len(apart) + 1 == len(pd.unique(wall)) and (apart == usual_step(rounded)).mean() > 0.3:
+            wall = rounded
         step = usual_step(wall)
         if inclusive and times.label is None:
             times = replace(times, label="end")
@@ -98,7 +99,7 @@ def place(times: Times, zones: list[tzinfo], hints: Hints, values: Floats, log: 
     known = np.isfinite(times.offset)
     stated = wall - np.nan_to_num(times.offset).astype(np.int64)
     if known.all():
-        line = Timeline(stated, ~known, choose(0), usual_step(stated))
+        line = RowTimes(stated, ~known, choose(0), usual_step(stated))
         if hints.timezone and np.ptp(times.offset) == 0 and _irregular(line):
             local = _localise(wall, ZoneInfo(hints.timezone), values)[0]
             if _irregular(replace(line, instants=local)) < _irregular(line):
@@ -112,7 +113,7 @@ def place(times: Times, zones: list[tzinfo], hints: Hints, values: Floats, log: 
         instants, skipped, late = _localise(wall, zone, values, times.midnight is None)
         if times.midnight is not None:
             _count_from_midnight(instants, skipped, times, times.midnight, zone, values)
-        options.append(Timeline(np.where(known, stated, instants), skipped & ~known, "", step))
+        options.append(RowTimes(np.where(known, stated, instants), skipped & ~known, "", step))
         votes.append(late)
     faults = [_irregular(line) for line in options] if len(options) > 1 else [0]
     best = faults.index(min(faults))
@@ -285,5 +286,5 @@ def _count_from_midnight(
     skipped[counted] = False
 
 
-def _irregular(line: Timeline) -> int:
+def _irregular(line: RowTimes) -> int:
     return int((np.diff(np.sort(line.instants)) != line.step).sum())

@@ -1,4 +1,4 @@
-"""Weather files: NSRDB, TMY3, EPW and PVGIS."""
+"""Weather files: NSRDB, SAM, TMY3, EPW and PVGIS."""
 
 import csv
 import io
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridmatch.datasets.file_kinds import WEATHER, file_kind
+from gridmatch.datasets.file_kinds import OTHER_WEATHER, WEATHER, file_kind
 from gridmatch.datasets.series import Ints, epoch_seconds, utc_index
 from gridmatch.datasets.tables.headers import words
 from gridmatch.datasets.tables.text import read_rows
@@ -19,21 +19,29 @@ from gridmatch.datasets.times.parsing import DAY, NO_DAY, civil_days
 
 HOUR = 3600
 IRRADIANCE = ["ghi", "dni", "dhi"]
-_NSRDB = {
-    "GHI": "ghi",
-    "DNI": "dni",
-    "DHI": "dhi",
-    "Temperature": "temp_air",
-    "Wind Speed": "wind_speed",
+# The names that SAM's format allows for each column, and for each fact about the site.
+_SAM = {
+    "ghi": "ghi?|global( horizontal)?( irradiance)?",
+    "dni": "dni?|beam|direct normal( irradiance)?",
+    "dhi": "dhi|df|diffuse( horizontal)?( irradiance)?",
+    "temp_air": "tdry|dry bulb( temp\\w*)?|temperature|ambient( temp\\w*)?",
+    "wind_speed": "wspd|wind speed",
+    "minute": "min|minute",
+    "latitude": "lat|latitude",
+    "longitude": "lon|long|lng|longitude",
+    "elevation": "el|elev|(site )?elevation",
+    "time zone": "tz|time ?zone",
 }
 _PVGIS = {"g(h)": "ghi", "gb(n)": "dni", "gd(h)": "dhi", "t2m": "temp_air", "ws10m": "wind_speed"}
+_TWILIGHT = -5  # degrees of the sun's height, with room for the equation of time
+_MOST_AT_NIGHT = 0.005  # of all irradiance
 _PLAIN = str.maketrans(",\u2212", ".-")
 
 Rows = list[list[str]]
 
 
 @dataclass(frozen=True, eq=False)
-class Weather:
+class WeatherFile:
     """Weather at one site. ``data`` has ghi, dni and dhi (W/m2), temp_air and wind_speed, by the
     UTC start of each interval."""
 
@@ -53,11 +61,11 @@ class Weather:
         return float(self.data["ghi"].sum()) * self.step_minutes / 60_000
 
 
-def read_weather(path: str | Path) -> Weather:
-    """Read an NSRDB, TMY3, EPW or PVGIS file, also after a spreadsheet has saved it again."""
+def read_weather(path: str | Path) -> WeatherFile:
+    """Read an NSRDB, SAM, TMY3, EPW or PVGIS file, also after a spreadsheet has saved it again."""
     path, kind = Path(path), file_kind(path)
     if kind is None or kind not in WEATHER:
-        raise ValueError(f"{path} is not an NSRDB, TMY3, EPW or PVGIS weather file")
+        raise ValueError(f"{path} is not a weather file of a known format. {OTHER_WEATHER}")
     if kind == "PVGIS":
         titles, numbers, data = pvgis_table(path)
     else:
@@ -68,7 +76,7 @@ def read_weather(path: str | Path) -> Weather:
             data, site = data.rename(columns=_PVGIS), [*site, round(site[1] / 15)]
         else:
             with np.errstate(invalid="ignore"):
-                data, site = _nsrdb(text) if kind == "NSRDB" else _through_pvlib(text, kind)
+                data, site = _sam(text) if kind in ("NSRDB", "SAM") else _through_pvlib(text, kind)
         latitude, longitude, altitude, offset = map(float, site)
     except (ValueError, KeyError, IndexError, TypeError, AttributeError, OverflowError) as error:
         reason = str(error).splitlines()[0].split(", at position")[0][:120]
@@ -79,21 +87,55 @@ def read_weather(path: str | Path) -> Weather:
     step = int(np.quantile(np.abs(np.diff(stamps)), 0.5, method="lower"))
     if not 60 <= step <= HOUR:
         raise ValueError(f"{path}: rows must be 1 to 60 minutes apart; download it again")
-    # NSRDB gives instants, TMY3 the end of each hour, and pvlib moves EPW to the start.
-    starts = stamps - {"NSRDB": step // 2, "TMY3": step}.get(kind, 0)
+    # NSRDB and SAM give instants, TMY3 the end of each hour, and pvlib moves EPW to the start.
+    starts = stamps - {"NSRDB": step // 2, "SAM": step // 2, "TMY3": step}.get(kind, 0)
     notes = [
         f"{kind} weather at latitude {latitude:g}, longitude {longitude:g}, UTC{offset:+g}",
         "other years' dates take the same month, day and standard time",
     ]
     if (lag := _pvgis_lag(titles, kind)) is not None:
         # PVGIS's EPW has the rows of its CSV, in UTC, whatever zone its header names.
-        starts = _in_one_year(starts + round(offset * HOUR) * (kind == "EPW"))
+        starts = _in_one_year(starts + round(offset * HOUR) if kind == "EPW" else starts)
         starts += round(lag * HOUR) - step // 2
         notes.append(f"PVGIS's rows are UTC, with irradiance {60 * lag:.0f} minutes past the hour")
     data.index = utc_index(starts)
     data = _complete(data, numbers, path, notes)
     place = (latitude, longitude, altitude, offset)
-    return Weather(path, kind, data, step // 60, *place, notes, lag is not None)
+    weather = WeatherFile(path, kind, data, step // 60, *place, notes, lag is not None)
+    _check_daylight(weather)
+    return weather
+
+
+def _check_daylight(weather: WeatherFile) -> None:
+    """Refuse irradiance at night, which shows that the file's zone or its place is wrong."""
+    ghi, east = weather.data["ghi"].to_numpy(), weather.longitude
+    days = (epoch_seconds(weather.data.index) + 30 * weather.step_minutes) / DAY
+    north = np.radians(weather.latitude)
+    declination = np.radians(-23.44) * np.cos(2 * np.pi * (days + 10) / 365.2425)
+
+    def at_night(longitude: float) -> float:
+        """Return the share of irradiance in rows that would be dark throughout, there."""
+        from_noon = np.abs((360 * days + longitude) % 360 - 180)
+        nearest = np.radians(np.maximum(from_noon - weather.step_minutes / 8, 0))
+        height = np.sin(north) * np.sin(declination)
+        height += np.cos(north) * np.cos(declination) * np.cos(nearest)
+        return float(ghi[height < np.sin(np.radians(_TWILIGHT))].sum() / max(ghi.sum(), 1))
+
+    if (share := at_night(east)) < _MOST_AT_NIGHT:
+        return
+    late = np.angle(ghi @ np.exp(2j * np.pi * (days + east / 360 - 0.5))) * 12 / np.pi
+    zone = weather.utc_offset_hours  # local times marked as UTC are late by just this
+    late = zone if abs(late - zone) < 0.75 else round(late)
+    mends = []
+    if late and at_night(east - 15 * late) < _MOST_AT_NIGHT:
+        mends.append(
+            f"its times fit another clock, so {'raise' if late > 0 else 'lower'} the Time Zone in "
+            f"its first lines by {abs(late):g}"
+        )
+    if at_night(-east) < _MOST_AT_NIGHT:
+        mends.append(f"the longitude may be {-east:g}, since west is negative")
+    mend = "; or ".join(mends) or "check the latitude, longitude and time zone in its first lines"
+    raise ValueError(f"{weather.path}: {share:.0%} of its irradiance falls at night; {mend}")
 
 
 def pvgis_table(path: Path) -> tuple[Rows, list[int], pd.DataFrame]:
@@ -125,9 +167,9 @@ def title_number(titles: Rows, name: str) -> float | None:
 
 def _pvgis_lag(titles: Rows, kind: str) -> float | None:
     """Hours from the start of each hour to its irradiance; None if the file is not PVGIS's."""
-    stated = title_number([row[kind == "EPW" :] for row in titles], "irradiance time offset")
-    if stated is not None:
-        return stated + (kind == "EPW")  # an EPW row is timed by the end of its hour
+    lines = [row[1:] for row in titles] if kind == "EPW" else titles
+    if (stated := title_number(lines, "irradiance time offset")) is not None:
+        return stated + 1 if kind == "EPW" else stated  # an EPW row is timed by the end of its hour
     older = any("ECMWF/ERA" in row and row[1:2] == ["unknown"] for row in titles)
     return 0.5 if kind == "PVGIS" or older else None
 
@@ -143,15 +185,28 @@ def _in_one_year(seconds: Ints) -> Ints:
     return moved if typical else seconds
 
 
-def _nsrdb(text: str) -> tuple[pd.DataFrame, list[Any]]:
+def _sam(text: str) -> tuple[pd.DataFrame, list[Any]]:
     """pvlib's reader takes whole hours only, and India is five and a half ahead of UTC."""
+
+    def known(name: str) -> str:
+        plain = words(name.partition("(")[0])
+        return next((key for key, names in _SAM.items() if re.fullmatch(names, plain)), plain)
+
     names, values = islice(csv.reader(io.StringIO(text)), 2)
-    meta = dict(zip(names, values, strict=False))
-    data = pd.read_csv(io.StringIO(text), skiprows=2, low_memory=False).rename(columns=_NSRDB)
-    clock = pd.to_datetime(data[["Year", "Month", "Day", "Hour", "Minute"]], utc=True)
-    written, local = (meta.get(key) for key in ("Time Zone", "Local Time Zone"))
-    data.index = pd.DatetimeIndex(clock) - pd.Timedelta(hours=float(written or local or ""))
-    return data, [meta["Latitude"], meta["Longitude"], meta["Elevation"], local or written]
+    meta = dict(zip(map(known, names), values, strict=False))
+    data = pd.read_csv(io.StringIO(text), skiprows=2, low_memory=False).rename(columns=known)
+    data = data.loc[:, ~data.columns.duplicated()]
+    clock = pd.to_datetime(data[["year", "month", "day", "hour"]], utc=True)
+    if "minute" in data:
+        minutes = data["minute"]
+    else:  # each row is the mean of its share of the hour
+        minutes = (clock.groupby(clock).cumcount() + 0.5) * 60 / clock.value_counts().max()
+    written, local = meta.get("time zone"), meta.get("local time zone")
+    clock += pd.to_timedelta(minutes, unit="min") - pd.Timedelta(
+        hours=float(written or local or "")
+    )
+    site = [meta["latitude"], meta["longitude"], meta.get("elevation") or 0, local or written]
+    return data.set_axis(pd.DatetimeIndex(clock)), site
 
 
 def _tidied(path: Path, kind: str) -> tuple[Rows, list[int], str]:
@@ -161,13 +216,14 @@ def _tidied(path: Path, kind: str) -> tuple[Rows, list[int], str]:
     def find(start: str) -> int:
         return next((k for k, (_, row) in enumerate(rows) if row[0].lower().startswith(start)), 0)
 
-    last = find({"EPW": "data periods", "NSRDB": "year", "TMY3": "date ("}[kind])
+    last = find({"EPW": "data periods", "NSRDB": "year", "SAM": "year", "TMY3": "date ("}[kind])
     if kind == "EPW":
         top, width = [rows[find("location")][1], *[["unused"]] * 7], 35
     else:
-        site = [row for _, row in rows[:last] if sum(map(bool, row)) >= 6][-2:]
+        least = 3 if kind == "SAM" else 6  # cells in a line about the site
+        site = [row for _, row in rows[:last] if sum(map(bool, row)) >= least][-2:]
         width = max(j for j, name in enumerate(rows[last][1], 1) if name)
-        top = [*(site if kind == "NSRDB" else site[-1:]), rows[last][1][:width]]
+        top = [*(site[-1:] if kind == "TMY3" else site), rows[last][1][:width]]
     body = [(i, row) for i, row in rows[last + 1 :] if row[0][:1].isdigit()]
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(

@@ -11,7 +11,7 @@ import pandas as pd
 from gridmatch.datasets.intervals import spread
 from gridmatch.datasets.series import Floats, Ints, epoch_seconds, utc_index
 from gridmatch.datasets.times.parsing import DAY
-from gridmatch.datasets.weather.files import HOUR, IRRADIANCE, Weather
+from gridmatch.datasets.weather.files import HOUR, IRRADIANCE, WeatherFile
 
 DC_AC_RATIO, LOSSES, TEMPERATURE_COEFFICIENT = 1.2, 0.14, -0.0037
 
@@ -70,7 +70,7 @@ class YearlyPV:
         return scale * _by_calendar(*year, index, step_minutes, offset) * step_minutes / 60
 
 
-def modelled_pv(weather: Weather, tilt: float = 20, azimuth: float | None = None) -> YearlyPV:
+def modelled_pv(weather: WeatherFile, tilt: float = 20, azimuth: float | None = None) -> YearlyPV:
     """The output of 1 kW of fixed panels under this weather. By default they face the equator."""
     if azimuth is None:
         azimuth = 180 if weather.latitude >= 0 else 0
@@ -85,17 +85,17 @@ def modelled_pv(weather: Weather, tilt: float = 20, azimuth: float | None = None
     return YearlyPV(weather.path, starts, kw, step, offset, 1.0, False, notes, weather.in_utc)
 
 
-def ghi_on(weather: Weather, index: pd.DatetimeIndex, step_minutes: float) -> Floats:
+def ghi_on(weather: WeatherFile, index: pd.DatetimeIndex, step_minutes: float) -> Floats:
     """Mean global horizontal irradiance in each interval, W/m2."""
     return _at_site(weather, weather.data["ghi"].to_numpy(float), index, step_minutes)
 
 
-def temperature_on(weather: Weather, index: pd.DatetimeIndex, step_minutes: float) -> Floats:
+def temperature_on(weather: WeatherFile, index: pd.DatetimeIndex, step_minutes: float) -> Floats:
     """Mean air temperature in each interval, in degrees Celsius."""
     return _at_site(weather, weather.data["temp_air"].to_numpy(float), index, step_minutes)
 
 
-def _output_per_kw(weather: Weather, tilt: float, azimuth: float) -> Floats:
+def _output_per_kw(weather: WeatherFile, tilt: float, azimuth: float) -> Floats:
     """Hay-Davies transposition, Sandia cell temperature, and PVWatts module and inverter."""
     from pvlib import inverter, irradiance, pvsystem, solarposition, temperature
 
@@ -122,7 +122,7 @@ def _checked_capacity(capacity_kw: float) -> float:
     return capacity_kw
 
 
-def _standard(weather: Weather) -> Ints:
+def _standard(weather: WeatherFile) -> Ints:
     return epoch_seconds(weather.data.index) + round(weather.utc_offset_hours * HOUR)
 
 
@@ -133,7 +133,9 @@ def _standard_offset(timezone: str, index: pd.DatetimeIndex) -> int:
     return min(round(offset.total_seconds()) for offset in seasons if offset is not None)
 
 
-def _at_site(weather: Weather, values: Floats, index: pd.DatetimeIndex, minutes: float) -> Floats:
+def _at_site(
+    weather: WeatherFile, values: Floats, index: pd.DatetimeIndex, minutes: float
+) -> Floats:
     year = (weather.path, _standard(weather), values, weather.step_minutes)
     return _by_calendar(*year, index, minutes, round(weather.utc_offset_hours * HOUR))
 

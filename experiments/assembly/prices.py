@@ -16,6 +16,7 @@ from gridmatch.experiments.assembly.tariff import (
     tariff_notes,
     tariff_warnings,
 )
+from gridmatch.experiments.scenario.data_tables import PriceFile
 from gridmatch.experiments.scenario.schema import Scenario
 from gridmatch.experiments.scenario.table import LARGEST
 from gridmatch.sim.assets import Floats
@@ -108,7 +109,10 @@ def _buy_prices(scenario: Scenario, source: Source, index: pd.DatetimeIndex) -> 
         return np.full(len(index), utility.buy_price)
     from gridmatch.datasets.prices.reader import read_prices
 
-    period, meters = source.period, scenario.meters
+    period, own = source.period, utility.price_file or PriceFile()
+    # Which end of an interval the meters mark says nothing about the prices.
+    hints = {key: getattr(scenario.meters, key, None) for key in PriceFile.model_fields}
+    hints |= {"label": None} | {key: getattr(own, key) for key in own.changed()}
     prices = source.read(
         Path(utility.prices).expanduser(),
         read_prices,
@@ -116,10 +120,11 @@ def _buy_prices(scenario: Scenario, source: Source, index: pd.DatetimeIndex) -> 
         node=utility.price_node,
         unit=utility.price_unit,
         timezone=period.timezone,
-        **{key: getattr(meters, key, None) for key in ("date_order", "first_time", "step_minutes")},
+        **hints,
     )
-    source.notes += [f"{prices.path.name}: {note}" for note in prices.notes]
-    source.warnings += [f"{prices.path.name}: {warning}" for warning in prices.warnings]
+    for texts, said in ((prices.notes, source.notes), (prices.warnings, source.warnings)):
+        advised = (text.replace("(--label ", "(--set utility.price_file.label=") for text in texts)
+        said.extend(f"{prices.path.name}: {text}" for text in advised)
     return prices.on(index, period.step_minutes, period.timezone)
 
 

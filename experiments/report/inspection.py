@@ -35,8 +35,7 @@ def inspection_figure(found: Inspection, title: str) -> Figure:
     axes[-1].set_xlabel("hour")
     if found.dated:
         axes[-2].set_xlabel(f"time in {found.curves[0].index.tz}")
-    part = f": the first {len(shown)} of {len(found.series)} series" * (
-        len(found.series) > MAX_SERIES
-    )
-    figure.suptitle(literal(title) + part, x=0.01, ha="left")
+    if len(found.series) > MAX_SERIES:
+        title += f": the first {len(shown)} of {len(found.series)} series"
+    figure.suptitle(literal(title), x=0.01, ha="left")
     return figure

@@ -107,7 +107,9 @@ class Meters(Table):
     load_columns: Texts = key((), "Series to take as load, where files hold several.", ["Library"])
     pv_columns: Texts = key((), "Series to take as PV, where files hold several.", ["Roof"])
     pv_kw: Positive | None = key(
-        None, "DC rating of the array modelled from a weather file. Default: the peak load.", 500.0
+        None,
+        "DC rating of PV from weather (default: the peak load), or from output per kW.",
+        500.0,
     )
     pv_tilt: Amount = key(20.0, "Its tilt in degrees.", le=90)
     pv_azimuth: Amount | None = key(
@@ -127,6 +129,15 @@ class Meters(Table):
         "2019-01-01 00:00",
     )
     step_minutes: Whole | None = key(None, "Length of a row, in files with no times.", 60)
+    time_columns: Texts = key(
+        (),
+        "Names or numbers of the columns of dates and times, where they are not found.",
+        ["Day", "Slot"],
+    )
+    time_format: str | None = key(
+        None, "How times are written, in strptime's codes.", "%d.%m.%Y %H:%M"
+    )
+    encoding: str | None = key(None, "The code page of text that is not UTF-8.", "cp932")
     feeders: str | None = key(None, "A CSV table that puts each node on a feeder.", "feeders.csv")
     temperature: str | None = key(
         None,
@@ -134,6 +145,20 @@ class Meters(Table):
         "a forecast too.",
         "weather.csv",
     )
+
+
+class PriceFile(Table):
+    """How to read the file of prices. Each key means what it does in [meters]."""
+
+    date_order: str | None = None
+    label: str | None = None
+    decimal: str | None = None
+    duplicates: str | None = None
+    first_time: str | None = None
+    step_minutes: Whole | None = None
+    time_columns: Texts = ()
+    time_format: str | None = None
+    encoding: str | None = None
 
 
 class Grid(Table):

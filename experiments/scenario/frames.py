@@ -68,7 +68,7 @@ def check_frames(tables: Mapping[str, Any]) -> None:
         nonlocal zone
         file = read_frame(Path(path), **hints)
         if columns := meters.get(f"{side}_columns"):
-            for_role(file, side, columns)
+            for_role(file, side, columns, meters.get("pv_kw"))
         if not hints["timezone"] and file.timezone is None:
             raise ValueError("its offset from UTC does not tell the site's zone; pass --timezone")
         if not hints["timezone"] and zone not in (None, file.timezone):

@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
+from gridmatch.experiments.scenario.data_tables import PriceFile
 from gridmatch.experiments.scenario.table import (
     Amount,
     Limit,
@@ -24,7 +25,7 @@ Efficiency = Annotated[Number, Field(gt=0, le=1)]
 class Utility(Table):
     """The connection to the utility. Limits of 0 make an island; inf lifts a limit."""
 
-    NEEDS: ClassVar = dict.fromkeys(("price_node", "price_unit"), ("prices",)) | {
+    NEEDS: ClassVar = dict.fromkeys(("price_node", "price_unit", "price_file"), ("prices",)) | {
         "net_metering": ("tariff",)
     }
     EXCLUSIVE: ClassVar = (("import_limit_kw", "import_quantile"), ("buy_price", "prices"))
@@ -53,8 +54,16 @@ class Utility(Table):
     prices: str | None = key(
         None, "Buying prices from a CAISO file, a plain CSV or a time-of-use table.", "prices.csv"
     )
-    price_node: str | None = key(None, "The node to take from a price file.", "SP26SLAK_5_N001")
+    price_node: str | None = key(
+        None, "The node or column to take from a price file.", "SP26SLAK_5_N001"
+    )
     price_unit: str | None = key(None, "The unit of a price file that states none.", "$/MWh")
+    price_file: PriceFile | None = key(
+        None,
+        "How to read that file, with keys of [meters] such as date_order and time_columns. "
+        "Default: as for the meters, except label.",
+        {"label": "end"},
+    )
     tariff: str | Tariff | None = key(
         None,
         "Energy rates, demand charges and fixed charges: a URDB JSON file, a TOML file, or that "

@@ -115,7 +115,7 @@ def test_pvgis_rows_are_utc_whatever_the_zone(tmp_path, form):
 @pytest.mark.parametrize(("written", "zone"), [("5.5", "Asia/Kolkata"), ("0", "UTC")])
 def test_nsrdb_in_a_half_hour_zone(tmp_path, written, zone):
     lines = weather_files.nsrdb()
-    lines[1] = f"NSRDB,1,20,80,{written},100.5,5.5"
+    lines[1] = f"NSRDB,1,20,{80 if float(written) else 0},{written},100.5,5.5"
     weather = read_weather(write(tmp_path, lines))
     assert weather.utc_offset_hours == 5.5
     np.testing.assert_allclose(ghi_on(weather, hours("2019-02-28", 1, zone), 60), expected(28))

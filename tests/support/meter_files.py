@@ -39,3 +39,14 @@ def assert_holds(meter, rows, series="a"):
     assert meter.seconds.tolist() == [(row.end - row.start).total_seconds() for row in rows]
     expected = [sum(getattr(row, name) for name in series) for row in rows]
     np.testing.assert_allclose(meter.kwh, expected, rtol=1e-9, atol=1e-9)
+
+
+def timed(header, cell, rows):
+    """A header, and for each row its start and what ``cell`` makes of it."""
+    return [header, *(f"{row.start:%F %R},{cell(row)}" for row in rows)]
+
+
+def sunshine(row):
+    """An arch from 06:00 to 19:00, under thin clouds."""
+    arch = np.sin((row.start.hour + row.start.minute / 60 - 6) * np.pi / 13)
+    return round(max(0, arch) * (9 + row.b / 9), 3)

@@ -122,7 +122,7 @@ def _read(
         if any(unmet.values())
         else {}
     )
-    nodes, zones = [], set()
+    nodes, zones, per_kw = [], set(), False
     said: dict[tuple[bool, str], list[str]] = {}
     for done, (side, path) in enumerate(jobs):
         progress("Reading files", done, len(jobs))
@@ -143,9 +143,10 @@ def _read(
             if path == last.get(side):
                 own += sorted(unmet[side])
             if is_held(str(path)) and not own:
-                found = every_series(file, side)
+                found = every_series(file, side, settings.pv_kw)
             else:
-                found = for_role(file, side, own)
+                found = for_role(file, side, own, settings.pv_kw)
+            per_kw |= side == "pv" and any(meter.per_kw for meter in file.series)
             nodes += [_Node(meter.name, side, path, meter) for meter in found]
             zones.add(file.timezone)
             notes, warnings = file.notes, file.warnings
@@ -165,7 +166,8 @@ def _read(
         )
         named = len(names) == 1 and text.startswith(Path(names[0]).stem)
         (log.warn if serious else log.note)(text if named else f"{where}: {text}")
-    idle = settings.changed(["pv_kw", "pv_tilt", "pv_azimuth"])
+    angles = ["pv_tilt", "pv_azimuth"]
+    idle = settings.changed(angles if per_kw else ["pv_kw", *angles])
     if idle and all(isinstance(node.series, Meter) for node in nodes):
         raise ValueError(f"meters.{idle[0]} is for a weather or PVWatts file, and --pv names none")
     if timezone is None and (len(zones) != 1 or None in zones):

@@ -259,7 +259,7 @@ def test_an_inverter_is_counted_once(tmp_path):
          "--decimal"),
         (lines("time,kWh,Read type", lambda r: f"{r.a},Actual")
          + lines("", lambda r: f"{r.b},Estimated")[1:], "--duplicates"),
-        (lines("time,ghi,gti,zenith,cloud_opacity", lambda r: f"1,2,3,{r.a}"), "no readings"),
+        (lines("time,ghi,gti,zenith,cloud_opacity", lambda r: f"1,2,3,{r.a}"), "holds weather"),
     ],
 )  # fmt: skip
 def test_what_cannot_be_told_is_refused(tmp_path, table, message):

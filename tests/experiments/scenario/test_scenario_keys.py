@@ -119,6 +119,7 @@ REFUSED = {
     "utility.prices": ("absent.csv", "absent.csv"),
     "utility.price_node": ("north", "price_node does nothing without prices"),
     "utility.price_unit": ("MWh", "price_unit does nothing without prices"),
+    "utility.price_file": ({"label": "end"}, "price_file does nothing without prices"),
     "grid.simbench": ("1-LV-rural1--0-sw", "campus or grid"),
     "grid.pandapower": ("net.json", "campus or grid"),
     "grid.power_flow": ("loop", "campus or grid"),
@@ -142,6 +143,9 @@ METERS = {
     "duplicates": "most",
     "first_time": "soon",
     "step_minutes": 90,
+    "time_columns": "value",
+    "time_format": "soon",
+    "encoding": "morse",
     "feeders": "absent.csv",
     "temperature": "absent.epw",
 }

@@ -1,0 +1,69 @@
+"""What the readers of meters and of prices share: named times, garbled names and odd rows."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from gridmatch.datasets.series import NAME_TIMES, Hints, Log, OddRow, odd_rows_allowed
+from gridmatch.datasets.tables.finding import Table, find_tables
+from gridmatch.datasets.tables.formats import Sheet
+from gridmatch.datasets.tables.numbers import is_numeric, only
+from gridmatch.datasets.tables.text import encoding_advice, is_garbled
+from gridmatch.datasets.times.named import with_named_times
+
+Series = TypeVar("Series")
+
+
+def read_tables(
+    sheet: Sheet, hints: Hints, log: Log, read: Callable[[Table], list[Series]]
+) -> list[Series]:
+    """Apply ``read`` to each table of a sheet, and join the results."""
+
+    def read_legible(table: Table) -> list[Series]:
+        # Columns are chosen by their names, so a choice among garbled ones would be a guess.
+        garbled = [j for j, name in enumerate(table.header) if is_garbled(name)]
+        if sheet.assumed_code_page and sum(is_numeric(table.columns[j]) for j in garbled) > 1:
+            raise ValueError(f"{table.source}: the names of its columns are garbled")
+        return read(table)
+
+    try:
+        return _around_odd_rows(with_named_times(sheet, hints, log), hints, log, read_legible)
+    except ValueError as error:
+        top = sheet.rows(range(min(len(sheet), 30))) if sheet.assumed_code_page else []
+        if garbled := [cell for row in top for cell in row if is_garbled(cell)]:
+            kind = ValueError if isinstance(error, OddRow) else type(error)
+            raise kind(f"{error}; {encoding_advice(garbled[0])}") from None
+        raise
+
+
+def _around_odd_rows(
+    sheet: Sheet, hints: Hints, log: Log, read: Callable[[Table], list[Series]]
+) -> list[Series]:
+    """Leave out a few rows that cannot be read, with a warning.
+
+    Where there are more, the file was misunderstood, and the first of them is the error.
+    """
+    # Without dates, a row that is left out would shift all those after it.
+    allowed = 0 if hints.first_time else odd_rows_allowed(len(sheet))
+    odd: list[OddRow] = []
+    while True:
+        try:
+            found = [series for table in find_tables(sheet, log) for series in read(table)]
+            break
+        except OddRow as error:
+            odd.append(error)
+            if error.row is None or len(odd) > allowed:
+                raise _with_advice(odd[0]) from None
+            kept = np.arange(len(sheet)) != error.row - 1
+            sheet = replace(sheet, columns=[only(c, kept).fill_null("") for c in sheet.columns])
+    for row in odd:
+        log.warn(f"row {row.row} was left out: {row.fault}")
+    return found
+
+
+def _with_advice(error: OddRow) -> OddRow:
+    if not error.fault.endswith(("date", "time")):
+        return error
+    return OddRow(error.where, error.fault, f"{error.mend}, or {NAME_TIMES}", error.row)
