@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from gridmatch.experiments.reproduce.runner import reproduce as reproduce
     from gridmatch.experiments.runs.backtest import backtest as backtest
     from gridmatch.experiments.runs.conformance import check_policy as check_policy
+    from gridmatch.experiments.runs.device_check import check_device as check_device
     from gridmatch.experiments.runs.policies import make_policy as make_policy
     from gridmatch.experiments.runs.result import Result as Result
     from gridmatch.experiments.runs.simulate import hindsight as hindsight
@@ -34,6 +35,10 @@ if TYPE_CHECKING:
     from gridmatch.forecasting.base import Forecaster as Forecaster
     from gridmatch.forecasting.base import History as History
     from gridmatch.forecasting.regression import RegressionForecaster as RegressionForecaster
+    from gridmatch.sim.columns import Column as Column
+    from gridmatch.sim.devices.base import Device as Device
+    from gridmatch.sim.devices.base import DeviceModel as DeviceModel
+    from gridmatch.sim.devices.base import Offer as Offer
     from gridmatch.sim.grid.network import RadialNetwork as RadialNetwork
     from gridmatch.sim.grid.wiring import VoltWatt as VoltWatt
     from gridmatch.sim.linear import LinearProgram as LinearProgram

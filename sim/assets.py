@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from gridmatch.sim.arrays import Bools as Bools
 from gridmatch.sim.arrays import Floats as Floats
 from gridmatch.sim.arrays import Ints as Ints
+from gridmatch.sim.devices.base import Device
 from gridmatch.sim.devices.battery import Battery as Battery
 
 
@@ -101,6 +102,8 @@ class Site(_ReadOnly):
     timezone: str = "UTC"
     comfort: Comfort | None = None
     stored_value: float = 0.0
+    devices: tuple[Device, ...] = ()
+    carbon_per_kg: float = 0.0
 
     @property
     def step_hours(self) -> float:

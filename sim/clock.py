@@ -19,7 +19,8 @@ class Phase(IntEnum):
     FORECAST = 6
     COMMAND = 7
     DROPOUT = 8
-    RELAY = 9
+    DEVICES = 9
+    RELAY = 10
 
 
 class At(simpy.Event):

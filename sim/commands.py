@@ -1,10 +1,12 @@
 """Checking a policy's command before it reaches any asset."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from gridmatch._names import unknown
 from gridmatch.sim.assets import Floats, Ints, Site
 from gridmatch.sim.policy import Command
 from gridmatch.sim.state import Hold
@@ -16,6 +18,7 @@ class Orders(NamedTuple):
     strategy: Ints
     discharge: Floats
     hold: Hold
+    devices: Mapping[str, Any]
 
 
 def checked_command(command: object, site: Site) -> Orders:
@@ -25,7 +28,9 @@ def checked_command(command: object, site: Site) -> Orders:
     for name, value in (("target_kwh", command.target_kwh), ("planned_kwh", command.planned_kwh)):
         if value is not None and not math.isfinite(value):
             raise ValueError(f"Command.{name} must be finite, not {value}")
-    return Orders(_strategy(command, site), _discharge(command, site), _hold(command))
+    return Orders(
+        _strategy(command, site), _discharge(command, site), _hold(command), _devices(command, site)
+    )
 
 
 def _strategy(command: Command, site: Site) -> Ints:
@@ -64,6 +69,25 @@ def _discharge(command: Command, site: Site) -> Floats:
             f"Command.discharge_kwh needs one finite number for each of {count} batteries"
         )
     return discharge
+
+
+def _devices(command: Command, site: Site) -> dict[str, Any]:
+    if command.devices is None:
+        return {}
+    if not isinstance(command.devices, Mapping):
+        raise ValueError("Command.devices must be a dictionary of orders, by the device's name")
+    devices, orders = {device.name: device for device in site.devices}, {}
+    for name, order in command.devices.items():
+        if not devices:
+            raise ValueError(f"Command.devices names {name!r}, but the site has no [[devices]]")
+        if name not in devices:
+            raise ValueError(f"Command.devices: {unknown('device', str(name), devices)}")
+        if order is not None:
+            try:
+                orders[name] = devices[name].checked(order)
+            except ValueError as error:
+                raise ValueError(f"Command.devices gives {name} a wrong order: {error}") from None
+    return orders
 
 
 def _hold(command: Command) -> Hold:

@@ -8,8 +8,7 @@ import pandas as pd
 
 from gridmatch.sim import policy
 from gridmatch.sim.assets import Floats, Ints
-from gridmatch.sim.ledger import FLOWS, TERMS
-from gridmatch.sim.metrics import NOTHING
+from gridmatch.sim.metrics import NOTHING, over_run
 from gridmatch.sim.state import Utility
 from gridmatch.sim.world import World
 
@@ -19,7 +18,7 @@ _ROWS_AT_ONCE = 256
 def interval_frame(world: World) -> pd.DataFrame:
     """Flows, the error split and costs, one row an interval."""
     ledger, site = world.ledger, world.site
-    table: dict[str, Any] = {name: ledger.rows[name] for name in FLOWS}
+    table: dict[str, Any] = {column.name: ledger.total(column.name) for column in ledger.columns}
     told = Utility(*ledger.announced.T)
     foreseen = policy.need(
         ledger.forecast_net, told.import_limit, told.export_limit, told.setpoint, told.target
@@ -48,18 +47,12 @@ def interval_frame(world: World) -> pd.DataFrame:
         "delivery_error_kwh": delivered - planned,
         **costs,
         "forecast_net_kwh": ledger.forecast_net,
-        **{name: ledger.rows[name] for name in TERMS},
         "stored_kwh": ledger.stored.sum(axis=1),
         "reserve_gap_kwh": np.maximum(reserves - ledger.stored, 0).sum(axis=1),
         "switches": ledger.switches,
         "forbidden_switches": ledger.forbidden,
         "infeasible": ledger.infeasible,
     }
-    if any(battery.loss_per_hour for battery in site.batteries):
-        table["standing_loss_kwh"] = ledger.rows["standing_loss_kwh"]
-    if site.comfort:
-        table["discomfort_degree_hours"] = ledger.rows["discomfort_degree_hours"]
-        table["warmest_degrees"] = ledger.warmest
     return pd.DataFrame(table, index=world.timeline.index.rename("time"))
 
 
@@ -161,6 +154,16 @@ def battery_frame(world: World) -> pd.DataFrame:
     table = _fields(batteries, "role", "capacity_kwh", "reserve_kwh", "initial_kwh")
     names = pd.Index([battery.name for battery in batteries], name="battery")
     return pd.DataFrame(table | {"final_kwh": world.ledger.stored[-1]}, names)
+
+
+def device_frame(world: World) -> pd.DataFrame:
+    """Each device's kind, its feeder, its ratings, and the totals of its own columns."""
+    site, rows = world.site, []
+    for device, own in zip(site.devices, world.ledger.device_columns, strict=True):
+        row = {"kind": device.settings.kind, "feeder": site.feeders[device.feeder].name}
+        row |= {"supply_kw": float(device.supply_kw), "load_kw": float(device.load_kw)}
+        rows.append(row | {c.name: over_run(c, own[c.name]) for c in device.columns})
+    return pd.DataFrame(rows, pd.Index([device.name for device in site.devices], name="device"))
 
 
 def _fields(things: Sequence[Any], *names: str) -> dict[str, Any]:

@@ -1,49 +1,48 @@
 """The record of a run, as arrays."""
 
+from typing import Any
+
 import numpy as np
 
 from gridmatch.sim.assets import Floats, Site
+from gridmatch.sim.columns import (
+    CARBON_COST,
+    CO2,
+    COLUMNS,
+    DISCOMFORT,
+    OPTIONAL,
+    STANDING_LOSS,
+    WARMEST,
+    Column,
+    named,
+)
 from gridmatch.sim.state import Utility, record
+from gridmatch.sim.timeline import Timeline
 
-FLOWS = (
-    "demand_kwh",
-    "pv_kwh",
-    "load_curtailed_kwh",
-    "pv_curtailed_kwh",
-    "charge_kwh",
-    "discharge_kwh",
-    "import_kwh",
-    "export_kwh",
-    "unserved_kwh",
-    "spilled_kwh",
-    "need_kwh",
-)
-TERMS = (
-    "import_limit_kwh",
-    "export_limit_kwh",
-    "event_asked_kwh",
-    "event_delivered_kwh",
-    "event_credited_kwh",
-    "shortfall_kwh",
-    "network_excess_kwh",
-    "buy_price",
-    "sell_price",
-)
-# What settlement adds up in each interval. docs/metrics.md describes the flows and the terms.
+# What settlement adds up in each interval.
 ROW = record(
-    **dict.fromkeys((*FLOWS, *TERMS), float),
-    curtailment_cost=float,
-    market_cost=float,
-    demand_cost=float,
-    fixed_cost=float,
-    wear_cost=float,
-    standing_loss_kwh=float,
-    discomfort_degree_hours=float,
+    **{column.name: float for column in (*COLUMNS, *OPTIONAL)},
     ordered_discharge_kwh=float,  # the batteries' flow on their commands alone
     cut_off_kwh=float,  # load shed on feeders that were cut off
 )
+_IN_ROW = frozenset(ROW.names or ())
 # For each feeder, before anything is spilled or shed: its PV, and its flow towards its loads.
 LOADING = record(load_kwh=float, pv_kwh=float, flow_kwh=float)
+
+
+def run_columns(site: Site, timeline: Timeline) -> tuple[Column, ...]:
+    """The columns that a run on this site has."""
+    columns = [*COLUMNS]
+    if any(battery.loss_per_hour for battery in site.batteries):
+        columns.append(STANDING_LOSS)
+    if site.comfort:
+        columns += [DISCOMFORT, WARMEST]
+    if timeline.carbon is not None:
+        columns.append(CO2)
+    if site.carbon_per_kg:
+        columns.append(CARBON_COST)
+    columns += [column for device in site.devices for column in device.columns]
+    return tuple({column.name: column for column in columns}.values())
 
 
 class Ledger:
@@ -51,13 +50,20 @@ class Ledger:
     totals are summed apart, in double precision.
     """
 
-    def __init__(self, site: Site, intervals: int) -> None:
-        nodes = len(site.names)
-        self._penalties = site.penalties
+    def __init__(self, site: Site, timeline: Timeline) -> None:
+        nodes, intervals = len(site.names), len(timeline.index)
+        self._site, self.columns = site, run_columns(site, timeline)
+        self._costs = named("cost", self.columns)
         self.rows = np.zeros(intervals, ROW)
         self.loading = np.zeros((intervals, len(site.feeders)), LOADING)
         self.stored = np.zeros((intervals, len(site.batteries)))
         self.battery_flow = np.zeros((intervals, len(site.batteries)))
+        # By device: the kWh that it fed in, and its own columns by name.
+        self.device_flow = np.zeros((intervals, len(site.devices)))
+        self.device_columns = [
+            {column.name: np.zeros(intervals) for column in device.columns}
+            for device in site.devices
+        ]
         self.strategy = np.zeros((intervals, nodes), dtype=np.int8)
         self.curtailed = np.zeros((intervals, nodes), dtype=np.float32)
         self.node_curtailed = np.zeros(nodes)
@@ -66,7 +72,6 @@ class Ledger:
         self.node_switches = np.zeros(nodes, dtype=np.int64)
         self.node_dropouts = np.zeros(nodes, dtype=np.int64)
         self.forecast_net = np.zeros(intervals)
-        self.warmest = np.zeros(intervals)
         # The utility's terms as announced, and the need as the policy saw it, if it said.
         self.announced = np.zeros((intervals, len(Utility._fields)))
         self.target = np.full(intervals, np.nan)
@@ -79,20 +84,24 @@ class Ledger:
         # Second, what happened, to whom, and a figure in kWh or a count.
         self.log: list[tuple[int, str, str, float]] = []
 
+    def total(self, name: str, rows: int | slice = slice(None)) -> Any:
+        """A column as settlement and the devices have booked it, for one interval or several."""
+        booked = self.rows[name][rows] if name in _IN_ROW else 0.0
+        return sum((own[name][rows] for own in self.device_columns if name in own), booked)
+
     def costs(self, rows: int | slice = slice(None)) -> dict[str, Floats]:
         """The parts of the cost, for one interval or for several."""
-        row, prices = self.rows[rows], self._penalties
-        return {
-            "curtailment_cost": row["curtailment_cost"],
-            "switching_cost": self.switch_units[rows] * prices.per_switch,
-            "market_cost": row["market_cost"],
-            "demand_cost": row["demand_cost"],
-            "fixed_cost": row["fixed_cost"],
-            "wear_cost": row["wear_cost"],
-            "penalty_cost": row["unserved_kwh"] * prices.unserved_per_kwh
+        row, prices = self.rows[rows], self._site.penalties
+        parts = {name: self.total(name, rows) for name in self._costs}
+        parts["switching_cost"] = self.switch_units[rows] * prices.per_switch
+        parts["penalty_cost"] = (
+            row["unserved_kwh"] * prices.unserved_per_kwh
             + row["spilled_kwh"] * prices.spilled_per_kwh
-            + row["shortfall_kwh"] * prices.shortfall_per_kwh,
-        }
+            + row["shortfall_kwh"] * prices.shortfall_per_kwh
+        )
+        if CARBON_COST.name in parts:
+            parts[CARBON_COST.name] = self.total(CO2.name, rows) * self._site.carbon_per_kg
+        return parts
 
     def note(self, second: float, what: str, subject: str, value: float = np.nan) -> None:
         self.log.append((int(second), what, subject, value))

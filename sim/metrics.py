@@ -6,36 +6,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from gridmatch.sim.arrays import Floats
+from gridmatch.sim.columns import COLUMNS, Column
+
 LEVEL = 0.95
 # With fewer samples than this, the worst 5% is less than one sample.
 TAIL_SAMPLES = 20
 # Less than this many kWh is round-off, not a violation.
 NOTHING = 1e-6
 CAUSES = ("forecast", "algorithm", "delivery")
-COSTS = (
-    "curtailment_cost",
-    "switching_cost",
-    "market_cost",
-    "demand_cost",
-    "fixed_cost",
-    "penalty_cost",
-    "wear_cost",
-)
-_SUMMED = (
-    "cost",
-    *COSTS,
-    "demand_kwh",
-    "pv_kwh",
-    "load_curtailed_kwh",
-    "pv_curtailed_kwh",
-    "import_kwh",
-    "export_kwh",
-    "unserved_kwh",
-    "spilled_kwh",
-    "shortfall_kwh",
-    "event_delivered_kwh",
-    "event_credited_kwh",
-)
 _ERRORS = ("error_kwh", *(f"{cause}_error_kwh" for cause in CAUSES))
 
 
@@ -62,11 +41,21 @@ def cvar(values: ArrayLike, level: float = LEVEL) -> float:
     return edge + float(np.maximum(sample - edge, 0).mean()) / (1 - level)
 
 
+def over_run(column: Column, values: Floats) -> float:
+    """A column's total, or the last value of a state."""
+    return float(values[-1] if column.kind == "state" else values.sum())
+
+
+def cost_parts(intervals: pd.DataFrame) -> list[str]:
+    """The columns that add up to the cost."""
+    return [name for name in intervals if str(name).endswith("_cost")]
+
+
 def daily(intervals: pd.DataFrame) -> pd.DataFrame:
     """Totals by local day, and whether it ended with a battery under its reserve."""
     day = intervals.index.tz_localize(None).to_numpy().astype("datetime64[D]")
     days, number = np.unique(day, return_inverse=True)
-    summed = ("cost", *COSTS, "unserved_kwh", "spilled_kwh")
+    summed = ("cost", *cost_parts(intervals), "unserved_kwh", "spilled_kwh")
     table = {name: np.bincount(number, intervals[name].to_numpy()) for name in summed}
     last = np.zeros(len(days), dtype=np.int64)
     np.maximum.at(last, number, np.arange(len(number)))
@@ -81,12 +70,18 @@ def burdens(nodes: pd.DataFrame, side: str) -> pd.Series:
     return pd.Series(kwh[chosen].clip(min=0) / share[chosen], nodes.index[chosen])
 
 
-def summarise(intervals: pd.DataFrame, nodes: pd.DataFrame, reserve_kwh: float) -> dict[str, float]:
+def summarise(
+    intervals: pd.DataFrame,
+    nodes: pd.DataFrame,
+    reserve_kwh: float,
+    columns: tuple[Column, ...] = COLUMNS,
+) -> dict[str, float]:
     """Every metric of a run, by name. One that is undefined is NaN."""
     days = daily(intervals)
     # One array for all columns, since pandas is slow to hand them out one by one.
     column = dict(zip(intervals.columns, intervals.to_numpy(dtype=np.float64).T, strict=True))
-    metrics = {name: float(column[name].sum()) for name in (*_SUMMED, *_ERRORS)}
+    first = sorted(columns, key=lambda one: (one.name != "cost", one.kind != "cost"))
+    metrics = {one.name: over_run(one, column[one.name]) for one in first if one.metric}
     for name in ("need_kwh", *_ERRORS):
         metrics[f"abs_{name}"] = float(np.abs(column[name]).sum())
     for side in ("load", "pv"):
@@ -101,7 +96,6 @@ def summarise(intervals: pd.DataFrame, nodes: pd.DataFrame, reserve_kwh: float) 
     return metrics | {
         "days": len(days),
         "intervals": len(intervals),
-        "stored_kwh": float(column["stored_kwh"][-1]),
         "under_reserve_probability": missed if reserve_kwh else math.nan,
         "limit_violations": int((column["unserved_kwh"] + column["spilled_kwh"] > NOTHING).sum()),
         "network_violations": int((column["network_excess_kwh"] > NOTHING).sum()),

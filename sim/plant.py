@@ -1,5 +1,7 @@
 """The physical state of the site, brought up to date whenever something is about to change."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gridmatch.sim import state
@@ -7,7 +9,8 @@ from gridmatch.sim.assets import Floats, Site
 from gridmatch.sim.comfort import seconds_to_band, warm
 from gridmatch.sim.commands import Orders
 from gridmatch.sim.curtailment import curtail
-from gridmatch.sim.ledger import Ledger
+from gridmatch.sim.device_set import DeviceSet
+from gridmatch.sim.ledger import LOADING, ROW, Ledger
 from gridmatch.sim.settlement import settle
 from gridmatch.sim.terms import Terms
 from gridmatch.sim.timeline import Faults, Timeline
@@ -34,6 +37,9 @@ class Plant:
             self.nodes["degree_hours"],
         )
         self.hold = state.Hold()
+        self.devices = DeviceSet(site, timeline, self.feeders, ledger) if site.devices else None
+        # Called whenever something is about to change, so that the devices can be asked again.
+        self.on_change: Callable[[], None] | None = None
         # Whether any node follows a strategy, and whether any reading of this interval may differ
         # from its baseline.
         self.curtailing = self.disturbed = False
@@ -44,12 +50,16 @@ class Plant:
 
     def advance(self, now: float) -> None:
         """Settle the time since the last change. The meter calls this at every interval's end."""
+        if self.on_change is not None:
+            self.on_change()
         if now == self._second:
             return
         interval, part = self._second // self._step, (now - self._second) / self._step
-        self._second = int(now)
+        start, self._second = self._second, int(now)
         utility = self.terms.in_force(interval)
         response, counts = self._pass(part, interval, utility)
+        if self.devices is not None:
+            self.devices.commit(interval, start, self._second)
         if counts:
             row = self.ledger.rows[interval]
             row["event_asked_kwh"] += part * utility["target"][0]
@@ -59,6 +69,27 @@ class Plant:
             lost = self.stored * (1 - self.batteries["kept"])
             self.stored -= lost
             self.ledger.rows[interval]["standing_loss_kwh"] = lost.sum()
+
+    def follow_outages(self) -> None:
+        """A battery may go under its floor only while it is cut off from the utility."""
+        online = self.terms.feeder_online[self.batteries["feeder"]] & self.terms.utility_online
+        self.batteries["floor"] = online * [battery.min_kwh for battery in self.site.batteries]
+
+    def trial(self) -> state.Records:
+        """The feeders as settlement would leave them, if nothing changed in this interval."""
+        interval, past = divmod(self._second, self._step)
+        part, feeders, row = 1 - past / self._step, self.feeders.copy(), np.zeros(1, ROW)
+        losses = self._trial_flows(part, interval, feeders)
+        utility, loading = self.terms.in_force(interval), np.zeros(len(feeders), LOADING)
+        settle(part, feeders, self.batteries.copy(), utility, *self.hold, losses, row, loading)
+        return feeders
+
+    def _trial_flows(self, part: float, interval: int, feeders: state.Records) -> float:
+        """Write the coming stretch's load and PV into ``feeders``, and return its losses."""
+        disturbed = self.disturbed
+        self._apply(part, interval, self.nodes.copy(), feeders, np.zeros(1, ROW))
+        self.disturbed = disturbed
+        return 0.0
 
     def _pass(self, part: float, interval: int, utility: state.Records) -> tuple[float, bool]:
         """Let a stretch of time pass. Returns the response, and whether an event counts it."""
@@ -97,7 +128,9 @@ class Plant:
     def obey(self, now: float, orders: Orders) -> None:
         """A command takes effect. Buildings that have dropped out stay as they are."""
         self.advance(now)
-        strategy, self.ordered[:], self.hold = orders
+        strategy, self.ordered[:], self.hold = orders.strategy, orders.discharge, orders.hold
+        if self.devices is not None:
+            self.devices.orders = orders.devices
         changed = np.flatnonzero((strategy != self.strategy) & self.available)
         if not len(changed):
             return

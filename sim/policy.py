@@ -1,6 +1,6 @@
 """The contract between the world and a controller: ``Observation`` in, ``Command`` out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Integral
@@ -64,6 +64,11 @@ class Observation:
         utility_online: False during an outage of the utility. Both limits are then 0 over the
             whole horizon, since its end is unknown.
         grid: With a power flow in the loop, the network and its last measured voltages; else None.
+        devices: By name, the view of each of ``site.devices``.
+        device_load_kwh: What the connected devices would draw in this interval if left alone.
+        standby_kwh: The most that they could supply in an interval. The need counts both.
+        carbon_kg_per_kwh: Of an import over the horizon, where it is known. ``buy_price`` includes
+            the price of that carbon.
     """
 
     site: Site
@@ -91,6 +96,10 @@ class Observation:
     demand_charges: tuple[Peak, ...] = ()
     grid: GridView | None = None
     _ahead: Callable[[int], "Observation"] | None = field(default=None, repr=False)
+    devices: Mapping[str, Any] = field(default_factory=dict)
+    device_load_kwh: float = 0.0
+    standby_kwh: float = 0.0
+    carbon_kg_per_kwh: Floats | None = None
 
     def ahead(self, intervals: int) -> "Observation":
         """The same moment seen over another horizon, such as a whole day.
@@ -141,7 +150,11 @@ class Observation:
     def need_for(self, net_kwh: Floats, event_kwh: Floats | None = None) -> Floats:
         """The need there would be over the horizon at another net load, or another request."""
         asked = self.event_kwh if event_kwh is None else event_kwh
-        return need(net_kwh, self.import_limit_kwh, self.export_limit_kwh, self.setpoint_kwh, asked)
+        imports, setpoint = self.import_limit_kwh, self.setpoint_kwh
+        if self.devices:
+            net_kwh = net_kwh + self.device_load_kwh
+            imports, setpoint = imports + self.standby_kwh, setpoint + self.standby_kwh
+        return need(net_kwh, imports, self.export_limit_kwh, setpoint, asked)
 
     @cached_property
     def allowed(self) -> Bools:
@@ -177,6 +190,7 @@ class Command:
             during this interval. It is a local setting, so it is never late or lost.
         backup: In an island, every battery takes what would otherwise be shed or spilled, whatever
             its role. An island is a feeder that is cut off, or a site that cannot import.
+        devices: An order for each device, by name. One that is left out follows its default.
     """
 
     strategy: ArrayLike | None = None
@@ -187,6 +201,7 @@ class Command:
     exchange_kwh: float | tuple[float, float] | None = None
     volt_watt: VoltWatt | None = None
     backup: bool = False
+    devices: Mapping[str, Any] | None = None
 
 
 class Policy(Protocol):

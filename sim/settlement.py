@@ -35,11 +35,14 @@ def settle(
     """Balance the feeders, then the site. Returns the response, and whether an event counts it."""
     utility, row = terms[0], rows[0]
 
-    # 1. PV over a distributor's limit is spilled, and batteries follow their commands.
-    spilled = _limit_distributors(feeders)
+    # 1. PV over a distributor's limit is spilled, and devices and batteries do as they are told.
+    spilled, device_load = _limit_distributors(feeders), 0.0
+    for feeder in feeders:
+        feeder.net += feeder.device_load - feeder.supply
+        device_load += feeder.device_load
     _follow_commands(part, batteries, feeders, row)
 
-    # 2. What a feeder cannot carry goes to its batteries, or is shed or spilled.
+    # 2. What a feeder cannot carry goes to its batteries and devices, or is shed or spilled.
     # The network's losses are a load of the whole site.
     cut_off, imbalance = 0.0, losses
     for number, feeder in enumerate(feeders):
@@ -49,6 +52,7 @@ def settle(
         loading[number].pv_kwh += part * feeder.pv
         loading[number].flow_kwh += part * feeder.net
         feeder.net -= left
+        feeder.own_excess = left
         cut_off += max(left, 0.0)
         spilled += max(-left, 0.0)
         imbalance += feeder.net
@@ -65,10 +69,12 @@ def settle(
     else:
         imbalance = _shift(imbalance, _ANY_FEEDER, BUFFER, False, batteries, feeders)
 
-    # 4. Recourse batteries take what lies beyond the utility's limits.
+    # 4. Recourse batteries, and then devices, take what lies beyond the utility's limits.
     exchange = _within(imbalance, -utility.export_limit, utility.import_limit)
     backing_up = backup and utility.import_limit == 0
     left = _relieve(imbalance - exchange, _ANY_FEEDER, backing_up, batteries, feeders)
+    for feeder in feeders:
+        feeder.site_excess = left
 
     # 5. The utility takes the rest within its limits. What remains is unserved or spilled.
     _trade(part, exchange, utility, row)
@@ -76,7 +82,7 @@ def settle(
     row.spilled_kwh += part * (spilled + max(-left, 0.0))
 
     _store(part, batteries, row)
-    return _answer_need(part, cut_off, feeders, batteries, utility, row)
+    return _answer_need(part, cut_off, device_load, feeders, batteries, utility, row)
 
 
 @register_jitable
@@ -112,13 +118,33 @@ def _relieve(
 
     Commands that make matters worse are withdrawn first, so no load is shed to charge a battery
     and no PV is spilled to empty one. Then recourse and buffer batteries go to their limits, and
-    as a ``backup`` the planned ones too.
+    as a ``backup`` the planned ones too. Last come the devices.
     """
     excess = _shift(excess, place, PLANNED, True, batteries, feeders)
     excess = _shift(excess, place, RECOURSE, False, batteries, feeders)
     if backup:
         excess = _shift(excess, place, PLANNED, False, batteries, feeders)
-    return excess
+    return _flex(excess, place, feeders) if excess else excess
+
+
+@register_jitable
+def _flex(wanted: float, place: int, feeders: Records) -> float:
+    """Move the devices' supply and then their load, within their offers and feeders' limits."""
+    for supplying in (True, False):
+        for number, feeder in enumerate(feeders):
+            if place not in (_ANY_FEEDER, number):
+                continue
+            fall = max(feeder.forward_limit - feeder.net, 0.0)
+            moved = _within(wanted, -fall, max(feeder.net + feeder.back_limit, 0.0))
+            if supplying:
+                supply = _within(feeder.supply + moved, feeder.least_supply, feeder.most_supply)
+                moved, feeder.supply = supply - feeder.supply, supply
+            else:
+                load = _within(feeder.device_load - moved, feeder.least_load, feeder.most_load)
+                moved, feeder.device_load = feeder.device_load - load, load
+            feeder.net -= moved
+            wanted -= moved
+    return wanted
 
 
 @register_jitable
@@ -199,21 +225,34 @@ def _store(part: float, batteries: Records, row: Any) -> None:
 
 @register_jitable
 def _answer_need(
-    part: float, cut_off: float, feeders: Records, batteries: Records, utility: Any, row: Any
+    part: float,
+    cut_off: float,
+    device_load: float,
+    feeders: Records,
+    batteries: Records,
+    utility: Any,
+    row: Any,
 ) -> tuple[float, bool]:
-    """Record the need. The response is the fall in net load from curtailment, from storage and
-    from load lost with a feeder. In surplus the site imports nothing, so an event's target lapses.
+    """Record the need, which counts what devices ask for and what they could supply.
+
+    The response is the fall in net load from curtailment, storage, devices that supply, and load
+    lost with a feeder. In surplus the site imports nothing, so an event's target lapses.
     """
-    baseline = response = 0.0
+    baseline = response = standby = 0.0
     for feeder in feeders:
         baseline += feeder.uncurtailed_load - feeder.uncurtailed_pv
         response += feeder.uncurtailed_load - feeder.load - feeder.uncurtailed_pv + feeder.pv
+        response += feeder.supply
+        if feeder.forward_limit:
+            standby += feeder.standby
     response += cut_off
     for battery in batteries:
         response += battery.flow
-    if baseline + utility.export_limit < 0:
-        row.need_kwh += part * (baseline + utility.export_limit)
-        return response, False
-    ceiling = min(utility.import_limit, utility.setpoint)
-    row.need_kwh += part * max(baseline - ceiling, utility.target)
-    return response, utility.target > 0
+    target = utility.target if baseline + utility.export_limit >= 0 else 0.0
+    net = baseline + device_load
+    if net + utility.export_limit < 0:
+        row.need_kwh += part * (net + utility.export_limit)
+    else:
+        ceiling = min(utility.import_limit, utility.setpoint) + standby
+        row.need_kwh += part * max(net - ceiling, target)
+    return response, target > 0

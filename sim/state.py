@@ -62,6 +62,15 @@ FEEDER = record(
     load=float,
     pv=float,
     net=float,  # its flow towards its loads, as settlement has it so far
+    supply=float,  # what its devices feed in, and the range in which settlement may move that
+    least_supply=float,
+    most_supply=float,
+    device_load=float,  # likewise, what they draw
+    least_load=float,
+    most_load=float,
+    standby=float,  # the sum of their ratings as suppliers
+    own_excess=float,  # what its own limits had shed, or if negative spilled
+    site_excess=float,  # what the utility's limits had; the same for all feeders
 )
 
 
@@ -125,12 +134,16 @@ def battery_records(site: Site) -> Records:
 
 
 def feeder_records(site: Site) -> Records:
+    standby = np.zeros(len(site.feeders))
+    for device in site.devices:
+        standby[device.feeder] += device.supply_kw * site.step_hours
     return _filled(
         FEEDER,
         len(site.feeders),
         distributor_limit=[f.distributor_limit_kw * site.step_hours for f in site.feeders],
         back_limit=[f.feeder_limit_kw * site.step_hours for f in site.feeders],
         forward_limit=np.inf,
+        standby=standby,
     )
 
 

@@ -1,8 +1,10 @@
 """What happens to a site during a run. Policies never see these objects."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -78,6 +80,7 @@ class Timeline:
     """The truth, one row an interval. ``unread`` marks values that no meter reported.
 
     Prices are as stated: the world cuts the selling price to the buying price where it is higher.
+    ``devices`` has each device's truth by name, and ``carbon`` the kg in each imported kWh.
     """
 
     index: pd.DatetimeIndex
@@ -90,6 +93,8 @@ class Timeline:
     events: tuple[Event, ...] = ()
     billing: Billing | None = None
     wiring: Wiring | None = None
+    devices: Mapping[str, Any] = field(default_factory=dict)
+    carbon: Floats | None = None
 
     @cached_property
     def day(self) -> Ints:

@@ -1,5 +1,6 @@
 """The SimPy world. State is arrays; processes carry what happens at its own time."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -39,7 +40,7 @@ class World:
         fixed: bool = False,
     ) -> None:
         self.site, self.timeline = site, timeline
-        self.ledger = Ledger(site, len(timeline.index))
+        self.ledger = Ledger(site, timeline)
         self.observation: Observation | None = None
         self.bill = Bill(timeline.billing, site.step_hours) if timeline.billing else None
         self._forecaster, self._faults, self._horizon = forecaster, faults, horizon
@@ -58,6 +59,12 @@ class World:
         self._meter = np.full(len(site.names), np.nan)
         self._expected = np.zeros(len(site.names))
         self._too_warm_at = np.full(len(site.names), np.inf)
+        self.devices = self._plant.devices
+        # Whether the devices are about to be asked, and when they next change by themselves.
+        self._asking, self._devices_due = False, math.inf
+        if self.devices is not None:
+            self._plant.on_change = self._ask_devices
+            self._ask_devices()
         self._env.process(self._intervals())
         for event in timeline.events:
             if event.end > 0 and event.start < self._end:
@@ -68,7 +75,7 @@ class World:
         """Check a command for this interval and put it on its way."""
         if self.observation is None:
             raise ValueError("the run is over")
-        strategy, discharge, hold = orders = checked_command(command, self.site)
+        strategy, discharge, hold, _ = orders = checked_command(command, self.site)
         if self.grid is not None:
             self.grid.follow(command.volt_watt)
         elif command.volt_watt is not None:
@@ -84,7 +91,10 @@ class World:
                 for node in np.flatnonzero(patience < self._step):
                     self._env.process(self._tire(int(node), int(patience[node])))
             self._watch_comfort()
-        elif discharge.tolist() == plant.ordered.tolist() and hold == plant.hold:
+        elif (discharge.tolist(), hold) == (
+            plant.ordered.tolist(),
+            plant.hold,
+        ) and not self.devices:
             return
         self._env.process(self._deliver(interval, orders))
 
@@ -126,6 +136,8 @@ class World:
         terms = self._plant.terms.ahead(interval, self._horizon)
         self.ledger.announced[interval] = terms[:, 0]
         seen = self.observation = self._view(interval, terms)
+        if self.devices is not None:
+            self.ledger.target[interval] = seen.need_kwh[0]
         self._expected[:] = seen.forecast.mean[0]
         self.ledger.forecast_net[interval] = net_load(self._expected, self.site.sign)
         return seen.forecast
@@ -150,34 +162,42 @@ class World:
             statement = self.bill.at(interval)
             statement.show_tier(interval, buy_price, sell_price)
             peaks = statement.peaks(interval, horizon)
-        # In the order of the fields: so many keywords would take a twentieth of a step.
-        return Observation(
-            self.site,
-            interval,
-            self._start,
-            self._left_today[interval],
-            forecast,
-            import_limit,
-            export_limit,
-            buy_price,
-            sell_price,
-            target,
-            plant.terms.make_up(interval, target),
-            setpoint,
-            plant.distributor_limit.copy(),
-            plant.back_limit.copy(),
-            plant.terms.feeder_online.copy(),
-            plant.strategy.copy(),
-            plant.available.copy(),
-            plant.stored.copy(),
-            self._meter.copy(),
-            plant.warmth.copy(),
-            self._delivery,
-            plant.terms.utility_online,
-            peaks,
-            None if self.grid is None else self.grid.view(interval, self._foresight),
-            partial(self._look_ahead, interval),
+        seen = Observation(
+            site=self.site,
+            interval=interval,
+            start=self._start,
+            left_today=self._left_today[interval],
+            forecast=forecast,
+            import_limit_kwh=import_limit,
+            export_limit_kwh=export_limit,
+            buy_price=buy_price,
+            sell_price=sell_price,
+            event_kwh=target,
+            make_up_kwh=plant.terms.make_up(interval, target),
+            setpoint_kwh=setpoint,
+            distributor_limit_kwh=plant.distributor_limit.copy(),
+            feeder_limit_kwh=plant.back_limit.copy(),
+            feeder_online=plant.terms.feeder_online.copy(),
+            strategy=plant.strategy.copy(),
+            available=plant.available.copy(),
+            stored_kwh=plant.stored.copy(),
+            meter_kwh=self._meter.copy(),
+            warmth_degrees=plant.warmth.copy(),
+            _delivery=self._delivery,
+            utility_online=plant.terms.utility_online,
+            demand_charges=peaks,
+            _ahead=partial(self._look_ahead, interval),
         )
+        if self.grid is not None:
+            seen.grid = self.grid.view(interval, self._foresight)
+        if self.timeline.carbon is not None:
+            seen.carbon_kg_per_kwh = self.timeline.carbon[interval : interval + horizon].copy()
+            seen.buy_price += self.site.carbon_per_kg * seen.carbon_kg_per_kwh
+        if self.devices is not None:
+            now = interval * self._step
+            seen.devices = self.devices.views(now)
+            seen.device_load_kwh, seen.standby_kwh = self.devices.outlook(now, now + self._step)
+        return seen
 
     def _read_meters(self, interval: int, forecast: Forecast) -> None:
         plant, ledger, site = self._plant, self.ledger, self.site
@@ -187,6 +207,8 @@ class World:
             plant.discharged.fill(0.0)
         if self.bill is not None:
             self._charge(self.bill, interval)
+        if (carbon := self.timeline.carbon) is not None:
+            ledger.rows[interval]["co2_kg"] = ledger.rows[interval]["import_kwh"] * carbon[interval]
         baseline = self.timeline.output_kwh[interval].copy()
         if self.timeline.unread is not None:
             baseline[self.timeline.unread[interval]] = np.nan
@@ -198,7 +220,7 @@ class World:
             known = row["discharge_kwh"] - row["charge_kwh"] + row["cut_off_kwh"]
             plant.terms.estimate(self._delivery.response(plant.touched) + known)
         if site.comfort:
-            ledger.warmest[interval] = plant.warmth.max()
+            ledger.rows[interval]["warmest_degrees"] = plant.warmth.max()
             baseline = np.where(plant.touched, baseline, self._meter)
         if plant.disturbed:
             ledger.strategy[interval] = plant.strategy
@@ -229,6 +251,26 @@ class World:
                 self.ledger.note(arrival, "command lost", self.site.names[node])
         plant.obey(arrival, orders._replace(strategy=strategy))
         self._watch_comfort()
+
+    def _ask_devices(self) -> None:
+        """Have the devices make new offers, when all else in this instant has happened."""
+        if not self._asking:
+            self._asking = True
+            self._env.process(self._offers())
+
+    def _offers(self) -> Process:
+        now = int(self._env.now)
+        yield At(self._env, now, Phase.DEVICES)
+        self._asking = False
+        if self.devices is None or now >= self._end:
+            return
+        end = (now // self._step + 1) * self._step
+        due = self._devices_due = self.devices.plan(now, end, self._plant.trial)
+        if due < end:
+            yield At(self._env, math.ceil(due), Phase.END)
+            # Other offers may have taken the place of these since.
+            if self._devices_due == due:
+                self._plant.advance(self._env.now)
 
     def _watch_comfort(self) -> None:
         """Foresee who leaves the comfort band in this interval, unless something changes first."""
@@ -273,10 +315,12 @@ class World:
         yield At(env, start, Phase.START)
         plant.advance(start)
         plant.terms.start(event)
+        plant.follow_outages()
         ledger.note(start, f"{kind} starts", event.name, asked or np.nan)
         yield At(env, end, Phase.END)
         plant.advance(end)
         account = plant.terms.end(event)
+        plant.follow_outages()
         missing = min(max(account.asked - account.credited, 0.0), account.asked)
         ledger.rows["shortfall_kwh"][(end - 1) // self._step] += missing
         ledger.note(end, f"{kind} ends", event.name, account.delivered if asked else np.nan)

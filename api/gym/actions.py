@@ -1,6 +1,6 @@
 """The two kinds of action, and the commands that they stand for."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -17,43 +17,58 @@ from gridmatch.sim.policy import Command, Observation
 
 
 class NodeActions:
-    """A strategy for each node and, with ``storage``, a share of each battery's rating."""
+    """A strategy for each node, a number for each device and, with ``storage``, each battery."""
 
     def __init__(self, site: Site, storage: bool) -> None:
         self._site, self._storage = site, storage and bool(site.batteries)
         self._out = np.array([b.discharge_kw * site.step_hours for b in site.batteries])
         self._in = np.array([b.charge_kw * site.step_hours for b in site.batteries])
         self.space: spaces.Space[Any] = spaces.MultiDiscrete(site.allowed.sum(axis=1))
-        if self._storage:
-            flows = spaces.Box(-1.0, 1.0, (len(site.batteries),), np.float64)
-            self.space = spaces.Dict({"strategy": self.space, "discharge": flows})
+        # The sizes of the parts of an action other than its strategies.
+        sizes = {"discharge": len(site.batteries) if storage else 0, "devices": len(site.devices)}
+        self.sizes = {name: size for name, size in sizes.items() if size}
+        if self.sizes:
+            boxes = {
+                n: spaces.Box(-1.0, 1.0, (size,), np.float64) for n, size in self.sizes.items()
+            }
+            self.space = spaces.Dict({"strategy": self.space, **boxes})
 
     def reset(self) -> None:
         """These actions have no memory."""
 
     def command(self, action: Any, observation: Observation) -> Command:
-        if not self._storage:
+        if not self.sizes:
             return Command(action)
-        if not isinstance(action, Mapping) or set(action) != {"strategy", "discharge"}:
-            raise ValueError(
-                "an action needs the keys 'strategy' and 'discharge'; for strategies alone, make "
-                "the environment with storage=False"
+        if not isinstance(action, Mapping) or set(action) != {"strategy", *self.sizes}:
+            message = (
+                f"an action needs the keys {' and '.join(map(repr, ['strategy', *self.sizes]))}"
             )
-        share = shares(action["discharge"], len(self._out), "the action's discharge")
-        flows = share * np.where(share > 0, self._out, self._in)
-        return Command(action["strategy"], flows, backup=True)
+            if not self._site.devices:
+                message += "; for strategies alone, make the environment with storage=False"
+            raise ValueError(message)
+        given = {n: shares(action[n], size, f"the action's {n}") for n, size in self.sizes.items()}
+        orders = device_orders(given.get("devices", ()), observation)
+        if not self._storage:
+            return Command(action["strategy"], devices=orders)
+        flows = given["discharge"] * np.where(given["discharge"] > 0, self._out, self._in)
+        return Command(action["strategy"], flows, backup=True, devices=orders)
 
     def action(self, command: Command) -> Any:
-        strategy, flows, _ = checked_command(command, self._site)
+        strategy, flows, _, orders = checked_command(command, self._site)
+        if orders:
+            raise ValueError(
+                "a device's order has no one action; pass the command itself to step()"
+            )
         if command.exchange_kwh is not None:
             raise ValueError("no action holds a set-point; pass the command itself to step()")
-        if not self._storage:
-            if flows.any():
-                raise ValueError("the command moves a battery, which needs storage=True")
-            return strategy
+        if flows.any() and not self._storage:
+            raise ValueError("the command moves a battery, which needs storage=True")
         rate = np.where(flows > 0, self._out, self._in)
         share = np.divide(flows, rate, out=np.zeros(len(flows)), where=rate > 0)
-        return {"strategy": strategy, "discharge": share.clip(-1.0, 1.0)}
+        parts = {"discharge": share.clip(-1.0, 1.0), "devices": -np.ones(len(self._site.devices))}
+        return (
+            {"strategy": strategy} | {n: parts[n] for n in self.sizes} if self.sizes else strategy
+        )
 
 
 class TargetActions:
@@ -67,13 +82,22 @@ class TargetActions:
         self._policy.reset()
 
     def command(self, action: Any, observation: Observation) -> Command:
-        # Without the event, the policy adds no making-up of its own to the agent's target.
-        asked = replace(observation, event_kwh=np.zeros(len(observation.event_kwh)))
+        # Without the event or the devices, the policy adds nothing to the agent's target.
+        asked = replace(observation, event_kwh=np.zeros(len(observation.event_kwh)), devices={})
         asked.need_kwh = shares(action, 1, "the action") * self._scale
         return replace(self._policy.decide(asked), target_kwh=float(asked.need_kwh[0]))
 
     def action(self, command: Command) -> Any:
         raise ValueError("a command has no single target; make the environment without solver=")
+
+
+def device_orders(numbers: Iterable[float], observation: Observation) -> dict[str, Any]:
+    """A number under 0 leaves a device to its default. From 0 to 1 it runs through its orders."""
+    return {
+        device.name: device.order_at(float(number), observation.devices[device.name])
+        for device, number in zip(observation.site.devices, numbers, strict=True)
+        if number >= 0
+    }
 
 
 def dispatcher(solver: Any) -> SinglePolicy:

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 
 from gridmatch.experiments.assembly.inputs import Inputs
-from gridmatch.gym.actions import NodeActions, dispatcher, shares
+from gridmatch.gym.actions import NodeActions, device_orders, dispatcher, shares
 from gridmatch.gym.observations import Encoder
 from gridmatch.sim.assets import Floats, Site
 from gridmatch.sim.policy import Command, Observation
@@ -32,7 +32,7 @@ class FlatEncoder:
             "demand_price": 100 * self.scale_price,
             "strategy": np.maximum(site.allowed.sum(axis=1) - 1, 1),
         }
-        names = [*_SITE, "clock", "stored", "peak", "demand_price", *_NODES * per_node]
+        names = [*_SITE, "clock", "stored", "peak", "demand_price", "devices", *_NODES * per_node]
         names = [name for name in names if name in self._inner.space.spaces]
         sizes = {name: int(np.prod(self._inner.space[name].shape or ())) for name in names}
         sizes["metered"] = 1
@@ -53,46 +53,51 @@ class FlatEncoder:
 
 
 class FlatNodeActions:
-    """A number for each node, whose range its strategies share equally, and one a battery."""
+    """A number for each node, whose range its strategies share equally, a battery and a device."""
 
     def __init__(self, site: Site) -> None:
         self._inner, self._menus = NodeActions(site, True), site.allowed.sum(axis=1)
-        self._size = len(site.names) + len(site.batteries)
+        self._size = len(site.names) + sum(self._inner.sizes.values())
         self.space: spaces.Space[Any] = spaces.Box(-1.0, 1.0, (self._size,), np.float32)
 
     def reset(self) -> None:
         """These actions have no memory."""
 
     def command(self, action: Any, observation: Observation) -> Command:
-        depth, flows = np.split(shares(action, self._size, "the action"), [len(self._menus)])
+        ends = np.cumsum([len(self._menus), *self._inner.sizes.values()])
+        depth, *rest = np.split(shares(action, self._size, "the action"), ends[:-1])
         strategy = np.minimum((depth + 1) / 2 * self._menus, self._menus - 1).astype(np.int64)
-        given = {"strategy": strategy, "discharge": flows} if len(flows) else strategy
-        return self._inner.command(given, observation)
+        parts = dict(zip(self._inner.sizes, rest, strict=True))
+        return self._inner.command(
+            {"strategy": strategy, **parts} if parts else strategy, observation
+        )
 
     def action(self, command: Command) -> Any:
         found = self._inner.action(command)
-        parts = found if isinstance(found, dict) else {"strategy": found, "discharge": []}
+        parts = found if isinstance(found, dict) else {"strategy": found}
         depth = (2 * parts["strategy"] + 1) / self._menus - 1
-        return np.concatenate([depth, parts["discharge"]]).astype(np.float32)
+        return np.concatenate([depth, *(parts[name] for name in self._inner.sizes)]).astype(
+            np.float32
+        )
 
 
 class MarginActions:
-    """A correction to the forecast net load, and a share of the batteries' rating.
+    """A correction to the forecast net load, a share of the batteries' rating, and one a device.
 
     A solver then curtails whatever need is left.
     """
 
     def __init__(self, solver: Any, site: Site, scale_kwh: float) -> None:
         self._policy, self._margin_kwh = dispatcher(solver), SMALL * scale_kwh
-        self._size = 1 + bool(site.batteries)
+        self._size = 1 + bool(site.batteries) + len(site.devices)
         self.space: spaces.Space[Any] = spaces.Box(-1.0, 1.0, (self._size,), np.float32)
 
     def reset(self) -> None:
         self._policy.reset()
 
     def command(self, action: Any, observation: Observation) -> Command:
-        margin, *storage = shares(action, self._size, "the action")
-        flows = _flows(observation, storage[0]) if storage else np.zeros(0)
+        margin, *rest = shares(action, self._size, "the action")
+        flows = _flows(observation, rest.pop(0)) if observation.site.batteries else np.zeros(0)
         net = observation.net_kwh + margin * self._margin_kwh
         event = observation.event_kwh + observation.make_up_kwh
         left = np.maximum(event - flows.sum(), 0.0) * (event > 0)
@@ -102,10 +107,12 @@ class MarginActions:
             site=replace(observation.site, batteries=()),
             stored_kwh=np.zeros(0),
             event_kwh=np.zeros(len(event)),
+            devices={},
         )
         asked.need_kwh = observation.need_for(net - flows.sum(), left)[:1]
         target = float(observation.need_for(net)[0])
-        return replace(self._policy.decide(asked), discharge_kwh=flows, target_kwh=target)
+        command, orders = self._policy.decide(asked), device_orders(rest, observation)
+        return replace(command, discharge_kwh=flows, target_kwh=target, devices=orders)
 
     def action(self, command: Command) -> Any:
         raise ValueError("a command has no single margin; make the environment with solver=None")

@@ -1,12 +1,13 @@
 """An ``Observation`` as arrays of fixed shape and modest size."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from gridmatch.experiments.assembly.inputs import Inputs
-from gridmatch.sim.assets import Floats
+from gridmatch.sim.assets import Floats, Site
 from gridmatch.sim.policy import Observation
 
 # Gymnasium asks for finite bounds. An absent limit shows as the bound.
@@ -37,6 +38,10 @@ class Encoder:
         if (billing := inputs.timeline.billing) and any(month.demand for month in billing.months):
             parts["peak"] = _box(_ENERGY_BOUND, self._horizon)
             parts["demand_price"] = _box(_PRICE_BOUND, self._horizon)
+        truths = inputs.timeline.devices
+        views = {one.name: one.view(one.start(truths.get(one.name)), 0) for one in site.devices}
+        if count := len(_features(site, views)):
+            parts["devices"] = _box(_ENERGY_BOUND, count)
         self.space = spaces.Dict(parts)
 
     def encode(self, seen: Observation) -> dict[str, Any]:
@@ -63,11 +68,17 @@ class Encoder:
             "feeder_online": seen.feeder_online,
             "stored": seen.stored_kwh / [battery.capacity_kwh for battery in seen.site.batteries],
         }
+        if seen.devices:
+            values["devices"] = _features(seen.site, seen.devices)
         return {name: _fitted(values[name], space) for name, space in self.space.items()}
 
     def _padded(self, ahead: Floats) -> Floats:
         """Near the end of a run the forecast is shorter, so its last value is repeated."""
         return ahead[np.minimum(np.arange(self._horizon), len(ahead) - 1)]
+
+
+def _features(site: Site, views: Mapping[str, Any]) -> Floats:
+    return np.array([number for one in site.devices for number in one.features(views[one.name])])
 
 
 def _box(bound: float, size: int) -> spaces.Box:

@@ -33,12 +33,15 @@ class SolverPolicy(ABC):
         if self._debiased:
             self._debias.learn(observation)
             seen = self._debias.corrected(observation)
+        posed = seen
         if self._shave and observation.demand_charges:
-            limited = replace(seen, import_limit_kwh=self._limit_with_peaks(observation))
-            # Shaving is the policy's own choice, so it is no part of the need that it foresees.
-            command = replace(self._decide(limited), target_kwh=float(seen.need_kwh[0]))
-        else:
-            command = self._decide(seen)
+            posed = replace(posed, import_limit_kwh=self._limit_with_peaks(observation))
+        if observation.devices:
+            posed = _beside_devices(posed)
+        command = self._decide(posed)
+        if posed is not seen:
+            # The limits that it poses are its own choice, and no part of the need that it foresees.
+            command = replace(command, target_kwh=float(seen.need_kwh[0]))
         if self._debiased:
             strategy = 0 * seen.strategy if command.strategy is None else command.strategy
             self._debias.expect(observation, self._expected(seen, np.asarray(strategy)))
@@ -56,7 +59,8 @@ class SolverPolicy(ABC):
         )
         limit = observation.import_limit_kwh
         for charge in day.demand_charges:
-            aim = (1 - self._shave) * day.net_kwh[charge.applies].max(initial=0.0)
+            highest = day.net_kwh[charge.applies].max(initial=0.0) + day.device_load_kwh
+            aim = (1 - self._shave) * highest
             level = max(aim, charge.peak_kw * day.site.step_hours)
             limit = np.where(charge.applies[: len(limit)], np.minimum(limit, level), limit)
         return limit
@@ -68,3 +72,16 @@ class SolverPolicy(ABC):
     def _expected(self, observation: Observation, strategy: Ints) -> Floats:
         """The kWh that the plan counts on from each node."""
         return observation.site.nominal(observation.forecast.mean[0], strategy)
+
+
+def _beside_devices(seen: Observation) -> Observation:
+    """The solvers know no devices, so what those draw and could supply moves the limits."""
+    room = seen.standby_kwh - seen.device_load_kwh
+    return replace(
+        seen,
+        import_limit_kwh=np.maximum(seen.import_limit_kwh + room, 0.0),
+        setpoint_kwh=np.maximum(seen.setpoint_kwh + room, np.minimum(seen.setpoint_kwh, 0.0)),
+        export_limit_kwh=seen.export_limit_kwh + seen.device_load_kwh,
+        device_load_kwh=0.0,
+        standby_kwh=0.0,
+    )

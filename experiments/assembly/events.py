@@ -8,7 +8,6 @@ import pandas as pd
 
 from gridmatch.datasets.prices.openadr import Signal, read_openadr
 from gridmatch.datasets.series import Log, listed
-from gridmatch.experiments.assembly.site import feeder_number
 from gridmatch.experiments.assembly.sources.source import Period, Source, rounded
 from gridmatch.experiments.scenario.event_tables import OpenAdr
 from gridmatch.experiments.scenario.files import matching
@@ -34,7 +33,7 @@ def timeline_events(scenario: Scenario, source: Source) -> tuple[Event, ...]:
         if outage.feeder is None:
             events.append(Event("utility", start, end, import_limit_kw=0.0, export_limit_kw=0.0))
         else:
-            feeder = feeder_number(outage.feeder, source, place)
+            feeder = source.feeder_number(outage.feeder, place)
             events.append(Event(outage.feeder, start, end, feeder=feeder))
     if scenario.openadr is not None:
         events += _from_openadr(scenario.openadr, source)

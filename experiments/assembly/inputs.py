@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gridmatch.experiments.assembly.baselines import with_baselines
+from gridmatch.experiments.assembly.devices import code_hashes, device_truths
 from gridmatch.experiments.assembly.events import events_within, timeline_events
 from gridmatch.experiments.assembly.input_files import InputFiles
 from gridmatch.experiments.assembly.prices import price_warnings, run_prices
@@ -155,6 +156,7 @@ def assemble(scenario: Scenario, source: Source, events: tuple[Event, ...] | Non
         ),
     )
     site, costs = build_site(scenario, source, timeline.buy_price)
+    timeline = replace(timeline, devices=device_truths(site.devices, source, timeline.index))
     if source.circuit is not None and scenario.grid is not None:
         timeline = replace(timeline, wiring=source.circuit.wiring(site, scenario.grid))
     settings: dict[str, Any] = {
@@ -178,7 +180,7 @@ def assemble(scenario: Scenario, source: Source, events: tuple[Event, ...] | Non
         history=_history(scenario, source),
         notes=[*source.notes, *_assumptions(scenario, resolved, prices.note)],
         warnings=[*source.warnings, *price_warnings(timeline, period.step_minutes)],
-        hashes=source.hashes(),
+        hashes=source.hashes() | code_hashes(scenario),
         circuit=source.circuit,
         assumed_limits=assumed_limits,
     )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gridmatch._names import unknown
+from gridmatch.experiments.assembly.devices import build_devices
 from gridmatch.experiments.assembly.menus import menus_for
 from gridmatch.experiments.assembly.sources.source import Source, rounded
 from gridmatch.experiments.scenario import site_tables
@@ -53,15 +53,9 @@ def build_site(
         timezone=source.period.timezone,
         comfort=_comfort(scenario.comfort, source, deepest),
         stored_value=costs.stored_per_kwh or 0.0,
+        devices=build_devices(scenario, source),
     )
     return site, costs
-
-
-def feeder_number(name: str, source: Source, place: str) -> int:
-    names = [feeder.name for feeder in source.feeders]
-    if name not in names:
-        raise ValueError(f"{place}: {unknown('feeder', name, names)}")
-    return names.index(name)
 
 
 def _costs(
@@ -98,7 +92,7 @@ def _comfort(
 def _feeders(scenario: Scenario, source: Source) -> tuple[Feeder, ...]:
     feeders = list(source.feeders)
     for count, given in enumerate(scenario.feeders, start=1):
-        number = feeder_number(given.name, source, f"feeders[{count}].name")
+        number = source.feeder_number(given.name, f"feeders[{count}].name")
         feeders[number] = replace(feeders[number], **given.model_dump(exclude_none=True))
     return tuple(feeders)
 
@@ -109,7 +103,7 @@ def _batteries(given: tuple[site_tables.Battery, ...], source: Source) -> tuple[
         place, name = f"batteries[{count}]", battery.name or f"battery-{count}"
         if name in batteries:
             raise ValueError(f"{place}.name: another battery is named {name!r}")
-        feeder = 0 if battery.feeder is None else feeder_number(battery.feeder, source, place)
+        feeder = 0 if battery.feeder is None else source.feeder_number(battery.feeder, place)
         defaults: dict[str, Any] = {"discharge_kw": battery.charge_kw}
         values = defaults | battery.model_dump(exclude_none=True)
         values.update(name=name, feeder=feeder)

@@ -49,10 +49,13 @@ const ONELINE_SYMBOLS = {
   building: '<path d="M4 35V14L19 3l15 11v21z"/><path d="M15 35V23h8v12"/>',
   pv: '<path d="M9 8h27l-7 22H2z"/><path d="M18 8l-7 22M27 8l-7 22M5.5 19h27"/>',
   battery: '<path d="M3 10h29v5h4v8h-4v5H3z"/><path d="M8 19h8M12 15v8M21 19h7"/>',
+  source: '<circle cx="19" cy="19" r="16"/><path fill="none" d="M25 14a8 8 0 1 0 1 6h-7"/>',
+  load: '<path d="M9 13h20v8a10 10 0 0 1-20 0zM14 13V4M24 13V4M19 31v6"/>',
 };
 const ONELINE_WAYS = {
   utility: ["▼ importing", "▲ exporting"], feeder: ["▼", "▲ back"], building: ["►", "◄"],
   pv: ["►", "◄"], battery: ["► charging", "◄ giving"],
+  source: ["► drawing", "◄ giving"], load: ["► drawing", "◄ giving"],
 };
 
 class OneLine extends HTMLElement {
@@ -135,7 +138,7 @@ class OneLine extends HTMLElement {
     };
     const figure = value =>
       value.toLocaleString("en", { maximumFractionDigits: Math.abs(value) < 10 ? 1 : 0 });
-    const kw = this.now(part.kw), size = Math.abs(kw ?? 0), back = kw < 0 || part.kind === "pv";
+    const kw = this.now(part.kw), size = Math.abs(kw ?? 0), back = kw < 0 || (!kw && part.kind === "source") || part.kind === "pv";
     const way = size ? ONELINE_WAYS[part.kind][+back] : "";
     const lines = [this.make("span", "row", [
       this.make("b", "", [part.name]), " ", kw != null && line(`${way} ${figure(size)} kW`)])];

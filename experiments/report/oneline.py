@@ -25,7 +25,7 @@ class Part:
     """
 
     name: str
-    kind: Literal["utility", "feeder", "building", "pv", "battery"]
+    kind: Literal["utility", "feeder", "building", "pv", "battery", "source", "load"]
     kw: ArrayLike | None = None
     down_limit_kw: ArrayLike | None = None
     up_limit_kw: ArrayLike | None = None

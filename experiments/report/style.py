@@ -1,8 +1,9 @@
 """The look of every figure. Figures are made without pyplot, so they share no state."""
 
 import io
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextvars import ContextVar
+from itertools import cycle
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -10,11 +11,15 @@ from matplotlib.figure import Figure
 from matplotlib.gridspec import GridSpec
 
 from gridmatch._names import unknown
+from gridmatch.sim.columns import named
 
 # Okabe and Ito's palette, which stays apart under colour blindness.
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 PURPLE, SKY, GREY, BLACK = "#cc79a7", "#56b4e9", "#8a939c", "#1d232a"
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY, BLACK)
+# The parts of the cost keep their colours in every figure. Those past the eighth have Paul Tol's.
+_PART_COLOURS = (ORANGE, SKY, BLUE, PURPLE, GREY, GREEN, RED, BLACK)
+_MORE_COLOURS = ("#882255", "#999933", "#332288", "#44aa99", "#ddcc77", "#aa4499")
 MARKERS = "osD^vP*X"
 
 # The user's axis, while one of our figures is being drawn on it.
@@ -82,6 +87,13 @@ def _divided(axis: Axes, rows: int, columns: int, sharex: bool) -> list[Axes]:
     for upper in axes[:-columns] if sharex else ():
         upper.tick_params(labelbottom=False)
     return axes
+
+
+def part_colours(parts: Iterable[str]) -> dict[str, str]:
+    """A colour for each of these parts of the cost, however many there are."""
+    fixed = dict(zip(named("cost"), _PART_COLOURS, strict=False))
+    spare = cycle([*_PART_COLOURS[len(fixed) :], *_MORE_COLOURS])
+    return {name: fixed.get(name) or next(spare) for name in parts}
 
 
 def literal(text: str) -> str:

@@ -2,8 +2,9 @@
 
 import copy
 import inspect
+import zlib
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -67,7 +68,7 @@ class Check:
 
 @dataclass(frozen=True, repr=False)
 class Conformance:
-    """The checks of one policy. True only if all of them passed; printing it gives the reasons."""
+    """The checks of a policy or a device. True if all passed; printing it gives the reasons."""
 
     policy: str
     checks: tuple[Check, ...]
@@ -167,9 +168,29 @@ def _commands(policy: Policy, case: _Case, last: int | None = None) -> Floats:
             place = f"on {case.title}, at {observation.time:%Y-%m-%d %H:%M}"
             raise PolicyError(f"{place}: {describe(error)}") from error
         stated = np.array([command.target_kwh, command.planned_kwh], dtype=np.float64)
-        rows.append(np.concatenate([*checked_command(command, world.site), stated]))
+        strategy, discharge, hold, orders = checked_command(command, world.site)
+        # An order may be of any type, so a checksum stands for them.
+        devices = zlib.crc32(spelled_out(orders).encode())
+        rows.append(np.concatenate([strategy, discharge, hold, stated, [devices]]))
         world.advance()
     return np.array(rows)
+
+
+def spelled_out(thing: Any) -> str:
+    """All that an object holds, as text, so that any two can be compared."""
+    if hasattr(thing, "to_csv"):
+        return str(thing.to_csv())
+    if isinstance(thing, np.ndarray | np.generic):
+        return spelled_out(thing.tolist())
+    if isinstance(thing, dict):
+        return spelled_out([*thing.items()])
+    if isinstance(thing, list | tuple):
+        return f"[{', '.join(map(spelled_out, thing))}]"
+    if is_dataclass(thing):
+        return spelled_out([getattr(thing, item.name) for item in fields(thing)])
+    if type(thing).__repr__ is object.__repr__:
+        return spelled_out(getattr(thing, "__dict__", {}))
+    return repr(thing)
 
 
 def _first_difference(commands: Floats, expected: Floats) -> int | None:

@@ -25,16 +25,16 @@ _TRUSTED_PU = 0.8
 def power_flow(inputs: Inputs, result: RunRecord, progress: Progress = silent) -> pd.DataFrame:
     """Voltages and loadings by interval; docs/grids.md describes the columns.
 
-    ``uncontrolled`` has nothing curtailed and storage idle. ``controlled`` has the curtailment
-    that was delivered and storage as it moved, before settlement spills or sheds anything.
+    ``uncontrolled`` has nothing curtailed, and storage and devices idle. ``controlled`` has the
+    curtailment that was delivered and those two as they moved, before anything is spilled or shed.
     """
     require("grids", "pandapower")
     if (circuit := inputs.circuit) is None:
         raise ValueError("a power flow needs a scenario with a [grid] table")
     site, per_kwh = inputs.site, 1 / inputs.site.step_hours
-    homes = circuit.battery_buses(site)
+    homes = circuit.battery_buses(site) + [circuit.feeder_bus[one.feeder] for one in site.devices]
     model = _Model(circuit, homes)
-    charging = -np.asarray(result.battery_flow_kwh, dtype=np.float64) * per_kwh
+    charging = -np.hstack([result.battery_flow_kwh, result.device_flow_kwh]) * per_kwh
     curtailed = result.curtailed_kwh.to_numpy()
     most = min(MAX_INTERVALS, max(MAX_BUS_INTERVALS // len(model.net.bus), _LEAST_INTERVALS))
     rows = _sample(result, most)

@@ -7,6 +7,8 @@ import pandas as pd
 from gridmatch.experiments.runs.hindsight import Hindsight
 from gridmatch.experiments.scenario.schema import Scenario
 from gridmatch.sim import metrics
+from gridmatch.sim.columns import Column
+from gridmatch.sim.devices.kinds import KNOWN_COLUMNS
 
 
 @dataclass(eq=False, repr=False)
@@ -26,6 +28,9 @@ class RunRecord:
         stored_kwh: By interval and battery, at its end.
         battery_flow_kwh: Likewise, what it discharged less what it charged; None in a result that
             was saved without it.
+        devices: A row for each, with the totals of its columns.
+        device_flow_kwh: By interval and device, what it fed in less what it drew.
+        device_columns: What the devices' columns of ``intervals`` are, with titles and units.
         studies: Further tables by interval: ``reselection`` and ``power_flow``, where they apply.
         bill: By month and charge, with and without control; None without a tariff.
         hindsight: The best possible, where it was solved with the run; see ``gm.hindsight``.
@@ -55,6 +60,9 @@ class RunRecord:
     hindsight: Hindsight | None = None
     feeder_load_kwh: pd.DataFrame | None = None
     battery_flow_kwh: pd.DataFrame | None = None
+    devices: pd.DataFrame = field(default_factory=pd.DataFrame)
+    device_flow_kwh: pd.DataFrame = field(default_factory=pd.DataFrame)
+    device_columns: tuple[Column, ...] = ()
 
     def set_hindsight(self, hindsight: Hindsight) -> None:
         """Measure the run from the hindsight of its inputs."""
@@ -67,6 +75,12 @@ class RunRecord:
             f"<Result of {self.policy} with {self.forecaster} forecasts: "
             f"{len(self.intervals):,} intervals, cost {self.metrics['cost']:,.2f}>"
         )
+
+    @property
+    def columns(self) -> dict[str, Column]:
+        """By name, the title, the unit and the kind of the columns of ``intervals``."""
+        known = KNOWN_COLUMNS | {column.name: column for column in self.device_columns}
+        return {name: known[name] for name in self.intervals if name in known}
 
     @property
     def daily(self) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Sequence
+from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -22,6 +23,9 @@ from gridmatch.experiments.scenario.schema import Scenario
 from gridmatch.forecasting.base import Forecaster
 from gridmatch.sim import frames, metrics
 from gridmatch.sim.assets import Floats
+from gridmatch.sim.columns import Column, named
+from gridmatch.sim.device_set import DeviceSet
+from gridmatch.sim.devices.kinds import KNOWN_COLUMNS
 from gridmatch.sim.world import World
 
 if TYPE_CHECKING:
@@ -108,6 +112,8 @@ class Result(RunRecord):
         tables = {name: getattr(self, name) for name in _TABLES} | self.studies
         if self.hindsight is not None and len(self.hindsight.intervals):
             tables["hindsight"] = self.hindsight.intervals
+        if len(self.devices):
+            tables["devices"] = self.devices
         for name, frame in tables.items():
             table = frame.reset_index()
             if "time" in table:
@@ -119,6 +125,8 @@ class Result(RunRecord):
             write_bill(self.bill, out / "bill.csv")
         kept = {name: getattr(self, name) for name in _HISTORIES}
         arrays = {name: frame.to_numpy() for name, frame in kept.items() if frame is not None}
+        if len(self.devices):
+            arrays["device_flow_kwh"] = self.device_flow_kwh.to_numpy()
         np.savez_compressed(out / "history.npz", **arrays)
         self.scenario.save(out / "scenario.toml")
         text = json.dumps(self._summary(), indent=2, allow_nan=False, ensure_ascii=False)
@@ -135,6 +143,8 @@ class Result(RunRecord):
         }
         if self.hindsight is not None:
             summary["hindsight"] = {"proven": self.hindsight.proven, "note": self.hindsight.note}
+        if len(self.devices):
+            summary["device_columns"] = [asdict(column) for column in self.device_columns]
         return summary | {
             "metrics": defined,
             "seed": self.scenario.seed,
@@ -166,7 +176,7 @@ class Result(RunRecord):
 
         parts |= {name: table(name, text) for name, text in _TABLES.items()}
         # A part of the cost that an earlier release did not have was nothing in its runs.
-        for name in set(metrics.COSTS) - set(parts["metrics"]):
+        for name in set(named("cost")) - set(parts["metrics"]):
             parts["metrics"][name] = parts["intervals"][name] = 0.0
         with np.load(folder / "history.npz") as arrays:
             for name, columns in _HISTORIES.items():
@@ -175,6 +185,11 @@ class Result(RunRecord):
                 parts[name] = pd.DataFrame(
                     arrays[name], parts["intervals"].index, parts[columns].index
                 )
+            if "device_columns" in summary:
+                devices = parts["devices"] = table("devices", ("device", "kind", "feeder"))
+                flows = arrays["device_flow_kwh"], parts["intervals"].index, devices.index
+                parts["device_flow_kwh"] = pd.DataFrame(*flows)
+                parts["device_columns"] = tuple(Column(**one) for one in summary["device_columns"])
         if scenario.utility.tariff is not None:
             parts["bill"] = read_bill(folder / "bill.csv", scenario.time.timezone)
         if "hindsight" in summary:
@@ -199,6 +214,7 @@ def result_of(
     nodes = frames.node_frame(world, intervals["need_kwh"].to_numpy())
     feeders, batteries = frames.feeder_frame(world), frames.battery_frame(world)
     gained = float((batteries["final_kwh"] - batteries["initial_kwh"]).sum())
+    devices = frames.device_frame(world)
     oracle = bool(getattr(forecaster, "is_oracle", False))
     if oracle:
         warnings = [_ORACLE_WARNING, *warnings]
@@ -211,7 +227,9 @@ def result_of(
         policy=policy,
         forecaster=label(inputs.scenario.forecast.name),
         oracle=oracle,
-        metrics=metrics.summarise(intervals, nodes, float(batteries["reserve_kwh"].sum()))
+        metrics=metrics.summarise(
+            intervals, nodes, float(batteries["reserve_kwh"].sum()), ledger.columns
+        )
         | {
             "peak_import_kw": float(intervals["import_kwh"].max()) / world.site.step_hours,
             "stored_change_value": world.site.stored_value * gained,
@@ -238,7 +256,24 @@ def result_of(
         feeder_flow_kwh=by_interval(ledger.loading["flow_kwh"].copy(), feeders),
         stored_kwh=by_interval(ledger.stored, batteries),
         battery_flow_kwh=by_interval(ledger.battery_flow, batteries),
+        devices=devices,
+        device_flow_kwh=by_interval(ledger.device_flow, devices),
     )
+    if world.devices is not None:
+        _add_devices(result, world.devices)
     if world.grid is not None:
         add_loop(result, world.grid.record)
     return result
+
+
+def _add_devices(result: Result, devices: DeviceSet) -> None:
+    """Add what the devices' columns are, and the metrics that are no column's total."""
+    columns = {column.name: column for one in devices.devices for column in one.columns}
+    result.device_columns = tuple(columns.values())
+    result.metrics["stored_change_value"] += devices.gained
+    # A study knows no user's columns, so it shows their costs as one part.
+    if own := set(named("cost", result.device_columns)) - set(KNOWN_COLUMNS):
+        result.metrics["own_device_cost"] = float(result.intervals[sorted(own)].sum().sum())
+    for kind in dict.fromkeys(type(one) for one in devices.devices):
+        pairs = zip(devices.devices, devices.states, strict=True)
+        result.metrics |= kind.metrics([state for one, state in pairs if type(one) is kind])

@@ -103,7 +103,9 @@ def anchored(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
     for table, name in PATH_KEYS:
         if isinstance(copy.get(table), dict) and name in copy[table]:
             copy[table][name] = absolute(copy[table][name], name in _PATTERN_KEYS)
-    for holder, name in ((copy, "policy"), (copy.get("forecast"), "name")):
+    devices = copy["devices"] if isinstance(copy.get("devices"), list) else []
+    plugins = [(copy, "policy"), (copy.get("forecast"), "name")]
+    for holder, name in [*plugins, *((device, "kind") for device in devices)]:
         if isinstance(holder, dict) and (plugin := _PLUGIN.fullmatch(str(holder.get(name)))):
             holder[name] = absolute(plugin[1]) + plugin[2]
     return copy

@@ -13,7 +13,10 @@ from pydantic.fields import FieldInfo
 
 from gridmatch.experiments.scenario.files import plain
 from gridmatch.experiments.scenario.schema import Scenario
-from gridmatch.experiments.scenario.table import Table
+from gridmatch.sim.devices.kinds import KINDS
+from gridmatch.sim.settings import Table
+
+_KIND_OF: dict[type[Table], str] = {device.Settings: name for name, device in KINDS.items()}
 
 _INTRODUCTION = """\
 A scenario is a TOML file, or a `gm.Scenario` in Python. Every key is optional unless marked.
@@ -23,8 +26,14 @@ lacks the key it works with."""
 
 
 def tables() -> Iterator[tuple[str, type[Table], bool]]:
-    """Each table's name and class, and whether a file may hold a list of them."""
+    """Each table's name and class, and whether a file may hold a list of them.
+
+    The table ``devices`` comes once for each built-in kind.
+    """
     for name, field in Scenario.model_fields.items():
+        if name == "devices":
+            yield from ((name, device.Settings, True) for device in KINDS.values())
+            continue
         for option in (field.annotation, *get_args(field.annotation)):
             many = get_origin(option) is tuple
             kind = get_args(option)[0] if many else option
@@ -51,9 +60,18 @@ def commented_file(scenario: Scenario) -> str:
     for name, kind, many in tables():
         header = f"[[{name}]]" if many else f"[{name}]"
         entries = (settings.get(name) or [None]) if many else [settings.get(name)]
+        if kind in _KIND_OF:
+            entries = [one for one in entries if one and one["kind"] == _KIND_OF[kind]] or [None]
         for entry in entries:
             lines += ["", *_comment(inspect.getdoc(kind)), "#" * (entry is None) + header]
-            lines += _keys(kind.model_fields, entry or {})
+            fields = dict(kind.model_fields)
+            if kind in _KIND_OF:
+                del fields["kind"]
+                lines.append(f'{"" if entry else "#"}kind = "{_KIND_OF[kind]}"')
+            lines += _keys(fields, entry or {})
+    for entry in settings.get("devices", ()):
+        if entry["kind"] not in KINDS:
+            lines += ["", "[[devices]]", *(f"{key} = {_toml(item)}" for key, item in entry.items())]
     return "\n".join(lines) + "\n"
 
 
@@ -94,7 +112,11 @@ def markdown() -> str:
     ]
     for name, kind, many in tables():
         header = f"[[{name}]]" if many else f"[{name}]"
-        parts += [f"## `{header}`", inspect.getdoc(kind) or "", _table(kind.model_fields)]
+        heading, fields = f"## `{header}`", dict(kind.model_fields)
+        if kind in _KIND_OF:
+            heading += f' with `kind = "{_KIND_OF[kind]}"`'
+            del fields["kind"]
+        parts += [heading, inspect.getdoc(kind) or "", _table(fields)]
     return "\n\n".join(parts) + "\n"
 
 

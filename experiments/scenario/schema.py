@@ -13,6 +13,7 @@ from gridmatch.datasets.synthetic.measured_menus import DAILY_SPREAD
 from gridmatch.experiments.saving.folders import naming_failures
 from gridmatch.experiments.scenario import files, frames
 from gridmatch.experiments.scenario.data_tables import Campus, Grid, Meters, Nodes, Time
+from gridmatch.experiments.scenario.device_tables import DeviceEntry
 from gridmatch.experiments.scenario.event_tables import (
     Event,
     Faults,
@@ -74,6 +75,7 @@ class Scenario(Table):
     comfort: Comfort | None = None
     openadr: OpenAdr | None = None
     batteries: tuple[Battery, ...] | None = None
+    devices: tuple[DeviceEntry, ...] = ()
     feeders: tuple[Feeder, ...] = ()
     events: tuple[Event, ...] = ()
     outages: tuple[Outage, ...] = ()

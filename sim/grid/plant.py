@@ -117,10 +117,18 @@ class GridPlant(Plant):
             return stretch, ordered, ordered
         return stretch, ordered, on_curve(stretch, ordered, self._inverters, self.curve)
 
+    def _trial_flows(self, part: float, interval: int, feeders: Records) -> float:
+        disturbed = self.disturbed
+        stretch, _, power = self._stretch(part, interval)
+        kept, balance, _ = stretch.protected(power * ~self._off)
+        feeders["load"], feeders["pv"] = stretch.by_feeder(kept)
+        self.disturbed = disturbed
+        return balance.losses
+
     def _pass(self, part: float, interval: int, utility: Records) -> tuple[float, bool]:
         stretch, ordered, power = self._stretch(part, interval)
         row, loading = self.ledger.rows[interval : interval + 1], self.ledger.loading[interval]
-        idle = self._flows.of(self._output[interval], np.zeros(len(self.batteries)))
+        idle = self._flows.of(self._output[interval], self._flows.at_rest)
         self.record.add(interval, idle, stretch.commanded(power))
         self._apply(part, interval, self.nodes, self.feeders, row)
         if self.curve is not None:

@@ -25,7 +25,10 @@ _TOGETHER = 0.8
 
 
 class Balance(NamedTuple):
-    """What is left after settlement's limits, given the ``losses`` that could be supplied."""
+    """What is left after settlement's limits, given the ``losses`` that could be supplied.
+
+    ``discharge`` has each battery's flow and then, on a site with devices, each feeder's devices'.
+    """
 
     power: Floats
     discharge: Floats
@@ -40,6 +43,9 @@ class Flows:
         self.battery_bus = wiring.battery_bus[: len(site.batteries)]
         self.solver = PowerFlow(wiring.network)
         self._buses = np.concatenate([wiring.node_bus, self.battery_bus])
+        if wiring.feeder_bus is not None:
+            self._buses = np.concatenate([self._buses, wiring.feeder_bus])
+        self.at_rest = np.zeros(len(self._buses) - len(wiring.node_bus))
         self._known: dict[bytes, Flow | None] = {}
 
     def start(self, interval: int, output: Floats) -> None:
@@ -87,18 +93,28 @@ class Stretch:
         rows, loading = np.zeros(1, ROW), np.zeros(len(feeders), LOADING)
         settle(self.part, feeders, batteries, self.utility, *self.hold, losses, rows, loading)
         row, discharge = rows[0], batteries["flow"].copy()
+        devices = feeders["supply"] - feeders["device_load"]
+        if site.devices:
+            discharge = np.concatenate([discharge, devices])
         if not (row["spilled_kwh"] or row["unserved_kwh"]):
             return Balance(power, discharge, losses)
         fed = np.minimum(pv, feeders["distributor_limit"])
-        stored = np.bincount(batteries["feeder"], discharge, len(feeders))
+        stored = np.bincount(batteries["feeder"], batteries["flow"], len(feeders)) + devices
         beyond = load - fed - stored - feeders["net"]
+        # A device's load is shed like any other, and its supply is dumped only after all PV.
+        load, supply = load + feeders["device_load"], feeders["supply"]
         left = np.array([load - beyond.clip(0), fed + beyond.clip(None, 0)]).clip(0)
+        supply = (supply + (fed + beyond).clip(None, 0)).clip(0)
         exchange = (row["import_kwh"] - row["export_kwh"]) / self.part
         unmet = float(feeders["net"].sum() + losses - exchange)
         side, online = int(unmet < 0), feeders["forward_limit"] > 0
         whole = float(left[side, online].sum())
         left[side, online] *= max(1 - abs(unmet) / whole, 0.0) if whole else 0.0
         kept = np.divide(left, [load, pv], np.ones_like(left), where=np.array([load, pv]) > 0)
+        if site.devices:
+            if dumped := max(-unmet - whole, 0.0):
+                supply[online] *= max(1 - dumped / max(supply[online].sum(), 1e-300), 0.0)
+            discharge[len(batteries) :] = supply - kept[0] * feeders["device_load"]
         # With every load shed, what is still unmet is losses in a network that nothing feeds.
         losses = max(losses - max(unmet - whole, 0.0), 0.0)
         return Balance(power * kept[site.is_supply.astype(int), site.feeder], discharge, losses)
@@ -176,7 +192,7 @@ class _Protection:
         site, network = self._flows.site, self._flows.network
         share = flow.loading / network.loading_limit
         if not self._cuts:
-            self._discharge = balance.discharge
+            self._discharge = balance.discharge[: len(self._batteries)]
         moves: dict[int, float] = {}
         for branch in sorted({*np.flatnonzero(share > 1 + _CLOSE), *self._cuts}, reverse=True):
             carried = flow.arriving_kva[branch].real * site.step_hours

@@ -17,6 +17,7 @@ class Wiring:
 
     Attributes:
         node_bus, battery_bus: Where each node and each battery is connected.
+        feeder_bus: Where each feeder's devices are; needed only if there are any.
         rating_kw: Each node's rating.
         kvar, shape, shapes: In interval ``t``, an uncurtailed node ``n`` draws
             ``kvar[n] * shapes[t, shape[n]]``.
@@ -35,6 +36,7 @@ class Wiring:
     trip_pu: float = TRIP_PU
     reconnect_minutes: float = RECONNECT_MINUTES
     reconnect_pu: float = RECONNECT_PU
+    feeder_bus: Ints | None = None
 
     def reactive_kvar(self, interval: int) -> Floats:
         """Before the first interval nothing is known, so that is 0."""

@@ -8,6 +8,7 @@ import pandas as pd
 from gridmatch.forecasting.base import Forecast
 from gridmatch.sim import frames
 from gridmatch.sim.assets import Site
+from gridmatch.sim.columns import COLUMNS, named
 from gridmatch.sim.policy import Command
 from gridmatch.sim.timeline import Faults, Timeline
 from gridmatch.sim.world import World
@@ -45,6 +46,8 @@ def toy(
     sell=0.1,
     horizon=16,
     billing=None,
+    data=None,
+    carbon=None,
     **site,
 ):
     """``load`` and ``pv`` are by interval, or by interval and node. All is kWh an interval."""
@@ -68,8 +71,9 @@ def toy(
         step_minutes=step,
         **site,
     )
+    edges = pd.date_range("2020-01-06", periods=len(load) + 1, freq=f"{step}min", tz="UTC")
     timeline = Timeline(
-        pd.date_range("2020-01-06", periods=len(load), freq=f"{step}min", tz="UTC"),
+        edges[:-1],
         output,
         np.full(len(load), buy, dtype=float),
         np.full(len(load), sell, dtype=float),
@@ -77,6 +81,8 @@ def toy(
         exports * 60 / step,
         events=tuple(events),
         billing=billing,
+        devices={one.name: one.truth(edges, data) for one in built.devices},
+        carbon=None if carbon is None else np.full(len(load), carbon, dtype=float),
     )
     forecaster = Recorder(output if forecast is None else np.array(forecast, dtype=float))
     world = World(built, timeline, forecaster, faults or Faults(), seed, horizon)
@@ -104,8 +110,7 @@ def play(world, commands=()):
     )
 
 
-def imbalance(table):
+def imbalance(table, columns=COLUMNS):
     """The two sides of the energy balance, subtracted."""
-    used = table.eval("demand_kwh - load_curtailed_kwh - unserved_kwh + charge_kwh + export_kwh")
-    made = table.eval("pv_kwh - pv_curtailed_kwh - spilled_kwh + discharge_kwh + import_kwh")
+    used, made = (table[list(named(kind, columns))].sum(axis=1) for kind in ("load", "supply"))
     return (used - made).abs().max()

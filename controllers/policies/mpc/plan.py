@@ -1,17 +1,21 @@
 """The linear program of one day. To try another model, copy this file and change it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridmatch.controllers.arrays import Floats
 from gridmatch.controllers.policies.outlook import LOAD, PV, Offers, Outlook
+from gridmatch.sim.devices.base import Known
 from gridmatch.sim.devices.battery import pooled
+from gridmatch.sim.devices.planning import PlannedDevice, planned
 from gridmatch.sim.linear import LinearProgram, Solution
 from gridmatch.sim.series import Series
 
 # Ties are broken by a premium of up to this share of the highest buying price.
 _TIE = 1e-3
+# With whole variables, the search stops at this share from its bound, or after so many branches.
+_GAP, _NODES = 1e-3, 50
 # Less than this many kWh is the program's round-off.
 ROUND_OFF = 1e-6
 
@@ -23,16 +27,25 @@ class Rules(NamedTuple):
     pv_margin: float
     early: bool
     readiness: float
+    whole_steps: int
 
 
 class Step(NamedTuple):
-    """The first interval of a plan, in kWh, and the planned peaks that it counts towards."""
+    """The first interval of a plan, in kWh.
+
+    Attributes:
+        peaks: The planned peaks that it counts towards.
+        orders: For the devices, by name.
+        standby: What the devices could supply beyond the plan.
+    """
 
     load_cut: float
     pv_cut: float
     discharge: Floats
     exchange: float
     peaks: list[float]
+    orders: dict[str, Any]
+    standby: float
 
 
 def first_step(
@@ -40,16 +53,19 @@ def first_step(
 ) -> tuple[Step, Solution]:
     """Least mean cost over scenarios of net load, which differ from the forecast by ``errors``.
 
-    The first interval's curtailment is the same in all. Of what they may differ in, the step takes
-    the median.
+    The first interval's curtailment and devices are the same in all. Of what they may differ in,
+    the step takes the median.
     """
     program, offers = LinearProgram(), (outlook.offers(LOAD), outlook.offers(PV))
     days = [Day(program, outlook, offers, outlook.net + error, rules) for error in errors]
     for day in days[1:]:
-        for cut, shared in zip(day.cuts, days[0].cuts, strict=True):
-            program.keep(cut[0] - shared[0], 0, 0)
+        for own, shared in zip(day.decided, days[0].decided, strict=True):
+            program.keep(own[0] - shared[0], 0, 0)
     solution = program.minimise(
-        sum((day.cost.sum() for day in days[1:]), days[0].cost.sum()), start=last
+        sum((day.cost.sum() for day in days[1:]), days[0].cost.sum()),
+        start=last,
+        gap=_GAP,
+        nodes=_NODES,
     )
 
     def now(each: list[Series]) -> float:
@@ -64,6 +80,8 @@ def first_step(
         discharge=discharge,
         exchange=now([day.exchange for day in days]),
         peaks=[now(list(peaks)) for peaks in zip(*(day.peaks for day in days), strict=True)],
+        orders={name: device.order(solution) for name, device in days[0].devices.items()},
+        standby=now([days[0].standby]),
     )
     return step, solution
 
@@ -96,7 +114,14 @@ class Day:
         self.flows = [(numbers, self._batteries(numbers)) for numbers in outlook.fleet.alike()]
         stored = sum((flow for _, flow in self.flows), self._nothing)
         saved = self.cuts[LOAD] - self._rebound()
-        program.keep(self.exchange + stored + saved - self.cuts[PV], net, net)
+        self.devices = self._devices()
+        supply = sum((device.supply for device in self.devices.values()), self._nothing)
+        self._device_load = sum((device.load for device in self.devices.values()), self._nothing)
+        self.standby = seen.standby_kwh - supply
+        self._upward += self.standby
+        flows = self.exchange + stored + supply - self._device_load
+        program.keep(flows + saved - self.cuts[PV], net, net)
+        self.decided = [*self.cuts, *(one.supply - one.load for one in self.devices.values())]
         self.peaks: list[Series] = []
         self._limits()
 
@@ -148,6 +173,21 @@ class Day:
             self._downward += downward
         return flow
 
+    def _devices(self) -> dict[str, PlannedDevice]:
+        """Those on connected feeders, by name. The others are left to their defaults."""
+        seen, size = self._outlook.seen, len(self._net)
+        site, plans = seen.site, {}
+        edges = 60 * site.step_minutes * (seen.interval + np.arange(size + 1))
+        whole = np.arange(size) < self._rules.whole_steps
+        for device in site.devices:
+            if seen.feeder_online[device.feeder]:
+                known = Known(seen.start, edges[:-1], edges[1:], seen.devices[device.name], whole)
+                plan = plans[device.name] = planned(
+                    device, self._program, known, site.carbon_per_kg
+                )
+                self.cost += plan.cost - plan.end_value.grouped(np.zeros(1, np.int64), size)
+        return plans
+
     def _rebound(self) -> Series:
         """Curtailed buildings gather heat, up to their band, and draw part of it back later."""
         heat, size = self._outlook.heat, len(self._net)
@@ -177,7 +217,8 @@ class Day:
         program.keep(lowest + spilled, least=-seen.export_limit_kwh)
         if outlook.asked.any():
             answered = np.where(outlook.asked > 0, self._net - outlook.asked, np.inf)
-            program.keep(self.exchange - self._priced(penalties.shortfall_per_kwh), most=answered)
+            short = self._priced(penalties.shortfall_per_kwh)
+            program.keep(self.exchange - self._device_load - short, most=answered)
         if np.isfinite(seen.setpoint_kwh).any():
             program.keep(
                 highest - self._priced(penalties.shortfall_per_kwh), most=seen.setpoint_kwh

@@ -28,6 +28,8 @@ class MpcPolicy:
         debias: Correct the forecast by the part of its last error that tends to last.
         scenarios: Plan on this many draws from the forecast, in place of its mean.
         hours: How far to look ahead.
+        whole_steps: In so many of the first intervals, devices are planned in whole steps, such as
+            on or off. Later ones may mix them, which is far quicker to solve.
     """
 
     name = "mpc"
@@ -49,12 +51,14 @@ class MpcPolicy:
         debias: bool = True,
         scenarios: int = 1,
         hours: float = 24,
+        whole_steps: int = 4,
     ) -> None:
         self._rules = Rules(
             within("margin", margin, 0, 1),
             within("pv_margin", pv_margin, 0, 1),
             flag("early", early),
             within("readiness", readiness, 0, 100),
+            int(within("whole_steps", whole_steps, 1, 1000, whole=True)),
         )
         self._debiased = flag("debias", debias)
         self._scenarios = int(within("scenarios", scenarios, 1, 100, whole=True))
@@ -82,6 +86,7 @@ class MpcPolicy:
             target_kwh=float(seen.need_kwh[0]),
             exchange_kwh=_band(outlook, step),
             backup=True,
+            devices=step.orders,
         )
 
     def _errors(self, seen: Observation) -> Floats:

@@ -22,7 +22,7 @@ class Circuit:
         kvar, shape, shapes: In interval ``t`` of the run, an uncurtailed node ``n`` draws
             ``kvar[n] * shapes[t, shape[n]]``.
         battery_bus: The buses of the grid's own storage, by its name and feeder number.
-        feeder_bus: Each feeder's first bus, where any other battery on it is put.
+        feeder_bus: Each feeder's first bus, where its devices and any other battery are put.
         rating_kw: Each node's rating.
         network, place: For a power flow in the loop, the network, and each bus's number in it.
     """
@@ -53,6 +53,9 @@ class Circuit:
             network=self.network,
             node_bus=np.array([self.place[bus] for bus in self.bus], dtype=np.int64),
             battery_bus=np.array([self.place[bus] for bus in self.battery_buses(site)], np.int64),
+            feeder_bus=np.array([self.place[bus] for bus in self.feeder_bus], np.int64)
+            if site.devices
+            else None,
             rating_kw=self.rating_kw,
             kvar=self.kvar,
             shape=self.shape,

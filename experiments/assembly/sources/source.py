@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from gridmatch._names import unknown
 from gridmatch.datasets.synthetic.menus import LOAD_STRATEGIES, PV_STRATEGIES
 from gridmatch.experiments.assembly.input_files import InputFiles
 from gridmatch.experiments.assembly.sources.circuit import Circuit
@@ -106,6 +107,13 @@ class Source:
             unread=None if self.unread is None else self.unread[:end],
             circuit=circuit,
         )
+
+    def feeder_number(self, name: str, place: str) -> int:
+        """The number of the feeder that the key at ``place`` names."""
+        names = [feeder.name for feeder in self.feeders]
+        if name not in names:
+            raise ValueError(f"{place}: {unknown('feeder', name, names)}")
+        return names.index(name)
 
     def read(self, path: Path, reader: Callable[..., T], *arguments: Any, **options: Any) -> T:
         """Call ``reader`` on a further file, once for this source and all its windows.

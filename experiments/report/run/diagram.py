@@ -76,14 +76,14 @@ class _Frames:
     def feeder(self, name: str) -> Part:
         run, limits = self.run, self.run.feeders.loc[name]
         pv = self.kw(run.feeder_pv_kwh[name].iloc[self.rows])
-        batteries = self._batteries(name)
+        batteries, devices = self._batteries(name), self._devices(name)
         # A result of an earlier release may have only the feeder's flow, and not its parts.
         load, flow = None, self.kw(run.feeder_flow_kwh[name].iloc[self.rows])
         if run.feeder_load_kwh is not None:
             load = self.kw(run.feeder_load_kwh[name].iloc[self.rows])
         if load is not None and all(battery.kw is not None for battery in batteries):
             fed_in = np.minimum(pv, limits["distributor_limit_kw"])
-            flow = load - fed_in + sum(np.asarray(battery.kw) for battery in batteries)
+            flow = load - fed_in + sum(np.asarray(part.kw) for part in (*batteries, *devices))
         strings = Part("PV strings", "pv", -pv, up_limit_kw=limits["distributor_limit_kw"])
         sides = run.nodes.loc[run.nodes["feeder"] == name, "side"]
         groups = [
@@ -99,7 +99,7 @@ class _Frames:
             up_limit_kw=limits["feeder_limit_kw"],
             off=self.cut_off(name),
             note=f"{more} more of its batteries are not drawn" if more > 0 else None,
-            parts=[*groups, *batteries[:BATTERIES_DRAWN]],
+            parts=[*groups, *batteries[:BATTERIES_DRAWN], *devices],
         )
 
     @staticmethod
@@ -108,6 +108,19 @@ class _Frames:
 
     def _cut(self, nodes: pd.Index) -> Floats:
         return self.kw(self.run.curtailed_kwh.iloc[self.rows][nodes].sum(axis=1))
+
+    def _devices(self, feeder: str) -> list[Part]:
+        return [
+            Part(
+                name,
+                "source" if row["supply_kw"] > row["load_kw"] else "load",
+                -self.kw(self.run.device_flow_kwh[name].iloc[self.rows]),
+                down_limit_kw=row["load_kw"] or None,
+                up_limit_kw=row["supply_kw"] or None,
+            )
+            for name, row in self.run.devices.iterrows()
+            if row["feeder"] == feeder
+        ]
 
     def _batteries(self, feeder: str) -> list[Part]:
         run, parts = self.run, []

@@ -267,18 +267,8 @@ def cost_and_tail(result: RunRecord) -> Figure:
     figure, (by_day, cost, unserved) = style.panels(1, 3, height=3.6)
     above, below = np.zeros(len(days)), np.zeros(len(days))
     number = np.arange(1, len(days) + 1)
-    colours = (
-        style.BLUE,
-        style.GREEN,
-        style.GREY,
-        style.PURPLE,
-        style.BLACK,
-        style.RED,
-        style.ORANGE,
-    )
-    for column, colour in sorted(
-        zip(metrics.COSTS, colours, strict=True), key=lambda c: c[0] != "market_cost"
-    ):
+    parts = sorted(metrics.cost_parts(days), key=lambda name: name != "market_cost")
+    for column, colour in style.part_colours(parts).items():
         values = days[column].to_numpy()
         if values.any():
             base = np.where(values < 0, below, above)
@@ -288,7 +278,7 @@ def cost_and_tail(result: RunRecord) -> Figure:
                 0.8 if len(days) < 40 else 1,
                 bottom=base,
                 color=colour,
-                label=column.removesuffix("_cost"),
+                label=style.literal(result.columns[column].title.removesuffix(" cost")),
             )
             above, below = above + values.clip(min=0), below + values.clip(max=0)
     by_day.set_xlabel("day of the run")

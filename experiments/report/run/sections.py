@@ -28,7 +28,7 @@ from gridmatch.experiments.report.run.power_flow import power_flow_section
 from gridmatch.experiments.report.run.voltage import voltage_sections
 from gridmatch.experiments.runs import assumed_limits
 from gridmatch.experiments.runs.record import RunRecord
-from gridmatch.sim.metrics import CAUSES, COSTS, TAIL_SAMPLES
+from gridmatch.sim.metrics import CAUSES, TAIL_SAMPLES, cost_parts
 
 FEEDERS_NOT_NEED = (
     "Feeder limits or outages bind here, and the need leaves them out. So what a policy curtails "
@@ -215,9 +215,9 @@ def _costs(result: RunRecord) -> Section:
             f" That is too few for a tail: under {TAIL_SAMPLES} days, both are just the worst day."
         )
     row = {
-        name.removesuffix("_cost"): result.metrics[name]
-        for name in COSTS
-        if result.metrics.get(name)
+        result.columns[name].title.removesuffix(" cost"): result.intervals[name].sum()
+        for name in cost_parts(result.intervals)
+        if result.intervals[name].any()
     }
     row["total"] = result.metrics["cost"]
     if len(result.batteries):

@@ -35,6 +35,7 @@ from gridmatch.experiments.report.style import (
     ORANGE,
     RED,
     literal,
+    part_colours,
 )
 from gridmatch.experiments.study.findings import Findings
 
@@ -103,8 +104,8 @@ def cost_parts(axis: Axes, standing: Standing) -> None:
         parts.loc[policy] = 0.0
         _aside(axis, list(parts.index).index(policy), "off the scale", BLACK)
     more, less = np.zeros((2, len(parts)))
-    for metric in parts:
-        widths, colour = parts[metric].to_numpy(), COLOURS[COST_PARTS.index(metric)]
+    for metric, colour in part_colours(parts).items():
+        widths = parts[metric].to_numpy()
         if widths.any():
             left = np.where(widths < 0, less, more)
             axis.barh(range(len(parts)), widths, 0.62, left, color=colour, label=title_of(metric))

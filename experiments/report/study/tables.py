@@ -107,7 +107,8 @@ def headline(study: Findings, brief: bool = False) -> Table:
 
 
 def costs(every: Sequence[Standing]) -> Table:
-    parts = dict.fromkeys([*COST_PARTS[:4], *applying(every, *COST_PARTS)])
+    usual = ("curtailment_cost", "switching_cost", "market_cost", "penalty_cost")
+    parts = dict.fromkeys([*usual, *applying(every, *COST_PARTS)])
     metrics = (*parts, "cost", "stored_kwh", *applying(every, "hindsight_cost"))
     return _table("cost-parts", every, lambda standing: _means(standing, *metrics, intervals=False))
 

@@ -7,23 +7,15 @@ from typing import Any
 import pandas as pd
 
 from gridmatch.experiments.study.findings import Findings
+from gridmatch.sim.columns import named
+from gridmatch.sim.devices.kinds import KNOWN_COLUMNS
 
 TITLES = {
-    "cost": "total cost",
+    **{name: column.heading for name, column in KNOWN_COLUMNS.items()},
     "regret": "regret",
     "hindsight_cost": "cost in hindsight",
-    "curtailment_cost": "curtailment cost",
-    "switching_cost": "switching cost",
-    "market_cost": "market cost",
-    "demand_cost": "demand charges",
-    "fixed_cost": "fixed charges",
-    "wear_cost": "battery wear",
-    "penalty_cost": "penalties",
-    "stored_kwh": "left in storage, kWh",
-    "unserved_kwh": "unserved, kWh",
-    "spilled_kwh": "spilled, kWh",
+    "own_device_cost": "costs of your own devices",
     "peak_import_kw": "peak import, kW",
-    "discomfort_degree_hours": "discomfort, degree-hours",
     "gini_load": "Gini, buildings",
     "gini_pv": "Gini, PV",
     "var95_daily_cost": "VaR of daily cost",
@@ -37,13 +29,9 @@ TITLES = {
     "abs_delivery_error_kwh": "delivery, kWh",
     "limit_violations": "intervals with shedding or spilling",
     "network_violations": "intervals over a feeder limit",
-    "switches": "strategy switches",
     "infeasible_plans": "infeasible plans",
 }
-COST_PARTS = (
-    *("curtailment_cost", "switching_cost", "market_cost", "penalty_cost"),
-    *("demand_cost", "wear_cost", "fixed_cost"),
-)
+COST_PARTS = (*named("cost", tuple(KNOWN_COLUMNS.values())), "own_device_cost")
 _PERCENTS = ("noise", "forecast_error")
 
 

@@ -10,6 +10,7 @@ from gridmatch.experiments.runs.hindsight.known_run import KnownRun, limited_fee
 from gridmatch.experiments.runs.hindsight.program import HindsightProgram
 from gridmatch.experiments.runs.hindsight.tariff import as_charged
 from gridmatch.sim.assets import Site
+from gridmatch.sim.ledger import run_columns
 from gridmatch.sim.linear import Solution, Unsolved
 from gridmatch.sim.timeline import Faults, Timeline
 
@@ -71,7 +72,7 @@ def solve_hindsight(inputs: Inputs, on_request: bool = False) -> Hindsight:
     """
     site, timeline, scenario = inputs.site, inputs.timeline, inputs.scenario
     states = len(timeline.index) * max(
-        len(site.batteries) + len(limited_feeders(site, timeline)), 1
+        len(site.batteries) + len(site.devices) + len(limited_feeders(site, timeline)), 1
     )
     size = max(timeline.output_kwh.size / MOST_VALUES, states / MOST_STATES)
     if size > (ON_REQUEST if on_request else 1):
@@ -109,9 +110,11 @@ def _absent(note: str) -> Hindsight:
 
 
 def _plan(model: HindsightProgram, solution: Solution) -> pd.DataFrame:
-    table = pd.DataFrame({name: solution[model.totals[name]] for name in _COLUMNS})
+    columns = {one.name: one for one in run_columns(model.run.site, model.run.timeline)}
+    further = [name for name in columns if name in model.totals and name not in _COLUMNS]
+    table = pd.DataFrame({name: solution[model.totals[name]] for name in (*_COLUMNS, *further)})
     by_interval = table.groupby(model.run.terms.interval)
-    plan = by_interval.sum().assign(stored_kwh=by_interval["stored_kwh"].last())
+    plan = by_interval.agg({n: "last" if columns[n].kind == "state" else "sum" for n in table})
     lumps = solution[model.totals["monthly"].grouped(model.run.terms.interval, len(plan))]
     plan["cost"] += as_charged(model.run, plan, lumps) - lumps
     return plan.set_axis(model.run.timeline.index.rename("time"))

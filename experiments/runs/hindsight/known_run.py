@@ -1,11 +1,13 @@
 """A run as hindsight knows it: its stretches of time, and its nodes gathered into a few groups."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from gridmatch.experiments.runs.hindsight.curves import CurtailmentCurve
 from gridmatch.sim.assets import Battery, Bools, Feeder, Floats, Ints, Site
+from gridmatch.sim.devices.base import Device, Known
 from gridmatch.sim.draws import RandomDraws
 from gridmatch.sim.stretches import stretches
 from gridmatch.sim.timeline import Faults, Timeline
@@ -30,14 +32,16 @@ class FeederGroup:
     buildings: list[NodeGroup]
     strings: list[NodeGroup]
     batteries: list[Battery]
+    devices: list[Device]
     distributor_limit_kw: float
     feeder_limit_kw: float
     cut_off: Bools
 
 
 def limited_feeders(site: Site, timeline: Timeline) -> list[int]:
-    """Those with an outage, or a limit that their PV and batteries could reach. Leaving out the
-    other limits makes the program smaller, and can only lower the bound.
+    """Those with an outage, or a limit that their PV, batteries and devices could reach.
+
+    Leaving out the other limits makes the program smaller, and can only lower the bound.
     """
     found = {event.feeder for event in timeline.events if event.feeder is not None}
     for number, feeder in enumerate(site.feeders):
@@ -46,7 +50,8 @@ def limited_feeders(site: Site, timeline: Timeline) -> list[int]:
             for side in (site.buildings, site.strings)
         )
         stored = sum(b.discharge_kw for b in site.batteries if b.feeder == number)
-        back = (pv - load).max() + stored
+        supplied = sum(device.supply_kw for device in site.devices if device.feeder == number)
+        back = (pv - load).max() + stored + supplied
         if pv.max() > feeder.distributor_limit_kw or back > feeder.feeder_limit_kw:
             found.add(number)
     return sorted(found)
@@ -63,6 +68,29 @@ class KnownRun:
         self.pooled = bool(site.comfort) and len(site.buildings) * self.size > _MOST_TEMPERATURES
         self._delivery = self._deliveries(seed)
         self.places = self._places()
+
+    def known(self, device: Device) -> Known:
+        """All that there is to know of a device."""
+        truth = self.timeline.devices.get(device.name)
+        return Known(
+            origin=self.timeline.index[0],
+            start=self.terms.start,
+            end=self.terms.end,
+            view=device.view(device.start(truth), 0),
+            whole=np.ones(self.size, dtype=np.bool_),
+            hindsight=True,
+            truth=truth,
+            aligned=self.aligned,
+        )
+
+    @cached_property
+    def aligned(self) -> bool:
+        """Whether nothing in the world can change inside a stretch."""
+        site, edges = self.site, np.append(self.terms.start, self.terms.end[-1])
+        late = round(60 * self.faults.delay_minutes) % (60 * site.step_minutes)
+        if late or self.faults.dropouts_per_hour or site.comfort or self.timeline.wiring:
+            return False
+        return all(device.keeps_to(edges) for device in site.devices)
 
     def outages(self, feeder: int) -> Bools:
         """The stretches in which this feeder, or the utility, is cut off."""
@@ -101,6 +129,7 @@ class KnownRun:
             buildings=[self._group(nodes) for nodes in apart if len(nodes)],
             strings=[self._group(strings)] if len(strings) else [],
             batteries=[battery for battery in site.batteries if battery.feeder in feeders],
+            devices=[device for device in site.devices if device.feeder in feeders],
             distributor_limit_kw=limits.distributor_limit_kw,
             feeder_limit_kw=limits.feeder_limit_kw,
             cut_off=cut_off,

@@ -12,6 +12,9 @@ from gridmatch.experiments.runs.hindsight.curves import CurtailmentCurve
 from gridmatch.experiments.runs.hindsight.known_run import FeederGroup, KnownRun, NodeGroup
 from gridmatch.experiments.runs.hindsight.tariff import Flow, monthly_charges
 from gridmatch.sim.assets import Battery, Floats, Ints
+from gridmatch.sim.columns import CO2
+from gridmatch.sim.devices.base import Device
+from gridmatch.sim.devices.planning import PlannedDevice, planned
 from gridmatch.sim.linear import LinearProgram
 from gridmatch.sim.series import Series
 
@@ -24,17 +27,19 @@ class HindsightProgram:
         self._nothing = Series.of(np.zeros(run.size))
         self.totals: dict[str, Series] = defaultdict(lambda: self._nothing)
         self.curves: list[CurtailmentCurve] = []
-        self._cut_off = self._nothing
+        # What counts towards an event's target, other than curtailment and storage.
+        self._relief = self._nothing
+        self._devices_gain = Series.of([0.0])
         net = sum((self._place(place) for place in run.places), self._nothing)
         self._utility(net)
         self._targets()
 
     def objective(self) -> Series:
-        """The cost, less the value of what the batteries gain over the run."""
+        """The cost, less the value of what the batteries and the devices gain over the run."""
         site, worth = self.run.site, np.zeros(self.run.size)
         worth[-1] = site.stored_value
         gained = self.totals["stored_kwh"] - sum(battery.initial_kwh for battery in site.batteries)
-        return self.totals["cost"] - gained * worth
+        return (self.totals["cost"] - gained * worth).sum() - self._devices_gain
 
     def _new(self, name: str, most: Floats | float = np.inf, price: Floats | float = 0.0) -> Series:
         """A new variable for each stretch, added to a total and to the cost."""
@@ -47,16 +52,23 @@ class HindsightProgram:
         """One feeder's flow towards its loads, within its limits."""
         hours, penalties, keep = self.run.hours, self.run.site.penalties, self.program.keep
         shed = self._new("unserved_kwh", price=penalties.unserved_per_kwh)
-        served = sum(map(self._load, place.buildings), self._nothing) - shed
+        supply = load = self._nothing
+        for device in map(self._device, place.devices):
+            supply, load = supply + device.supply, load + device.load
+        served = sum(map(self._load, place.buildings), load) - shed
         keep(served, least=0)
         spilled = self._new("spilled_kwh", price=penalties.spilled_per_kwh)
         fed_in = sum(map(self._pv, place.strings), self._nothing) - spilled
         keep(fed_in, 0, place.distributor_limit_kw * hours)
+        if any(device.supply_kw for device in place.devices):
+            dumped = self._new("spilled_kwh", price=penalties.spilled_per_kwh)
+            keep(supply - dumped, least=0)
+            fed_in += supply - dumped
 
         net = served - fed_in - sum(map(self._battery, place.batteries), self._nothing)
         back = np.where(place.cut_off, 0, place.feeder_limit_kw * hours)
         keep(net, -back, np.where(place.cut_off, 0, np.inf))
-        self._cut_off += shed * place.cut_off.astype(np.float64)
+        self._relief += shed * place.cut_off.astype(np.float64) + supply
         return net
 
     def _curtail(self, group: NodeGroup) -> Series:
@@ -118,11 +130,25 @@ class HindsightProgram:
         totals["cost"] += discharge * state.wear_per_kwh
         return discharge - charge
 
+    def _device(self, device: Device) -> PlannedDevice:
+        run = self.run
+        plan = planned(device, self.program, run.known(device), run.site.carbon_per_kg)
+        for name, series in plan.columns.items():
+            self.totals[name] += series
+        self.totals["cost"] += plan.cost
+        first = device.start(run.timeline.devices.get(device.name))
+        self._devices_gain += plan.end_value - device.value(first)
+        return plan
+
     def _utility(self, net: Series) -> None:
         terms, hours, penalties = self.run.terms, self.run.hours, self.run.site.penalties
         bought = self._new("import_kwh", terms.import_limit_kw * hours, terms.buy_price)
         sold = self._new("export_kwh", terms.export_limit_kw * hours, -terms.sell_price)
         self.program.keep(net - bought + sold, 0, 0)
+        if (carbon := self.run.timeline.carbon) is not None:
+            emitted = bought * carbon[terms.interval]
+            self.totals[CO2.name] += emitted
+            self.totals["cost"] += emitted * self.run.site.carbon_per_kg
         drawn, fed = self._most_exchanged()
         imports = Flow(bought, np.minimum(drawn, terms.import_limit_kw * hours))
         exports = Flow(sold, np.minimum(fed, terms.export_limit_kw * hours))
@@ -144,7 +170,7 @@ class HindsightProgram:
         )
         counts &= ~np.all([place.cut_off for place in run.places], axis=0)
         asked_kw = np.array([event.target_kw * (terms.during(event) & counts) for event in events])
-        response = totals["load_curtailed_kwh"] - totals["pv_curtailed_kwh"] + self._cut_off
+        response = totals["load_curtailed_kwh"] - totals["pv_curtailed_kwh"] + self._relief
         response += totals["discharge_kwh"] - totals["charge_kwh"]
         all_kw = np.maximum(asked_kw.sum(axis=0), 1e-300)
         for event, kw in zip(events, asked_kw, strict=True):
@@ -174,6 +200,8 @@ class HindsightProgram:
         for place in run.places:
             drawn += sum(battery.charge_kw for battery in place.batteries) * run.hours
             fed += sum(battery.discharge_kw for battery in place.batteries) * run.hours
+            drawn += sum(device.load_kw for device in place.devices) * run.hours
+            fed += sum(device.supply_kw for device in place.devices) * run.hours
             fed += sum(group.output_kwh for group in place.strings)
             for group in place.buildings:
                 drawn += group.output_kwh + group.curve.extra_kwh

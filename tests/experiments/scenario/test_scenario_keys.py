@@ -165,9 +165,10 @@ def outcome(scenario):
 
 def test_this_file_covers_every_key():
     keys = {*top_keys()}
-    keys |= {
-        f"{name}{'.1' * many}.{key}" for name, kind, many in tables() for key in kind.model_fields
-    }
+    for name, kind, many in tables():
+        # Each kind of device has its keys tested beside it.
+        if name != "devices":
+            keys |= {f"{name}.1.{key}" if many else f"{name}.{key}" for key in kind.model_fields}
     tried = {*CHANGES, *REFUSED, *(f"meters.{key}" for key in METERS)}
     assert keys == tried | {f"openadr.{key}" for key in (*OPENADR, "targets", "positive_sheds")}
 
