@@ -2,8 +2,11 @@
 
 from gridmatch.sim.columns import COLUMNS, OPTIONAL
 from gridmatch.sim.devices.base import Device
+from gridmatch.sim.devices.deferrable import Deferrable
 
-KINDS: dict[str, type[Device]] = {}
+KINDS: dict[str, type[Device]] = {
+    "deferrable": Deferrable,
+}
 
 # Every column that a run may have without a user's own code, by name.
 KNOWN_COLUMNS = {
