@@ -25,8 +25,8 @@ class DeviceSettings(Table):
     """The keys that every entry of ``[[devices]]`` has."""
 
     kind: str = key(..., "A built-in kind, or file.py:Class for one of your own.")
-    name: str | None = key(None, "Default: its kind and its number, as in generator-1.")
-    feeder: str | None = key(None, "The feeder it is on. Default: the first.")
+    name: str | None = key(None, "Default: its kind and its number, as in generator-1.", "unit-1")
+    feeder: str | None = key(None, "The feeder it is on. Default: the first.", "feeder-1")
 
 
 class Span(NamedTuple):

@@ -222,7 +222,7 @@ def test_every_commented_key_is_valid_toml_and_a_key_of_its_table():
     text = re.sub(r"(?m)^#(?=\S)", "", reference.commented_file(gm.Scenario()))
     found = tomllib.loads(text)
     for name, kind, many in reference.tables():
-        assert set(found[name][0] if many else found[name]) == set(kind.model_fields)
+        assert set(found[name].pop(0) if many else found[name]) == set(kind.model_fields)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
