@@ -88,7 +88,7 @@ def explore(seed: int, capacity: float, cap: float) -> list[mo.Html]:
     bill = views.scores([bare, shaved], columns | {"demand_cost": "demand, $", "cost": "bill, $"})
     bill["policy"] = ["no battery", f"{capacity:g} kWh, cap {limit:,.0f} kW"]
     table = views.table(bill.rename(columns={"policy": "month"}))
-    return [views.figures(peaks, day), views.beside(views.diagram(shaved, rows, hour % 24), table)]
+    return [table, views.figures(peaks, day), views.diagram(shaved, rows, hour % 24)]
 
 
 def _site(seed: int) -> Scenario:

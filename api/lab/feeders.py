@@ -78,14 +78,14 @@ def view(scenario: Scenario, share: float, policy: str, feeder: str) -> mo.Html:
         "network_violations": "hours over",
     }
     table = views.scores([day(scenario, share, name) for name in POLICIES], columns)
-    return mo.vstack([views.figures(flow, peaks), views.table(table)])
+    return mo.vstack([views.table(table), views.figures(flow, peaks)])
 
 
 def explore(scenario: Scenario, share: float, policy: str) -> list[mo.Html]:
-    """The network at its busiest hour, and then the feeder that is nearest its limit."""
+    """The feeder that is nearest its limit, and then the network at its busiest hour."""
     busiest = int(day(scenario, share, "none").intervals["pv_kwh"].to_numpy().argmax())
     network = views.diagram(day(scenario, share, policy), start=busiest)
-    return [network, view(scenario, share, policy, first_to_bind(scenario))]
+    return [view(scenario, share, policy, first_to_bind(scenario)), network]
 
 
 def _ask(site: Scenario, seed: int) -> list[Question]:

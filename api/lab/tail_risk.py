@@ -79,11 +79,11 @@ def view(scenario: Scenario, capacity: float, role: str) -> mo.Html:
     table = views.scores(list(runs.values()), columns).rename(columns={"policy": "storage"})
     table["storage"] = list(runs)
     table["mean cost, $"] /= runs["no battery"].metrics["days"]
-    return mo.vstack([views.figures(*charts), views.table(table)])
+    return mo.vstack([views.table(table), views.figures(*charts)])
 
 
 def explore(scenario: Scenario, capacity: float, role: str) -> list[mo.Html]:
-    """The battery through the day that was worst without one, and then all the days."""
+    """All the days, and then the battery through the day that was worst without one."""
     unserved = season(scenario, 0).intervals["unserved_kwh"]
     worst = unserved.groupby(unserved.index.date).sum().idxmax()
     hours = np.flatnonzero(unserved.index.date == worst)
@@ -95,7 +95,7 @@ def explore(scenario: Scenario, capacity: float, role: str) -> list[mo.Html]:
     charge.stairs(unserved.iloc[rows], edges, color=BLACK, ls=":", label="with no battery")
     views.hours_axis(charge, 24)
     network = views.diagram(run, rows, int(unserved.iloc[rows].to_numpy().argmax()))
-    return [views.beside(network, views.figures(charge)), view(scenario, capacity, role)]
+    return [view(scenario, capacity, role), views.beside(network, views.figures(charge))]
 
 
 def _ask(site: Scenario, seed: int) -> list[Question]:

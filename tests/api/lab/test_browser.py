@@ -154,7 +154,7 @@ def test_the_controls_stay_in_sight_beside_the_last_of_their_results(page):
     page.set_viewport_size({"width": 1024, "height": 660})
     open_lesson(page, 5)
     predict(page)
-    page.locator(".gm table").evaluate("table => table.scrollIntoView({block: 'end'})")
+    page.locator("gm-oneline").evaluate("last => last.scrollIntoView({block: 'end'})")
     assert page.get_by_role("slider").first.bounding_box()["y"] >= 0
 
 
