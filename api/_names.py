@@ -1,7 +1,8 @@
-"""Suggestions for a mistyped name. Every folder may import this, so it imports nothing of ours."""
+"""Names and nouns in messages. Every folder may import this, so it imports nothing of ours."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import SupportsFloat
 
 _MOST_LISTED = 40
 
@@ -20,3 +21,8 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> ValueError:
         return ValueError(f"unknown {kind} {name!r}; there are none")
     hint = did_you_mean(name, names) or f"choose from {', '.join(names[:_MOST_LISTED])}"
     return ValueError(f"unknown {kind} {name!r}; {hint}")
+
+
+def counted(count: SupportsFloat, noun: str, plural: str = "") -> str:
+    """Return a number with its noun, as in "1 day" and "1,200 days"."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

@@ -40,7 +40,7 @@ class Strategy:
 
 
 @dataclass(frozen=True)
-class Feeder:
+class ListedFeeder:
     """A feeder, its nodes, and its limits where the table gives them (thesis 3.4)."""
 
     name: str
@@ -74,7 +74,7 @@ def read_strategies(path: str | Path, nodes: Sequence[str] = ()) -> list[Strateg
     return list(strategies.values())
 
 
-def read_feeders(path: str | Path, names: Sequence[str] = ()) -> list[Feeder]:
+def read_feeders(path: str | Path, names: Sequence[str] = ()) -> list[ListedFeeder]:
     """Read columns node, feeder, and maybe distributor_limit_kw and feeder_limit_kw.
 
     A feeder's limits may be on any of its rows. A node takes the spelling that it has in ``names``.
@@ -103,7 +103,7 @@ def read_feeders(path: str | Path, names: Sequence[str] = ()) -> list[Feeder]:
                     f"{limits[feeder, key]:g} above; a feeder has one value"
                 )
     return [
-        Feeder(
+        ListedFeeder(
             name, tuple(own), limits.get((name, "distributor_kw")), limits.get((name, "feeder_kw"))
         )
         for name, own in nodes.items()

@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from gridmatch._names import counted as counted
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
@@ -230,11 +232,6 @@ def epoch_seconds(index: pd.DatetimeIndex) -> Ints:
 
 def utc_index(seconds: Ints) -> pd.DatetimeIndex:
     return pd.DatetimeIndex((seconds * 10**9).view("datetime64[ns]"), tz="UTC")
-
-
-def counted(number: int | np.integer, noun: str, plural: str = "") -> str:
-    """Write a number with its noun, as "1 gap" or "1,200 gaps"."""
-    return f"1 {noun}" if number == 1 else f"{number:,} {plural or noun + 's'}"
 
 
 def listed(names: list[str], most: int = 6) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from gridmatch.forecasting import arma, kernels
 from gridmatch.forecasting.base import Floats, Forecast, History, check_horizon, checked_reading
-from gridmatch.forecasting.calibration import Calibration, JointErrors
+from gridmatch.forecasting.calibration import ErrorCalibration, JointErrors
 from gridmatch.forecasting.clock import Clock
 from gridmatch.forecasting.profile import Profile
 from gridmatch.forecasting.tails import TailedErrors, Tails
@@ -67,7 +67,7 @@ class Arima:
         first = self._now - len(z)
         self._fit_models(history, z)
         self._leads = max(_SCORED_MINUTES // history.step_minutes, 4)
-        self._calibration = Calibration.empty(history.is_supply, self._leads)
+        self._calibration = ErrorCalibration.empty(history.is_supply, self._leads)
         self._tails = Tails.empty()
         self._unseen = np.zeros(nodes, dtype=np.int64)
         self._unrest = np.ones(nodes)

@@ -16,7 +16,7 @@ _MIN_READINGS = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class ArmaModel:
     """Coefficients with statsmodels' signs, the shocks' variance, and the order of differencing."""
 
     ar: Floats
@@ -24,18 +24,18 @@ class Model:
     variance: float
     differences: int = 0
 
-    def __deepcopy__(self, memo: dict[int, object]) -> "Model":
+    def __deepcopy__(self, memo: dict[int, object]) -> "ArmaModel":
         """Every run copies its forecaster, and a model never changes."""
         return self
 
 
-def fallback(step_minutes: int) -> Model:
+def fallback(step_minutes: int) -> ArmaModel:
     """An AR(1) of unit variance that halves a departure from the profile in two hours."""
     memory = 0.5 ** (step_minutes / 120)
-    return Model(np.array([memory]), np.empty(0), 1 - memory**2)
+    return ArmaModel(np.array([memory]), np.empty(0), 1 - memory**2)
 
 
-def estimate(z: Floats, order: Order | None) -> list[Model | None]:
+def estimate(z: Floats, order: Order | None) -> list[ArmaModel | None]:
     """Fit each column, a series of mean zero with NaN in its gaps; None where that gives no stable
     model. Without ``order``, the autoregression of least AIC is chosen.
     """
@@ -46,7 +46,7 @@ def estimate(z: Floats, order: Order | None) -> list[Model | None]:
     lags = np.full(len(count), most) if order else np.clip(count // _MIN_READINGS, 1, most)
     spread = z.max(axis=0, where=seen, initial=-np.inf) - z.min(axis=0, where=seen, initial=np.inf)
     usable = np.flatnonzero((count >= _MIN_READINGS + 2 * (lags + ma_lags)) & (spread >= 1e-9))
-    models: list[Model | None] = [None] * len(count)
+    models: list[ArmaModel | None] = [None] * len(count)
     if ma_lags:
         fits = [_hannan_rissanen(z[seen[:, node], node], most, ma_lags) for node in usable]
     else:
@@ -58,7 +58,7 @@ def estimate(z: Floats, order: Order | None) -> list[Model | None]:
 
 
 @np.errstate(all="ignore")  # a series that gives NaN has no model
-def _yule_walker(z: Floats, lags: Ints, choose: bool) -> list[Model | None]:
+def _yule_walker(z: Floats, lags: Ints, choose: bool) -> list[ArmaModel | None]:
     """By the Levinson-Durbin recursion, which gives every order up to ``lags`` on its way."""
     seen = np.isfinite(z).astype(np.float64)
     values = np.where(seen, z, 0.0)
@@ -85,12 +85,12 @@ def _yule_walker(z: Floats, lags: Ints, choose: bool) -> list[Model | None]:
         lags = 1 + np.where((orders <= lags) & ~np.isnan(aic), aic, np.inf).argmin(axis=0)
     variance = squares.sum(axis=0) / count * unexplained[lags, np.arange(len(lags))]
     return [
-        Model(ar[k, :k, node].copy(), np.empty(0), float(variance[node]))
+        ArmaModel(ar[k, :k, node].copy(), np.empty(0), float(variance[node]))
         for node, k in enumerate(lags.tolist())
     ]
 
 
-def _hannan_rissanen(values: Floats, lags: int, ma_lags: int) -> Model | None:
+def _hannan_rissanen(values: Floats, lags: int, ma_lags: int) -> ArmaModel | None:
     from statsmodels.tsa.arima.estimators.hannan_rissanen import hannan_rissanen
 
     with warnings.catch_warnings():
@@ -100,7 +100,7 @@ def _hannan_rissanen(values: Floats, lags: int, ma_lags: int) -> Model | None:
         except (ValueError, np.linalg.LinAlgError):
             return None
     stable = _stable(fitted.ar_params) and _stable(-fitted.ma_params)
-    return Model(fitted.ar_params, fitted.ma_params, float(fitted.sigma2)) if stable else None
+    return ArmaModel(fitted.ar_params, fitted.ma_params, float(fitted.sigma2)) if stable else None
 
 
 def _stable(ar: Floats) -> bool:
@@ -117,7 +117,7 @@ class Filter:
     covariance: Floats
 
     @classmethod
-    def of(cls, models: Sequence[Model]) -> "Filter":
+    def of(cls, models: Sequence[ArmaModel]) -> "Filter":
         """A filter that has seen nothing. Its wide prior is forgotten within a few values."""
         size = 1 + max(max(len(m.ar) + m.differences, len(m.ma) + 1) for m in models)
         ar, loading = np.zeros((2, size, len(models)))

@@ -10,6 +10,8 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike, NDArray
 
+from gridmatch._names import counted
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -74,7 +76,7 @@ class History:
         hours = len(self.kwh) * self.step_minutes / 60
         if hours < 24 * days - 1:
             raise ValueError(
-                f"too little history: {forecaster} needs {days} day{'s' * (days > 1)} of readings "
+                f"too little history: {forecaster} needs {counted(days, 'day')} of readings "
                 f"before the start and has {hours / 24:.3g}; start later or give more data"
             )
 

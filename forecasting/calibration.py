@@ -15,18 +15,18 @@ from gridmatch.forecasting.base import Flags, Floats, Ints, NormalErrors
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
+class ErrorCalibration:
     """``kinds`` (nodes, 2) marks buildings and PV. ``sums`` (6, leads, 2) are fading sums."""
 
     kinds: Floats
     sums: Floats
 
     @classmethod
-    def empty(cls, is_supply: Flags, leads: int) -> "Calibration":
+    def empty(cls, is_supply: Flags, leads: int) -> "ErrorCalibration":
         kinds = np.column_stack([~is_supply, is_supply]).astype(np.float64)
         return cls(kinds, np.zeros((6, leads, 2)))
 
-    def including(self, errors: Floats, std: Floats, keep: float) -> "Calibration":
+    def including(self, errors: Floats, std: Floats, keep: float) -> "ErrorCalibration":
         """Score one forecast: its errors, NaN where unknown, and the model's ``std`` for them."""
         scored = np.isfinite(errors) & (std > 0)
         errors, std = np.where(scored, errors, 0.0), std * scored
@@ -35,7 +35,7 @@ class Calibration:
         error, size = errors @ self.kinds, std @ self.kinds
         squares = [errors**2 @ self.kinds, std**2 @ self.kinds, error**2, size**2]
         sums = np.array([*squares, error * error[:, ::-1], size * size[:, ::-1]])
-        return Calibration(self.kinds, keep * self.sums + sums)
+        return ErrorCalibration(self.kinds, keep * self.sums + sums)
 
     @cached_property
     def terms(self) -> tuple[Floats, Floats, Floats]:
@@ -65,7 +65,7 @@ class JointErrors(NormalErrors):
     model_std: Callable[[], Floats]
     response: Callable[[], Floats]
     unseen: Ints
-    calibration: Calibration
+    calibration: ErrorCalibration
 
     @cached_property
     def _parts(self) -> tuple[Floats, Floats, Floats]:

@@ -26,7 +26,7 @@ _CODE: ContextVar[dict[Path, bytes]] = ContextVar("code")
 _OFFERED: set[Path] = set()
 
 
-class Kind(NamedTuple):
+class PluginKind(NamedTuple):
     """What a plug-in is to be: an object with ``methods``, or without them a plain function.
 
     One of gridmatch's own functions may be named only if its result is among ``returns``.
@@ -45,7 +45,7 @@ class Kind(NamedTuple):
         return f"{name} is not a {self.noun}: {needs}"
 
 
-def load_maker(spec: str, kind: Kind) -> Callable[..., Any] | None:
+def load_maker(spec: str, kind: PluginKind) -> Callable[..., Any] | None:
     """The class or function that ``spec`` names, judged without calling it; None if it is unknown.
 
     A scenario may come from someone else, and must not be able to call any function on the machine.
@@ -104,7 +104,7 @@ def read_code(path: Path) -> bytes:
     return known[full]
 
 
-def _may_make(maker: Any, kind: Kind) -> bool:
+def _may_make(maker: Any, kind: PluginKind) -> bool:
     while isinstance(maker, partial):
         maker = maker.func
     if not inspect.isclass(maker):

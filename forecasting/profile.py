@@ -52,7 +52,7 @@ class Average:
 
 
 @dataclass(frozen=True, eq=False)
-class _Kind:
+class _SideProfile:
     """The profile of all buildings, or of all PV."""
 
     clock: Clock
@@ -84,7 +84,7 @@ class _Kind:
             scale *= self.expected > 1e-3 * self.expected.max(axis=0)
         return scale
 
-    def including(self, first: int, readings: Floats, estimates: Floats) -> "_Kind":
+    def including(self, first: int, readings: Floats, estimates: Floats) -> "_SideProfile":
         slots = self.slots(first, len(readings))
         learnt = self.usual.count[slots] > 0
         departures = np.where(learnt, readings - self.usual.mean[slots], np.nan)
@@ -103,14 +103,17 @@ class Profile:
     """Rows are counted from the first row of the history. Learning returns a new profile."""
 
     columns: tuple[Ints, Ints]
-    kinds: tuple[_Kind, ...]
+    kinds: tuple[_SideProfile, ...]
 
     @classmethod
     def empty(cls, clock: Clock, is_supply: Flags) -> "Profile":
         load, pv = np.flatnonzero(~is_supply), np.flatnonzero(is_supply)
         week = Average.empty(2 * clock.steps_per_day, len(load))
         day = Average.empty(clock.steps_per_day, len(pv))
-        return cls((load, pv), (_Kind(clock, False, week, week), _Kind(clock, True, day, day)))
+        return cls(
+            (load, pv),
+            (_SideProfile(clock, False, week, week), _SideProfile(clock, True, day, day)),
+        )
 
     def including(self, first: int, readings: Floats, estimates: Floats) -> "Profile":
         """Learn from at most a day of readings; ``estimates`` stand in for those that are NaN."""

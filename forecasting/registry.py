@@ -7,11 +7,11 @@ from typing import Any
 
 from gridmatch._names import did_you_mean
 from gridmatch.forecasting.base import Floats, Forecaster
-from gridmatch.forecasting.plugins import Kind, load_maker, plugin_names
+from gridmatch.forecasting.plugins import PluginKind, load_maker, plugin_names
 from gridmatch.forecasting.regression import RegressionForecaster, is_regressor
 
 ENTRY_POINT_GROUP = "gridmatch.forecasters"
-FORECASTER = Kind(
+FORECASTER = PluginKind(
     "forecaster",
     ENTRY_POINT_GROUP,
     ("fit(history)", "update(reading)", "predict(horizon)"),

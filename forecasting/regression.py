@@ -15,7 +15,7 @@ from gridmatch.forecasting.base import (
     check_horizon,
     checked_reading,
 )
-from gridmatch.forecasting.calibration import Calibration, JointErrors
+from gridmatch.forecasting.calibration import ErrorCalibration, JointErrors
 from gridmatch.forecasting.clock import Clock
 from gridmatch.forecasting.temperature import degrees_felt
 
@@ -218,7 +218,7 @@ class RegressionForecaster:
         squares = np.nansum(errors**2 * (sizes > 0), axis=0)
         # A node that was never scored is taken to be as wrong as it is large.
         self._spread = np.sqrt(np.divide(squares, weight, np.ones_like(weight), where=weight > 0))
-        self._calibration = Calibration.empty(self._is_supply, self._leads)
+        self._calibration = ErrorCalibration.empty(self._is_supply, self._leads)
         for error, size in zip(errors, sizes, strict=True):
             self._score(error * self._mean, self._spread * size * self._mean)
 

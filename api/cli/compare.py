@@ -76,7 +76,7 @@ def compare(
         float, typer.Option(metavar="SECONDS", help="Stop a run if one interval takes this long.")
     ] = 300.0,
 ) -> None:
-    """Compare policies on the same days and luck, with intervals."""
+    """Compare policies on the same days and random draws, with intervals."""
     from gridmatch.experiments.scenario.specs import split_list
     from gridmatch.experiments.study.compare import compare as study
 

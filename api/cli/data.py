@@ -2,6 +2,8 @@ from typing import Annotated
 
 import typer
 
+from gridmatch._names import counted
+
 data = typer.Typer(
     help="List or download the published data sets.", no_args_is_help=True, rich_markup_mode=None
 )
@@ -32,4 +34,4 @@ def get(name: Annotated[str, typer.Argument(help="A name from `gridmatch data li
     print(entry.credit)
     with progress_bars() as progress:
         count = len(fetch(entry, progress=progress))
-    print(f"{count:,} file{'s' * (count > 1)}, checked by SHA-256, in {cache() / entry.name}")
+    print(f"{counted(count, 'file')}, checked by SHA-256, in {cache() / entry.name}")

@@ -25,7 +25,7 @@ def demo(
     from gridmatch.experiments.machine import cores
     from gridmatch.experiments.scenario.files import SHIPPED
     from gridmatch.experiments.scenario.schema import Scenario
-    from gridmatch.experiments.study.compare import conduct
+    from gridmatch.experiments.study.compare import run_study
     from gridmatch.experiments.study.design import design_study
     from gridmatch.experiments.study.local import LocalExecutor
 
@@ -33,4 +33,4 @@ def demo(
     design = design_study(campus, POLICIES, windows=WINDOWS)
     # This process and one more: a third would take the demo past 1 GB.
     executor = LocalExecutor(min(2, cores()), here=True)
-    show_study(partial(conduct, design, executor, out), out)
+    show_study(partial(run_study, design, executor, out), out)

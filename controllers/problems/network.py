@@ -13,7 +13,7 @@ from gridmatch.controllers.problems.battery import Storage, batteries
 
 
 @dataclass(frozen=True, eq=False)
-class Flows:
+class FeederFlows:
     """What a plan leaves on each feeder, in kWh.
 
     Attributes:
@@ -101,7 +101,7 @@ class NetworkProblem:
         sums = np.bincount(2 * self.feeder + self.is_supply, values, slots).astype(np.float64)
         return sums[1::2], sums[::2]
 
-    def flows(self, plan: Plan) -> Flows:
+    def flows(self, plan: Plan) -> FeederFlows:
         """Apply a plan, spilling what passes a limit."""
         pv, load = self.by_feeder(self.output - self.curtailment[self._index(plan)])
         for battery, flow in zip(self.storage, self._discharge(plan), strict=True):
@@ -109,7 +109,7 @@ class NetworkProblem:
         over_distributor = np.maximum(pv - self.distributor_capacity, 0.0)
         reverse = pv - over_distributor - load
         over_feeder = np.maximum(reverse - self.feeder_capacity, 0.0)
-        return Flows(over_distributor, over_feeder, over_feeder - reverse)
+        return FeederFlows(over_distributor, over_feeder, over_feeder - reverse)
 
     def audit(self, plan: Plan) -> Audit:
         """Measure a plan.

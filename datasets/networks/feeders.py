@@ -41,7 +41,7 @@ class Outlet:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class FeederLayout:
     """``feeder_of`` maps each supplied bus that was asked about to its place in ``feeders``."""
 
     supply_kva: float
@@ -54,7 +54,7 @@ class Layout:
 Graph = dict[int, dict[int, list[Branch]]]
 
 
-def layout(net: Any, buses: set[int], log: Log, allow_loops: bool = False) -> Layout:
+def layout(net: Any, buses: set[int], log: Log, allow_loops: bool = False) -> FeederLayout:
     """Find the substation and the feeders that supply ``buses``."""
     joined = _joined(net)
     graph, root = _graph(net, joined), _supply(net, joined)
@@ -101,7 +101,7 @@ def layout(net: Any, buses: set[int], log: Log, allow_loops: bool = False) -> La
             kva = min(kva, _rating(graph[parent[bar]][bar]))
         feeders.append(Outlet(name, kva, head))
     homes = {bus: numbers[heads[joined[bus]]] for bus in buses if joined.get(bus) in used}
-    return Layout(supply_kva, transformers, feeders, homes)
+    return FeederLayout(supply_kva, transformers, feeders, homes)
 
 
 def _joined(net: Any) -> dict[int, int]:

@@ -18,7 +18,7 @@ from gridmatch.datasets.networks.elements import (
 from gridmatch.datasets.series import listed
 
 
-class Tree(NamedTuple):
+class RadialTree(NamedTuple):
     """The arguments of a ``RadialNetwork``, and the number in it of each pandapower bus."""
 
     arguments: dict[str, Any]
@@ -53,7 +53,7 @@ class _Branch(NamedTuple):
         )
 
 
-def radial_tree(net: Any) -> Tree:
+def radial_tree(net: Any) -> RadialTree:
     """The part of the network that is supplied.
 
     The impedances are those of pandapower's own equations, so that taps, switches and the
@@ -89,7 +89,7 @@ def radial_tree(net: Any) -> Tree:
         int(bus): number[lookup[bus]] for bus in in_service(net.bus).index if lookup[bus] in number
     }
     arguments = _arguments(net, order, parents, branches) | _buses(net, place, branches)
-    return Tree(arguments | {"source_pu": float(supply["vm_pu"])}, place)
+    return RadialTree(arguments | {"source_pu": float(supply["vm_pu"])}, place)
 
 
 def _solved_unloaded(net: Any) -> Any:

@@ -23,7 +23,7 @@ _KWH, _FAHRENHEIT, _FLAGS, _WIDTH = slice(96), slice(96, 192), slice(192, 199), 
 
 
 @dataclass(frozen=True, eq=False)
-class Days:
+class UscDays:
     """One row a day. ``kwh`` and the outdoor ``celsius`` have 96 columns; Monday is weekday 0."""
 
     building: NDArray[np.str_]
@@ -33,7 +33,7 @@ class Days:
 
 
 @dataclass(frozen=True, eq=False)
-class EventDays(Days):
+class EventDays(UscDays):
     """Days on which the building followed ``strategy`` during ``EVENT``."""
 
     strategy: NDArray[np.str_]
@@ -42,7 +42,7 @@ class EventDays(Days):
 
 def load_usc_events(
     progress: Callable[[str, int, int], None] | None = None,
-) -> tuple[EventDays, Days]:
+) -> tuple[EventDays, UscDays]:
     """The whole event days, and the same buildings' ordinary days of 2012, which have no dates.
 
     Event files that lack readings are left out, and so are ordinary rows whose cells have slipped.
@@ -70,13 +70,13 @@ def _event_days(paths: list[Path]) -> EventDays:
     )
 
 
-def _ordinary_days(paths: list[Path]) -> Days:
+def _ordinary_days(paths: list[Path]) -> UscDays:
     lines = [(path.name[:3], line) for path in paths for line in path.read_text().split()[1:]]
     rows = np.loadtxt([line for _, line in lines], delimiter=",")
     flags = rows[:, _FLAGS]
     aligned = np.isin(flags, (0, 1)).all(axis=1) & (flags.sum(axis=1) == 1)
     rows, building = rows[aligned], np.array([name for name, _ in lines])[aligned]
-    return Days(building, rows[:, _KWH], _celsius(rows), rows[:, _FLAGS].argmax(axis=1))
+    return UscDays(building, rows[:, _KWH], _celsius(rows), rows[:, _FLAGS].argmax(axis=1))
 
 
 def _celsius(rows: Floats) -> Floats:

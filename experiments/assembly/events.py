@@ -10,7 +10,7 @@ from gridmatch.datasets.prices.openadr import Signal, read_openadr
 from gridmatch.datasets.series import Log, listed
 from gridmatch.experiments.assembly.site import feeder_number
 from gridmatch.experiments.assembly.sources.source import Period, Source, rounded
-from gridmatch.experiments.scenario.event_tables import OpenAdr
+from gridmatch.experiments.scenario.event_tables import OpenAdrSettings
 from gridmatch.experiments.scenario.files import matching
 from gridmatch.experiments.scenario.schema import Scenario
 from gridmatch.sim.timeline import Event
@@ -90,7 +90,7 @@ def _window(time: datetime, minutes: float, source: Source, place: str) -> tuple
     return start, end
 
 
-def _from_openadr(settings: OpenAdr, source: Source) -> list[Event]:
+def _from_openadr(settings: OpenAdrSettings, source: Source) -> list[Event]:
     paths, log = matching(settings.files, "openadr.files"), Log()
     origin, length, move_to = source.period.midnight(0), _length(source), None
     if settings.move_to is not None:

@@ -19,7 +19,7 @@ _LOAD_SURCHARGE, _PV_SURCHARGE = 1.0, 0.1
 
 def build_site(
     scenario: Scenario, source: Source, buy_price: Floats
-) -> tuple[Site, site_tables.Costs]:
+) -> tuple[Site, site_tables.CostSettings]:
     """The site, and the costs with their defaults worked out."""
     menus = menus_for(source, scenario.nodes.strategies)
     past = source.past_kwh
@@ -65,8 +65,8 @@ def feeder_number(name: str, source: Source, place: str) -> int:
 
 
 def _costs(
-    given: site_tables.Costs, source: Source, deepest_kwh: Floats, buy_price: Floats
-) -> site_tables.Costs:
+    given: site_tables.CostSettings, source: Source, deepest_kwh: Floats, buy_price: Floats
+) -> site_tables.CostSettings:
     """``deepest_kwh`` is what each node's deepest strategy curtails in a typical interval."""
     deepest = deepest_kwh * (15 / source.period.step_minutes)
     worked_out = {}
@@ -85,7 +85,7 @@ def _costs(
 
 
 def _comfort(
-    given: site_tables.Comfort | None, source: Source, deepest_kwh: Floats
+    given: site_tables.ComfortSettings | None, source: Source, deepest_kwh: Floats
 ) -> Comfort | None:
     if given is None:
         return None
@@ -103,7 +103,9 @@ def _feeders(scenario: Scenario, source: Source) -> tuple[Feeder, ...]:
     return tuple(feeders)
 
 
-def _batteries(given: tuple[site_tables.Battery, ...], source: Source) -> tuple[Battery, ...]:
+def _batteries(
+    given: tuple[site_tables.BatterySettings, ...], source: Source
+) -> tuple[Battery, ...]:
     batteries: dict[str, Battery] = {}
     for count, battery in enumerate(given, start=1):
         place, name = f"batteries[{count}]", battery.name or f"battery-{count}"
@@ -117,7 +119,7 @@ def _batteries(given: tuple[site_tables.Battery, ...], source: Source) -> tuple[
     return tuple(battery for battery in batteries.values() if battery.capacity_kwh > 0)
 
 
-def _switch_cost(given: site_tables.Switching, strategies: int) -> Floats | None:
+def _switch_cost(given: site_tables.SwitchingSettings, strategies: int) -> Floats | None:
     if given.cost is None:
         return None
     if len(given.cost) != strategies or any(len(row) != strategies for row in given.cost):

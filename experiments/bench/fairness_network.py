@@ -9,7 +9,7 @@ from gridmatch.controllers.solve import check, solve
 from gridmatch.controllers.solvers.fair.budgets import budgets_of, default_budgets
 from gridmatch.controllers.solvers.fair.local_search import negotiate
 from gridmatch.controllers.solvers.min_cost.cover_kernel import fill_exact
-from gridmatch.controllers.solvers.min_cost.model import Model, nearest, relax
+from gridmatch.controllers.solvers.min_cost.model import MinCostModel, nearest, relax
 from gridmatch.experiments.bench.case import Row, isolated, timed
 from gridmatch.experiments.reproduce.chapter5_network import district
 from gridmatch.experiments.reproduce.data import load_table
@@ -102,7 +102,7 @@ def bound(problem: Problem, cells: int = 4000) -> float:
     The targets are priced, and each node solves its own knapsack, rounded in its favour. That is
     a bound at any prices; the search only supplies good ones.
     """
-    model = Model.of(problem, budgets_of(problem))
+    model = MinCostModel.of(problem, budgets_of(problem))
     relaxed = relax(model)
     _, prices = negotiate(
         model, relaxed, nearest(model, relaxed.expected), np.geomspace(0.7, 0.1, 30)

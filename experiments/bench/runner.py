@@ -37,17 +37,17 @@ class Scaling:
 
 
 @dataclass(frozen=True)
-class Topic:
+class BenchTopic:
     name: str
     title: str
     module: str
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TopicResult:
     """What one topic measured, or the ``error`` that stopped it."""
 
-    topic: Topic
+    topic: BenchTopic
     seconds: float
     rows: Sequence[Row] = ()
     plots: Sequence[Scaling] = ()
@@ -59,7 +59,7 @@ def skipped(what: str, why: Exception | str) -> Row:
     return Row(what, math.nan, "", note=str(why))
 
 
-def find_topics(names: Sequence[str] = ()) -> list[Topic]:
+def find_topics(names: Sequence[str] = ()) -> list[BenchTopic]:
     """The named topics, or all. Their files are read, not imported, so listing them is quick."""
     found = {}
     for path in sorted(Path(__file__).parent.glob("*.py")):
@@ -67,7 +67,7 @@ def find_topics(names: Sequence[str] = ()) -> list[Topic]:
         if any(isinstance(node, ast.FunctionDef) and node.name == "run" for node in tree.body):
             name = path.stem.replace("_", "-")
             title = (ast.get_docstring(tree) or name).splitlines()[0].rstrip(".")
-            found[name] = Topic(name, title, f"{__package__}.{path.stem}")
+            found[name] = BenchTopic(name, title, f"{__package__}.{path.stem}")
     wanted = dict.fromkeys(name.replace("_", "-") for name in names) or found
     for name in wanted:
         if name not in found:
@@ -75,7 +75,7 @@ def find_topics(names: Sequence[str] = ()) -> list[Topic]:
     return [found[name] for name in wanted]
 
 
-def run_topic(topic: Topic) -> Outcome:
+def run_topic(topic: BenchTopic) -> TopicResult:
     """Run a topic in its own process, so that no other's memory, libraries or crash affect it."""
     start = time.perf_counter()
     try:
@@ -83,10 +83,12 @@ def run_topic(topic: Topic) -> Outcome:
     except MissingExtra as error:
         items = [skipped(topic.title, error)]
     except Exception as error:
-        return Outcome(topic, time.perf_counter() - start, error=f"{type(error).__name__}: {error}")
+        return TopicResult(
+            topic, time.perf_counter() - start, error=f"{type(error).__name__}: {error}"
+        )
     rows = [item for item in items if isinstance(item, Row)]
     plots = [item for item in items if isinstance(item, Scaling)]
-    return Outcome(topic, time.perf_counter() - start, rows, plots)
+    return TopicResult(topic, time.perf_counter() - start, rows, plots)
 
 
 def _measure(module: str) -> list[Row | Scaling]:

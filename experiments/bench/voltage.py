@@ -12,7 +12,7 @@ import pandas as pd
 from gridmatch.controllers.problems.voltage import VoltageProblem
 from gridmatch.controllers.solve import check, solve
 from gridmatch.controllers.solvers.voltage.ilp import integer_program
-from gridmatch.controllers.solvers.voltage.linear import Model
+from gridmatch.controllers.solvers.voltage.linear import VoltageModel
 from gridmatch.datasets.networks.files import read_simbench
 from gridmatch.datasets.series import Log
 from gridmatch.experiments.assembly.inputs import Inputs, assemble, prepare
@@ -66,7 +66,7 @@ def against_highs(inputs: Inputs, count: int) -> list[Row]:
         problem = hard[number]
         seconds, plan = timed(partial(solve, problem, "voltage"), 5)
         ours.append(seconds)
-        model = Model(problem)
+        model = VoltageModel(problem)
         linear = model.settled(model.at(0 * model.deepest))[1].linear
         theirs.append(timed(partial(integer_program, model, linear, ILP_SECONDS, 0.01))[0])
         exact = solve(problem, "voltage-ilp", time_limit=ILP_SECONDS)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from gridmatch.experiments.calibration.days import Days
+from gridmatch.experiments.calibration.days import DailySavings
 from gridmatch.experiments.calibration.estimates import PLACEBO, node_table, strategy_table
 from gridmatch.experiments.calibration.savings import BASELINES
 
@@ -30,7 +30,7 @@ class Calibration:
     warnings: list[str]
 
 
-def calibrate(days: Days, baseline: str = "alike") -> Calibration:
+def calibrate(days: DailySavings, baseline: str = "alike") -> Calibration:
     events, placebo = (pd.concat(parts, ignore_index=True) for parts in (days.events, days.placebo))
     measured, quiet = (
         table.assign(saving=table[baseline]).dropna(subset="saving") for table in (events, placebo)

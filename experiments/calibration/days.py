@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gridmatch._names import unknown
+from gridmatch._names import counted, unknown
 from gridmatch.datasets.meters.event_log import LoggedEvent, read_event_log
 from gridmatch.datasets.published import usc_events
 from gridmatch.datasets.published.catalog import SETS
@@ -16,7 +16,7 @@ from gridmatch.experiments.assembly.inputs import read_source
 from gridmatch.experiments.assembly.sources.source import Source
 from gridmatch.experiments.calibration.savings import (
     ALIKE_DAYS,
-    Layout,
+    BaselineWindows,
     baselines_kwh,
     placebo,
     savings,
@@ -30,11 +30,11 @@ _MOST_FILLED = 0.1
 # A building's load is not its usual one for this long after an event.
 _RECOVERY_HOURS = 3
 # Its events start at 13:15, so the stretch that a layout describes starts with the day.
-_USC = Layout.of(usc_events.EVENT.start, 16, usc_events.STEP_MINUTES)
+_USC = BaselineWindows.of(usc_events.EVENT.start, 16, usc_events.STEP_MINUTES)
 
 
 @dataclass(eq=False)
-class Days:
+class DailySavings:
     """Tables with a row a day, and a column of savings for each baseline."""
 
     events: list[pd.DataFrame] = field(default_factory=list)
@@ -43,9 +43,9 @@ class Days:
     warnings: list[str] = field(default_factory=list)
 
 
-def usc_days(progress: Progress) -> Days:
+def usc_days(progress: Progress) -> DailySavings:
     events, ordinary = usc_events.load_usc_events(progress)
-    days, dates = Days(notes=[SETS["usc-events"].credit]), np.array(events.date)
+    days, dates = DailySavings(notes=[SETS["usc-events"].credit]), np.array(events.date)
     for node, own, kwh, usual in _usc_buildings(events, ordinary):
         labels = {"node": node, "strategy": events.strategy[own], "date": dates[own]}
         days.events.append(pd.DataFrame(labels | savings(kwh, usual, _USC)))
@@ -54,7 +54,7 @@ def usc_days(progress: Progress) -> Days:
 
 
 def usc_baseline_kwh(
-    events: usc_events.EventDays, ordinary: usc_events.Days, baseline: str = "alike"
+    events: usc_events.EventDays, ordinary: usc_events.UscDays, baseline: str = "alike"
 ) -> Floats:
     """What each event day would have used in each of the event's 16 readings."""
     expected = np.empty_like(events.kwh[:, usc_events.EVENT])
@@ -64,7 +64,7 @@ def usc_baseline_kwh(
 
 
 def _usc_buildings(
-    events: usc_events.EventDays, ordinary: usc_events.Days
+    events: usc_events.EventDays, ordinary: usc_events.UscDays
 ) -> Iterator[tuple[str, Bools, Floats, Floats]]:
     """Each building's rows of ``events``, their readings, and those of its ordinary weekdays."""
     for node in np.unique(events.building).tolist():
@@ -72,7 +72,7 @@ def _usc_buildings(
         yield node, own, events.kwh[own], ordinary.kwh[usual]
 
 
-def metered_days(scenario: Scenario, log: Path, progress: Progress) -> Days:
+def metered_days(scenario: Scenario, log: Path, progress: Progress) -> DailySavings:
     """Each logged event is compared with the same hours of other weekdays, or weekend days."""
     every_day = {"time.start": None, "time.days": None, "time.history_days": 1}
     source = read_source(scenario.replace(every_day), progress)
@@ -82,9 +82,9 @@ def metered_days(scenario: Scenario, log: Path, progress: Progress) -> Days:
         if event.node not in source.names:
             raise ValueError(f"{event.where}: {unknown('node', event.node, source.names)}")
         by_node.setdefault(event.node, []).append(event)
-    days, skipped = Days(warnings=list(source.warnings)), dict[str, list[str]]()
+    days, skipped = DailySavings(warnings=list(source.warnings)), dict[str, list[str]]()
     for node, events in by_node.items():
-        meter, kinds = _Meter(source, source.names.index(node), events), Counter[_Kind]()
+        meter, kinds = _Meter(source, source.names.index(node), events), Counter[_EventHours]()
         for event in events:
             kind, first = meter.kind(event)
             if why := meter.fault(kind, first):
@@ -99,7 +99,7 @@ def metered_days(scenario: Scenario, log: Path, progress: Progress) -> Days:
                 pd.DataFrame({"node": node} | placebo(meter.usual(kind), kind.layout))
             )
     left_out = [
-        f"{len(rows):,} event{'s' * (len(rows) > 1)} left out, first at {rows[0]}: {why}"
+        f"{counted(len(rows), 'event')} left out, first at {rows[0]}: {why}"
         for why, rows in skipped.items()
     ]
     if not days.events:
@@ -109,7 +109,7 @@ def metered_days(scenario: Scenario, log: Path, progress: Progress) -> Days:
 
 
 @dataclass(frozen=True)
-class _Kind:
+class _EventHours:
     """Events that share their hours and their kind of day share their ordinary days."""
 
     slot: int
@@ -118,8 +118,8 @@ class _Kind:
     step_minutes: int
 
     @property
-    def layout(self) -> Layout:
-        return Layout.of(self.slot, self.length, self.step_minutes)
+    def layout(self) -> BaselineWindows:
+        return BaselineWindows.of(self.slot, self.length, self.step_minutes)
 
 
 class _Meter:
@@ -141,13 +141,15 @@ class _Meter:
             first, last = (max((t - self._origin) // self._step, 0) for t in (event.start, end))
             self._disturbed[first:last] = True
 
-    def kind(self, event: LoggedEvent) -> tuple[_Kind, int]:
+    def kind(self, event: LoggedEvent) -> tuple[_EventHours, int]:
         """Also the first of the intervals that the event covers wholly."""
         first = -((self._origin - event.start) // self._step)
         length = (event.end - self._origin) // self._step - first
-        return _Kind(first % self._day, length, bool(self._weekend(first)), self._minutes), first
+        return _EventHours(
+            first % self._day, length, bool(self._weekend(first)), self._minutes
+        ), first
 
-    def fault(self, kind: _Kind, first: int) -> str | None:
+    def fault(self, kind: _EventHours, first: int) -> str | None:
         if kind.length < 1:
             return "shorter than an interval"
         if not self._is_read(kind, np.array([first]))[0]:
@@ -161,11 +163,11 @@ class _Meter:
             return f"fewer than {ALIKE_DAYS + 1} days of its kind have readings and no event"
         return None
 
-    def rows(self, kind: _Kind, firsts: Ints | list[int]) -> Ints:
+    def rows(self, kind: _EventHours, firsts: Ints | list[int]) -> Ints:
         event = kind.layout.event
         return np.asarray(np.add.outer(firsts, np.arange(-event.start, kind.length)))
 
-    def usual(self, kind: _Kind) -> Floats:
+    def usual(self, kind: _EventHours) -> Floats:
         firsts = np.arange(kind.slot, len(self.kwh), self._day)
         firsts = firsts[(self._weekend(firsts) == kind.weekend) & self._is_read(kind, firsts)]
         rows = self.rows(kind, firsts)
@@ -174,7 +176,7 @@ class _Meter:
     def _weekend(self, places: Ints | int) -> Bools:
         return np.asarray((self._origin.day_of_week + places // self._day) % 7 >= 5)
 
-    def _is_read(self, kind: _Kind, firsts: Ints) -> Bools:
+    def _is_read(self, kind: _EventHours, firsts: Ints) -> Bools:
         rows, layout = self.rows(kind, firsts), kind.layout
         read: Bools = (rows[:, 0] >= 0) & (rows[:, -1] < len(self.kwh))
         filled = self._filled[rows.clip(0, len(self.kwh) - 1)]

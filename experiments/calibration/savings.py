@@ -22,7 +22,7 @@ _COMPARED_HOURS, _SCALED_HOURS = 12, 2
 
 
 @dataclass(frozen=True)
-class Layout:
+class BaselineWindows:
     """Which readings of a stretch are compared with other days, scale the baseline, and are the
     event. The first two end on the hour, at least an hour before the event, since a building may
     prepare for one.
@@ -41,7 +41,7 @@ class Layout:
         return cls(slice(end), slice(end - _SCALED_HOURS * hour, end), slice(start, start + length))
 
 
-def baselines_kwh(days: Floats, ordinary: Floats, layout: Layout) -> dict[str, Floats]:
+def baselines_kwh(days: Floats, ordinary: Floats, layout: BaselineWindows) -> dict[str, Floats]:
     """What each row would have used in each reading of the event, by each baseline.
 
     ``days`` may be ``ordinary`` itself; each is then compared with the others. NaN marks a
@@ -67,13 +67,13 @@ def baselines_kwh(days: Floats, ordinary: Floats, layout: Layout) -> dict[str, F
     }
 
 
-def savings(days: Floats, ordinary: Floats, layout: Layout) -> dict[str, Floats]:
+def savings(days: Floats, ordinary: Floats, layout: BaselineWindows) -> dict[str, Floats]:
     """Each row's saving under each baseline; NaN where the baseline or the load is nothing."""
     used, baselines = _level(days[:, layout.event]), baselines_kwh(days, ordinary, layout)
     return {name: 1 - used / _level(kwh) for name, kwh in baselines.items()}
 
 
-def placebo(ordinary: Floats, layout: Layout) -> dict[str, Floats]:
+def placebo(ordinary: Floats, layout: BaselineWindows) -> dict[str, Floats]:
     """The saving that each ordinary day seems to make, against the others."""
     return savings(ordinary, ordinary, layout)
 

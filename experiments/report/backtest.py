@@ -34,9 +34,9 @@ def save_backtest(result: Scores, folder: Path) -> None:
         ):
             write_csv(table, new / f"{name}.csv")
         title = f"Forecast backtest: {result.inputs.scenario.name}"
-        banner = ["The data has gaps or oddities, listed at the end."] * bool(
-            result.inputs.warnings
-        )
+        banner = []
+        if result.inputs.warnings:
+            banner.append("The data has gaps or oddities, listed at the end.")
         write_page(new / "report.html", title, summary(result), _sections(result), banner)
 
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from gridmatch.experiments.bench.case import Row
-from gridmatch.experiments.bench.runner import Outcome, Scaling
+from gridmatch.experiments.bench.runner import Scaling, TopicResult
 from gridmatch.experiments.report.cells import cell
 from gridmatch.experiments.report.machine import machine_table
 from gridmatch.experiments.report.page import Section, write_page
@@ -21,7 +21,7 @@ _COLUMNS = ("topic", "figure", "value", "unit", "at_most", "at_least", "verdict"
 _PACKAGES = ("gridmatch", "numba", "numpy", "pandas", "scipy", "simpy", "ortools", "vessim")
 
 
-def bench_table(outcomes: Sequence[Outcome]) -> pd.DataFrame:
+def bench_table(outcomes: Sequence[TopicResult]) -> pd.DataFrame:
     """A row per figure, and one per failed topic. This is ``bench.csv``."""
     records: list[tuple[object, ...]] = []
     for outcome in outcomes:
@@ -36,7 +36,7 @@ def bench_table(outcomes: Sequence[Outcome]) -> pd.DataFrame:
     return pd.DataFrame(records, columns=_COLUMNS)
 
 
-def shown_table(outcome: Outcome) -> pd.DataFrame:
+def shown_table(outcome: TopicResult) -> pd.DataFrame:
     """One topic's figures for a reader."""
     table = bench_table([outcome])
     table["target"] = [
@@ -50,7 +50,7 @@ def shown_table(outcome: Outcome) -> pd.DataFrame:
     return table[["figure", "value", "unit", "target", "verdict", "note"]]
 
 
-def tally(outcomes: Sequence[Outcome]) -> str:
+def tally(outcomes: Sequence[TopicResult]) -> str:
     """The whole run in a sentence or two."""
     verdicts = bench_table(outcomes)["verdict"].tolist()
     met, missed = verdicts.count("met"), verdicts.count("missed")
@@ -62,7 +62,7 @@ def tally(outcomes: Sequence[Outcome]) -> str:
     return " ".join(parts)
 
 
-def write_bench(outcomes: Sequence[Outcome], folder: Path) -> None:
+def write_bench(outcomes: Sequence[TopicResult], folder: Path) -> None:
     """Write ``bench.csv``, ``report.html`` and a PNG for each plot."""
     write_csv(bench_table(outcomes), folder / "bench.csv")
     sections = []

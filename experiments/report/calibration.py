@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from gridmatch._names import counted
 from gridmatch.experiments.calibration.calibrate import Calibration
 from gridmatch.experiments.calibration.estimates import agreement
 from gridmatch.experiments.calibration.savings import BASELINES
@@ -32,7 +33,7 @@ def lead(found: Calibration) -> str:
     events, quiet = found.strategies, found.summary.iloc[-1]
     count, nodes = events["events"].sum(), events["node"].nunique()
     return (
-        f"{count:,} event{'s' * int(count > 1)} at {nodes:,} node{'s' * (nodes > 1)}. On "
+        f"{counted(count, 'event')} at {counted(nodes, 'node')}. On "
         f"{quiet['days']:,} days with no event the same method finds a median saving of "
         f"{_percent(quiet['median'])}%, and {_percent(quiet['p10'])} to {_percent(quiet['p90'])}% "
         "on eight days in ten: that is its error on a single day."

@@ -44,7 +44,9 @@ def summary(plan: Plan, problem: AnyProblem | None) -> str:
         }
     rows["lower bound"] = plan.lower_bound
     table = pd.DataFrame(rows.items(), columns=["measure", "value"])
-    lead = f"The plan is {plan.status}." + f" {plan.reason}" * bool(plan.reason)
+    lead = f"The plan is {plan.status}."
+    if plan.reason:
+        lead += f" {plan.reason}"
     return notebook_summary(lead, table, kinds=figures(plan, problem))
 
 

@@ -21,7 +21,7 @@ MARKERS = "osD^vP*X"
 _TARGET: ContextVar[Axes | None] = ContextVar("target", default=None)
 
 
-class _Shown(Figure):
+class _NotebookFigure(Figure):
     """A notebook shows a plain figure only once pyplot has been loaded."""
 
     def _repr_png_(self) -> bytes:
@@ -36,7 +36,7 @@ def panels(
     """A page-wide figure ``height`` inches high, and its axes row by row."""
     figure: Figure
     if (target := _TARGET.get()) is None:
-        figure = _Shown(figsize=(9.6, height), layout="constrained")
+        figure = _NotebookFigure(figsize=(9.6, height), layout="constrained")
         axes = list(figure.subplots(rows, columns, sharex=sharex, squeeze=False).flat)
     else:
         figure, axes = target.figure.figure, _divided(target, rows, columns, sharex)

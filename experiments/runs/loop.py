@@ -1,5 +1,6 @@
 """What a power flow in the loop adds to a run's result."""
 
+from gridmatch._names import counted
 from gridmatch.experiments.runs.record import RunRecord
 from gridmatch.sim.grid.ledger import GridLedger
 from gridmatch.sim.metrics import gini
@@ -29,7 +30,7 @@ def add_loop(result: RunRecord, ledger: GridLedger) -> None:
     if failed := int(ledger.failed.sum()):
         first = result.intervals.index[ledger.failed.argmax()]
         result.warnings.append(
-            f"The power flow did not converge in {failed:,} interval{'s' * (failed > 1)}, first at "
+            f"The power flow did not converge in {counted(failed, 'interval')}, first at "
             f"{first:%Y-%m-%d %H:%M}. That means far more power than the network can carry. "
             "Losses, trips and overloads may go uncounted there, so the cost is too low."
         )

@@ -11,11 +11,11 @@ from gridmatch.controllers.own_solver import solver_of, wants_problem
 from gridmatch.controllers.policies.registry import POLICIES, built_in
 from gridmatch.experiments.scenario.specs import parse_spec
 from gridmatch.experiments.solving.solve import SOLVER, as_solver
-from gridmatch.forecasting.plugins import Kind, load_maker, plugin_names
+from gridmatch.forecasting.plugins import PluginKind, load_maker, plugin_names
 from gridmatch.sim.policy import Policy
 
 ENTRY_POINT_GROUP = "gridmatch.policies"
-POLICY = Kind("policy", ENTRY_POINT_GROUP, ("decide(observation)",), ("Policy", "Plan"))
+POLICY = PluginKind("policy", ENTRY_POINT_GROUP, ("decide(observation)",), ("Policy", "Plan"))
 
 
 class PolicyError(ValueError):

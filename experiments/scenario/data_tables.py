@@ -13,7 +13,7 @@ MAX_NODES = 20_000
 MAX_DAYS = 3_660
 
 
-class Time(Table):
+class TimeSettings(Table):
     """When the run takes place."""
 
     start: date | None = key(
@@ -75,7 +75,7 @@ class Time(Table):
         return name
 
 
-class Campus(Table):
+class CampusSettings(Table):
     """The synthetic Los Angeles campus, used unless [meters] or [grid] is given."""
 
     seed: Whole = key(0, "Draws the buildings and the weather; apart from the run's seed.", ge=0)
@@ -99,7 +99,7 @@ class Campus(Table):
     )
 
 
-class Meters(Table):
+class MeterSettings(Table):
     """Nodes from your own files, one node a series. Paths are relative to the scenario file."""
 
     load: Texts = key(..., "Load meter files or patterns.", ["load/*.csv"])
@@ -161,7 +161,7 @@ class PriceFile(Table):
     encoding: str | None = None
 
 
-class Grid(Table):
+class GridSettings(Table):
     """Nodes, feeders and limits from a network model. Needs the extra `grids`."""
 
     NEEDS: ClassVar = dict.fromkeys(
@@ -188,7 +188,7 @@ class Grid(Table):
     reconnect_pu: Positive = key(RECONNECT_PU, "Highest voltage at which it may reconnect.")
 
 
-class Nodes(Table):
+class NodeSettings(Table):
     """What applies to the nodes wherever they come from."""
 
     pv_scale: Amount = key(1.0, "Multiplies every PV string's output.")

@@ -20,7 +20,7 @@ from gridmatch.experiments.scenario.table import (
 _AFTERNOON = datetime(2019, 10, 8, 13)
 
 
-class Forecast(Table):
+class ForecastSettings(Table):
     """What policies are told of the future."""
 
     name: str = key(
@@ -47,7 +47,7 @@ class Forecast(Table):
         }
 
 
-class Noise(Table):
+class NoiseSettings(Table):
     """Error added to the forecasts. The truth never changes."""
 
     NEEDS: ClassVar = {
@@ -81,7 +81,7 @@ class Noise(Table):
     node_correlation: Share = key(0.5, "Correlation of errors at two nodes of the same side.")
 
 
-class Faults(Table):
+class FaultSettings(Table):
     """How commands, buildings and meters fall short. PV strings always deliver in full."""
 
     NEEDS: ClassVar = {"dropout_minutes": ("dropouts_per_hour",), "rebound_minutes": ("rebound",)}
@@ -118,7 +118,7 @@ class Faults(Table):
         return self
 
 
-class Event(Table):
+class EventSettings(Table):
     """A demand-response event (thesis 4.8), or an announced change of limits or prices."""
 
     NEEDS: ClassVar = {"baseline": ("target_kwh",)}
@@ -157,7 +157,7 @@ class Event(Table):
         return self
 
 
-class Outage(Table):
+class OutageSettings(Table):
     """An unannounced loss of the utility or of one feeder. What is cut off runs as an island."""
 
     start: datetime = key(..., "Local time, unless it has an offset.", _AFTERNOON)
@@ -165,7 +165,7 @@ class Outage(Table):
     feeder: str | None = key(None, "The feeder that is cut off. Default: the utility.", "feeder-2")
 
 
-class OpenAdr(Table):
+class OpenAdrSettings(Table):
     """Events from OpenADR 3 JSON: levels, capacity limits, set-points and prices."""
 
     files: Texts = key(..., "Event files or patterns.", ["events/*.json"])

@@ -52,7 +52,11 @@ def commented_file(scenario: Scenario) -> str:
         header = f"[[{name}]]" if many else f"[{name}]"
         entries = (settings.get(name) or [None]) if many else [settings.get(name)]
         for entry in entries:
-            lines += ["", *_comment(inspect.getdoc(kind)), "#" * (entry is None) + header]
+            lines += [
+                "",
+                *_comment(inspect.getdoc(kind)),
+                f"#{header}" if entry is None else header,
+            ]
             lines += _keys(kind.model_fields, entry or {})
     return "\n".join(lines) + "\n"
 

@@ -12,23 +12,29 @@ from pydantic import ValidationError, model_validator
 from gridmatch.datasets.synthetic.measured_menus import DAILY_SPREAD
 from gridmatch.experiments.saving.folders import naming_failures
 from gridmatch.experiments.scenario import files, frames
-from gridmatch.experiments.scenario.data_tables import Campus, Grid, Meters, Nodes, Time
+from gridmatch.experiments.scenario.data_tables import (
+    CampusSettings,
+    GridSettings,
+    MeterSettings,
+    NodeSettings,
+    TimeSettings,
+)
 from gridmatch.experiments.scenario.event_tables import (
-    Event,
-    Faults,
-    Forecast,
-    Noise,
-    OpenAdr,
-    Outage,
+    EventSettings,
+    FaultSettings,
+    ForecastSettings,
+    NoiseSettings,
+    OpenAdrSettings,
+    OutageSettings,
 )
 from gridmatch.experiments.scenario.site_tables import (
-    Battery,
-    Comfort,
-    Costs,
-    Fairness,
-    Feeder,
-    Switching,
-    Utility,
+    BatterySettings,
+    ComfortSettings,
+    CostSettings,
+    FairnessSettings,
+    FeederSettings,
+    SwitchingSettings,
+    UtilitySettings,
 )
 from gridmatch.experiments.scenario.table import Table, Texts, Whole, explain, key
 
@@ -59,24 +65,24 @@ class Scenario(Table):
         "as batteries.1.capacity_kwh writes this for you.",
         ["1.capacity_kwh=500"],
     )
-    time: Time = Time()
-    campus: Campus | None = None
-    meters: Meters | None = None
-    grid: Grid | None = None
-    nodes: Nodes = Nodes()
-    utility: Utility = Utility()
-    costs: Costs = Costs()
-    fairness: Fairness = Fairness()
-    switching: Switching = Switching()
-    forecast: Forecast = Forecast()
-    noise: Noise = Noise()
-    faults: Faults = Faults()
-    comfort: Comfort | None = None
-    openadr: OpenAdr | None = None
-    batteries: tuple[Battery, ...] | None = None
-    feeders: tuple[Feeder, ...] = ()
-    events: tuple[Event, ...] = ()
-    outages: tuple[Outage, ...] = ()
+    time: TimeSettings = TimeSettings()
+    campus: CampusSettings | None = None
+    meters: MeterSettings | None = None
+    grid: GridSettings | None = None
+    nodes: NodeSettings = NodeSettings()
+    utility: UtilitySettings = UtilitySettings()
+    costs: CostSettings = CostSettings()
+    fairness: FairnessSettings = FairnessSettings()
+    switching: SwitchingSettings = SwitchingSettings()
+    forecast: ForecastSettings = ForecastSettings()
+    noise: NoiseSettings = NoiseSettings()
+    faults: FaultSettings = FaultSettings()
+    comfort: ComfortSettings | None = None
+    openadr: OpenAdrSettings | None = None
+    batteries: tuple[BatterySettings, ...] | None = None
+    feeders: tuple[FeederSettings, ...] = ()
+    events: tuple[EventSettings, ...] = ()
+    outages: tuple[OutageSettings, ...] = ()
 
     def __init__(self, /, **tables: Any) -> None:
         if tables.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
@@ -176,6 +182,6 @@ class Scenario(Table):
         if isinstance(utility, dict) and "tariff" in utility:
             # A selling price replaces net metering, but the default price would pass for none.
             price = settings.get("utility.sell_price")
-            if isinstance(price, float) and price == Utility().sell_price:
+            if isinstance(price, float) and price == UtilitySettings().sell_price:
                 utility.setdefault("net_metering", False)
         return Scenario(**tables)

@@ -22,7 +22,7 @@ IMPORT_QUANTILE = 0.9
 Efficiency = Annotated[Number, Field(gt=0, le=1)]
 
 
-class Utility(Table):
+class UtilitySettings(Table):
     """The connection to the utility. Limits of 0 make an island; inf lifts a limit."""
 
     NEEDS: ClassVar = dict.fromkeys(("price_node", "price_unit", "price_file"), ("prices",)) | {
@@ -100,7 +100,7 @@ class Utility(Table):
         return given
 
 
-class Costs(Table):
+class CostSettings(Table):
     """Curtailing g kWh in 15 minutes costs per_kwh * g + per_kwh2 * g^2."""
 
     load_per_kwh: Amount = key(0.3, "Linear cost of curtailing load.")
@@ -126,14 +126,14 @@ class Costs(Table):
     )
 
 
-class Fairness(Table):
+class FairnessSettings(Table):
     """Budgets, as in thesis 5.6.4: shares of a total, in proportion to what each node can give."""
 
     budget_factor: Number = key(1.5, "The budgets' total, as a multiple of the need.", ge=1)
     alpha: Share = key(0.0, "Share of its budget that the fair policies make each node curtail.")
 
 
-class Switching(Table):
+class SwitchingSettings(Table):
     """Rules for changing strategy (thesis 3.1.8). The switching solvers enforce them."""
 
     limit: Limit | None = key(
@@ -150,7 +150,7 @@ class Switching(Table):
     )
 
 
-class Comfort(Table):
+class ComfortSettings(Table):
     """Gives each building a temperature, which curtailment raises. The defaults are assumed."""
 
     degrees_per_hour: Positive = key(
@@ -170,7 +170,7 @@ class Comfort(Table):
     dropout_minutes: Positive = key(60.0, "Time until it takes commands again.")
 
 
-class Battery(Table):
+class BatterySettings(Table):
     """Storage. The campus has three batteries unless you list some, or write batteries = []."""
 
     name: str | None = key(None, "Default: battery-1 and so on.", "battery-1")
@@ -198,7 +198,7 @@ class Battery(Table):
         return self
 
 
-class Feeder(Table):
+class FeederSettings(Table):
     """New limits for one feeder (thesis 3.4). Meters with no feeder table are all on "main"."""
 
     name: str = key(..., "Which feeder.", "feeder-1")

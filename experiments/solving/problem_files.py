@@ -21,7 +21,7 @@ from gridmatch.controllers.solve import AnyProblem
 from gridmatch.datasets.tables.json_text import parse_json
 from gridmatch.datasets.tables.text import read_text
 from gridmatch.experiments.extras import require
-from gridmatch.experiments.solving.problem_tables import INFINITE, Contents, parse_table
+from gridmatch.experiments.solving.problem_tables import INFINITE, ProblemContents, parse_table
 from gridmatch.sim.grid.network import RadialNetwork
 
 _KINDS: tuple[Callable[..., AnyProblem], ...] = (
@@ -66,7 +66,7 @@ def read_problem(
     elif strategies is not None:
         raise ValueError(f"{path} is JSON, and --strategies is for a headerless CSV; drop it")
     else:
-        contents = Contents(_json_arguments(text, path))
+        contents = ProblemContents(_json_arguments(text, path))
     try:
         problem = _build(contents.arguments, target, changes)
     except ValueError as error:

@@ -34,7 +34,7 @@ _DEFAULT_NAMES = ("0", "default", "none")
 
 
 @dataclass(frozen=True)
-class Contents:
+class ProblemContents:
     """A problem's arguments as a file gives them, its names for things, and what was assumed."""
 
     arguments: dict[str, Any]
@@ -42,7 +42,7 @@ class Contents:
     notes: list[str] = field(default_factory=list)
 
 
-def parse_table(text: str, source: str, strategies: int | None) -> Contents:
+def parse_table(text: str, source: str, strategies: int | None) -> ProblemContents:
     """Read the long layout if there is a header, else the headerless one. Titles are skipped."""
     separator, text = find_separator(text)
     if not any(mark in text for mark in "\t;|,"):
@@ -99,7 +99,7 @@ def _same_width(rows: list[Row], source: str) -> None:
             )
 
 
-def _headerless(rows: list[Row], source: str, strategies: int | None) -> Contents:
+def _headerless(rows: list[Row], source: str, strategies: int | None) -> ProblemContents:
     if strategies is None:
         raise ValueError(
             f"{source} has no header such as node,strategy,interval,curtailment_kwh; add one, or "
@@ -121,10 +121,10 @@ def _headerless(rows: list[Row], source: str, strategies: int | None) -> Content
         table = np.pad(table, ((0, 0), (0, 0), (1, 0)))
         note = f"each building's rows are strategies 1 to {strategies}; 0, the default, was added"
     size = f"read {table.shape[1]} buildings and {len(table)} intervals"
-    return Contents({"curtailment": table}, notes=[size, note])
+    return ProblemContents({"curtailment": table}, notes=[size, note])
 
 
-def _long(rows: list[Row], source: str) -> Contents:
+def _long(rows: list[Row], source: str) -> ProblemContents:
     records = _records(rows, source)
     labels = {key: [record.get(key, "0") for _, record in records] for key in ("interval", "node")}
     given = [record["strategy"] for _, record in records]
@@ -170,7 +170,7 @@ def _long(rows: list[Row], source: str) -> Contents:
     ignored = [
         f"column {cell!r} is ignored" for cell in rows[0][1] if _heading(cell) not in _COLUMNS
     ]
-    return Contents(arguments, names, ([note] if gaps else []) + ignored)
+    return ProblemContents(arguments, names, ([note] if gaps else []) + ignored)
 
 
 def _records(rows: list[Row], source: str) -> list[tuple[int, dict[str, str]]]:

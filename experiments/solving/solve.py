@@ -8,13 +8,13 @@ from gridmatch.controllers import plan as plans
 from gridmatch.controllers import solve as solvers
 from gridmatch.controllers.own_solver import solver_of
 from gridmatch.controllers.registry import SOLVERS, Solver
-from gridmatch.forecasting.plugins import Kind, load_maker, plugin_names
+from gridmatch.forecasting.plugins import PluginKind, load_maker, plugin_names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-SOLVER = Kind("solver", "gridmatch.solvers", (), ("Plan",))
+SOLVER = PluginKind("solver", "gridmatch.solvers", (), ("Plan",))
 
 
 class Plan(plans.Plan):

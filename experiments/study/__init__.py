@@ -1,1 +1,1 @@
-"""Studies: many runs of several policies under the same luck, and what they show."""
+"""Studies: many runs of several policies on the same random draws, and what they show."""

@@ -167,7 +167,7 @@ def differences(cells: Sequence[Cell], factor: str, baseline: str | None = None)
     own = (factor, "oracle") if factor == "forecast" else (factor,)
     families = _families(sorted(cells, key=lambda cell: cell.names[factor] != baseline), own)
     rows = [row for family in families for row in _family(family, factor)]
-    flags = ["baseline_oracle"] * (factor == "forecast")
+    flags = ["baseline_oracle"] if factor == "forecast" else []
     return pd.DataFrame(rows, columns=[*cells[0].names, "baseline", *flags, *_DIFFERENCE])
 
 

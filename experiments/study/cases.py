@@ -38,7 +38,7 @@ _NOT_IN_A_SOURCE = (
 
 
 @dataclass(frozen=True, eq=False)
-class Ground:
+class StudySite:
     """A site, with the first dates of the windows to run on and of the ``spare`` ones to tune on.
 
     ``series`` hashes all that a fit may depend on.
@@ -52,11 +52,11 @@ class Ground:
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
-    """A setting on its ground. ``scenario`` is resolved, and covers the whole span."""
+class Configuration:
+    """A setting on its site. ``scenario`` is resolved, and covers the whole span."""
 
     setting: Setting
-    ground: Ground
+    site: StudySite
     scenario: Scenario
 
     @cached_property
@@ -67,11 +67,11 @@ class Stage:
     @cached_property
     def key(self) -> str:
         """A hash of all but the forecaster's code that its runs depend on."""
-        tables, whole = self.scenario.tables(), self.ground.span.whole
+        tables, whole = self.scenario.tables(), self.site.span.whole
         for name in ("name", "policy", "seed"):
             tables.pop(name, None)
         events = [vars(event) for event in whole.timeline.events]
-        return digest(software(), tables, whole.hashes, events, self.ground.series)
+        return digest(software(), tables, whole.hashes, events, self.site.series)
 
     @cached_property
     def faults(self) -> Faults:
@@ -79,52 +79,52 @@ class Stage:
 
     @cached_property
     def cases(self) -> list["Case"]:
-        return [Case(self, start) for start in self.ground.starts]
+        return [Case(self, start) for start in self.site.starts]
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
     """A setting in one window. Cases that can share inputs, a fit or hindsight name it alike."""
 
-    stage: Stage
+    configuration: Configuration
     start: date
 
     @cached_property
     def scenario(self) -> Scenario:
-        span = self.stage.ground.span
-        return window_scenario(self.stage.scenario, span.source, self.start, span.days)
+        span = self.configuration.site.span
+        return window_scenario(self.configuration.scenario, span.source, self.start, span.days)
 
     @cached_property
     def inputs_name(self) -> str:
-        return f"{self.stage.ground.name} from {self.start}"
+        return f"{self.configuration.site.name} from {self.start}"
 
     @cached_property
     def fit_name(self) -> str:
-        ground, forecast = self.stage.ground, self.stage.setting.forecast
-        days = self.start, ground.span.days
-        return digest(ground.series, days, forecast.spec, forecast.parcel.digest)
+        site, forecast = self.configuration.site, self.configuration.setting.forecast
+        days = self.start, site.span.days
+        return digest(site.series, days, forecast.spec, forecast.pickled.digest)
 
     def bound_name(self, seed: int) -> str:
         """Of its hindsight, which knows nothing of forecasts, but does know the faults drawn."""
-        faults = self.stage.faults
+        faults = self.configuration.faults
         return digest(self.inputs_name, faults, seed if faults.random else None)
 
     def inputs(self) -> Inputs:
         """Made anew each time, so that memory does not grow with the number of windows."""
-        return self.stage.ground.span.window(self.start)
+        return self.configuration.site.span.window(self.start)
 
 
-def prepare_stages(design: Design, progress: Progress) -> list[Stage]:
+def prepare_configurations(design: Design, progress: Progress) -> list[Configuration]:
     """Read all the data, so that a bad file or value is refused before the first run."""
     changes = [_split(setting.changes, RUN_TABLES) for setting in design.settings]
-    sites = {repr(site): site for _, site in changes}
-    copies = len({repr(_split(site, _NOT_IN_A_SOURCE)[1]) for site in sites.values()})
+    site_changes = {repr(change): change for _, change in changes}
+    copies = len({repr(_split(change, _NOT_IN_A_SOURCE)[1]) for change in site_changes.values()})
     sources: dict[str, tuple[Source, str]] = {}
-    grounds: dict[str, Ground] = {}
+    sites: dict[str, StudySite] = {}
     input_files = InputFiles()
-    for name, site in sites.items():
-        progress("Preparing data", len(grounds), len(sites))
-        scenario, data = design.scenario.replace(site), repr(_split(site, _NOT_IN_A_SOURCE)[1])
+    for name, change in site_changes.items():
+        progress("Preparing data", len(sites), len(site_changes))
+        scenario, data = design.scenario.replace(change), repr(_split(change, _NOT_IN_A_SOURCE)[1])
         if data not in sources:
             source = _read(design, scenario, input_files, progress)
             if copies > 1 and (size := copies * source.output_kwh.nbytes / 1e9) > MAX_DATA_GB:
@@ -133,12 +133,14 @@ def prepare_stages(design: Design, progress: Progress) -> list[Stage]:
                     f"limit is {MAX_DATA_GB:g} GB, so split the study"
                 )
             sources[data] = source, _series_digest(source, scenario)
-        grounds[name] = _ground(name, design, scenario, *sources[data])
+        sites[name] = _study_site(name, design, scenario, *sources[data])
     progress("Preparing data", len(sites), len(sites))
-    return [
-        Stage(setting, ground := grounds[repr(site)], vary(ground.span.whole, own).scenario)
-        for setting, (own, site) in zip(design.settings, changes, strict=True)
-    ]
+    configurations = []
+    for setting, (run_change, site_change) in zip(design.settings, changes, strict=True):
+        site = sites[repr(site_change)]
+        scenario = vary(site.span.whole, run_change).scenario
+        configurations.append(Configuration(setting=setting, site=site, scenario=scenario))
+    return configurations
 
 
 def _split(
@@ -161,13 +163,15 @@ def _read(
     return read_from_site_date(scenario, progress, days, input_files)
 
 
-def _ground(name: str, design: Design, scenario: Scenario, source: Source, series: str) -> Ground:
+def _study_site(
+    name: str, design: Design, scenario: Scenario, source: Source, series: str
+) -> StudySite:
     whole, period, time = assemble(scenario, source), source.period, scenario.time
     if design.windows is None and time.site_date is None:
-        return Ground(name, Span(whole, source, period.days), series, (period.start,), ())
+        return StudySite(name, Span(whole, source, period.days), series, (period.start,), ())
     span = Span(whole, source, time.days or DAYS, time.start)
     if design.windows is None:
-        return Ground(name, span, series, (time.start or period.start,), ())
+        return StudySite(name, span, series, (time.start or period.start,), ())
     if design.windows + design.tune > len(span.slots):
         most = len(span.slots) - design.tune
         fault = (
@@ -179,7 +183,8 @@ def _ground(name: str, design: Design, scenario: Scenario, source: Source, serie
         mend = f"--windows {most} or less, or fewer --days" if most > 0 else "fewer --days"
         raise ValueError(f"{fault}; give {mend}")
     starts = span.spread(design.windows)
-    return Ground(name, span, series, starts, span.spread(TUNING_WINDOWS * design.tune, starts))
+    spare = span.spread(TUNING_WINDOWS, starts) if design.tune else ()
+    return StudySite(name=name, span=span, series=series, starts=starts, spare=spare)
 
 
 def _series_digest(source: Source, scenario: Scenario) -> str:

@@ -13,8 +13,8 @@ from contextlib import suppress
 from typing import Any
 
 from gridmatch.experiments.extras import require
-from gridmatch.experiments.study.job import Job, Outcome
-from gridmatch.experiments.study.parcel import Parcel
+from gridmatch.experiments.study.job import Job, JobOutcome
+from gridmatch.experiments.study.pickling import Pickled
 from gridmatch.experiments.study.store import OPTIONAL_LIBRARIES, software
 from gridmatch.experiments.study.worker import Worker
 
@@ -51,15 +51,15 @@ class ClusterExecutor:
             _check_software(f"Dask worker {address}", software(), theirs)
 
     def run(
-        self, jobs: Sequence[Job], parcels: Mapping[str, Parcel]
-    ) -> Iterator[tuple[Job, Outcome]]:
+        self, jobs: Sequence[Job], pickles: Mapping[str, Pickled]
+    ) -> Iterator[tuple[Job, JobOutcome]]:
         submit, waiting = self._client.submit, deque(jobs)
         # Tasks, not scattered data: the scheduler can then send them again if a worker dies.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             held = self._held = {
-                name: self._held.get(name) or submit(_hold, parcel, pure=False)
-                for name, parcel in parcels.items()
+                name: self._held.get(name) or submit(_hold, pickled, pure=False)
+                for name, pickled in pickles.items()
             }
         done: queue.SimpleQueue[Any] = queue.SimpleQueue()
         while waiting or self._futures:
@@ -76,13 +76,13 @@ class ClusterExecutor:
             else:
                 yield self._futures.pop(future), self._outcome(future)
 
-    def _outcome(self, future: Any) -> Outcome:
+    def _outcome(self, future: Any) -> JobOutcome:
         from distributed import KilledWorker
 
         try:
-            outcome: Outcome = future.result()
+            outcome: JobOutcome = future.result()
         except KilledWorker:
-            return Outcome(failure="lost every Dask worker that took it")
+            return JobOutcome(failure="lost every Dask worker that took it")
         except (CancelledError, OSError) as error:
             raise self._lost() from error
         return outcome
@@ -132,8 +132,8 @@ def _check_software(where: str, ours: Mapping[str, str], theirs: Mapping[str, st
             )
 
 
-def _hold(parcel: Parcel) -> Parcel:
-    return parcel
+def _hold(pickled: Pickled) -> Pickled:
+    return pickled
 
 
 # The rest runs on the cluster. Each of a Dask worker's threads hands its jobs to a process, as on
@@ -143,7 +143,7 @@ _timers: dict[tuple[str, int], threading.Timer] = {}
 _lock = threading.Lock()
 
 
-def _perform(study: str, expected: dict[str, str], job: Job, *parts: Parcel) -> Outcome:
+def _perform(study: str, expected: dict[str, str], job: Job, *parts: Pickled) -> JobOutcome:
     _check_software("a Dask worker that joined later", expected, software())
     key = study, threading.get_ident()
     with _lock:

@@ -10,13 +10,13 @@ from gridmatch.experiments.progress import Progress, silent
 from gridmatch.experiments.runs.result import Result
 from gridmatch.experiments.scenario.schema import Scenario
 from gridmatch.experiments.study import tuning
-from gridmatch.experiments.study.cases import prepare_stages
+from gridmatch.experiments.study.cases import prepare_configurations
 from gridmatch.experiments.study.collect import collect
 from gridmatch.experiments.study.comparison import Comparison
 from gridmatch.experiments.study.design import Design, design_study
 from gridmatch.experiments.study.job import TIMEOUT, Executor
 from gridmatch.experiments.study.local import LocalExecutor
-from gridmatch.experiments.study.runner import Runner, Trial
+from gridmatch.experiments.study.runner import PlannedRun, Runner
 from gridmatch.experiments.study.store import Store
 from gridmatch.forecasting.plugins import code_read_once
 
@@ -41,7 +41,7 @@ def compare(
     out: str | Path | None = None,
     progress: Progress = silent,
 ) -> Comparison:
-    """Run every policy under every setting, on the same days and with the same luck for all.
+    """Run every policy under every setting, with the same days and random draws for all.
 
     A run that fails does not raise: see ``Comparison.failures``.
 
@@ -88,24 +88,24 @@ def compare(
             timeout=timeout,
         )
         folder = None if out is None else Path(out)
-        return conduct(design, _executor(workers, scheduler), folder, progress)
+        return run_study(design, _executor(workers, scheduler), folder, progress)
 
 
-def conduct(
+def run_study(
     design: Design, executor: Executor, folder: Path | None, progress: Progress
 ) -> Comparison:
     """Make the runs that ``folder`` lacks, close the executor, and save the results there."""
     with closing(executor):
         runner = Runner(design, Store(folder), executor, progress)
-        searches = tuning.tune(design, prepare_stages(design, progress), runner)
-        trials = [
-            Trial(design, case, search.best, seed, traced=not (window or replication))
+        searches = tuning.tune(design, prepare_configurations(design, progress), runner)
+        planned_runs = [
+            PlannedRun(design, case, search.best, seed, traced=not (window or replication))
             for search in searches
-            for window, case in enumerate(search.stage.cases)
+            for window, case in enumerate(search.configuration.cases)
             for replication, seed in enumerate(design.seeds(case.start))
         ]
-        runner.run("Simulating", trials)
-    comparison = collect(design, searches, trials, runner)
+        runner.run("Simulating", planned_runs)
+    comparison = collect(design, searches, planned_runs, runner)
     if folder:
         progress("Writing the report", 0, 1)
         comparison.save(folder)

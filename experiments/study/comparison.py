@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from gridmatch.experiments.saving.folders import read_csv, result_folder, write_csv
 from gridmatch.experiments.scenario.schema import Scenario
 from gridmatch.experiments.study import store
-from gridmatch.experiments.study.findings import Findings, Record
+from gridmatch.experiments.study.results import StudyRecord, StudyResults
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,7 +20,7 @@ _TABLES = ("runs", "daily", "timing")
 _OPTIONAL = ("tuning", "week")
 
 
-class Comparison(Findings):
+class Comparison(StudyResults):
     """A study: its runs and their statistics, which can be saved with a report and loaded again.
 
     Metrics have the units of a ``Result``'s: kWh, kW, or the currency of the scenario's prices. The
@@ -80,9 +80,10 @@ class Comparison(Findings):
         """Read a folder that ``save`` or ``gridmatch compare`` wrote. No data file is needed."""
         path = Path(folder) / "study.json"
         if not path.is_file():
-            unfinished = (path.parent / store.FOLDER).is_dir()
-            hint = "; repeat the command to finish the study" * unfinished
-            raise ValueError(f"{folder} holds no comparison: study.json is missing{hint}")
+            message = f"{folder} holds no comparison: study.json is missing"
+            if (path.parent / store.FOLDER).is_dir():
+                message += "; repeat the command to finish the study"
+            raise ValueError(message)
         try:
             saved = json.loads(path.read_text(encoding="utf-8"))
             if saved["format_version"] != FORMAT_VERSION:
@@ -90,8 +91,8 @@ class Comparison(Findings):
                     f"{folder}: format_version is {saved['format_version']!r}, but this gridmatch "
                     f"reads {FORMAT_VERSION}; upgrade gridmatch"
                 )
-            record = Record(
-                **{key.name: saved[key.name] for key in fields(Record) if key.name in saved}
+            record = StudyRecord(
+                **{key.name: saved[key.name] for key in fields(StudyRecord) if key.name in saved}
             )
             text = ("policy", "failure", "window", "tuned", "time", *saved["text_columns"])
         except (json.JSONDecodeError, KeyError, TypeError) as error:

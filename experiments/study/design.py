@@ -20,7 +20,7 @@ from gridmatch.experiments.runs.simulate import python_object
 from gridmatch.experiments.scenario.schema import Scenario
 from gridmatch.experiments.scenario.specs import parse_spec, split_list
 from gridmatch.experiments.study.job import TIMEOUT
-from gridmatch.experiments.study.parcel import Parcel, pack
+from gridmatch.experiments.study.pickling import Pickled, pack
 from gridmatch.forecasting.base import Forecaster
 from gridmatch.forecasting.registry import as_forecaster, make_forecaster
 
@@ -46,15 +46,15 @@ _COLUMNS = (
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class Competitor:
     """A policy or a forecaster. ``spec`` is how a scenario names it.
 
-    ``given`` is the name, class or object that the user gave; ``parcel`` is the packed object.
+    ``given`` is the name, class or object that the user gave; ``pickled`` is the packed object.
     """
 
     label: str
     spec: str
-    parcel: Parcel
+    pickled: Pickled
     given: Any
     oracle: bool = False
 
@@ -63,7 +63,7 @@ class Entry:
 class Setting:
     """What every policy is run under. ``columns`` name it in tables; ``changes`` make it."""
 
-    forecast: Entry
+    forecast: Competitor
     columns: dict[str, Any]
     changes: dict[str, Any]
 
@@ -73,13 +73,13 @@ class Design:
     """``windows`` is None for the scenario's own days. ``measures`` holds users' metrics."""
 
     scenario: Scenario
-    policies: list[Entry]
+    policies: list[Competitor]
     settings: list[Setting]
     replications: int
     windows: int | None
     tune: bool
     metrics: list[str]
-    measures: Parcel
+    measures: Pickled
     baseline: str | None
     timeout: float
 
@@ -156,7 +156,9 @@ def _check_size(policies: int, settings: int, replications: int, windows: int, t
     for name, given in (("replications", replications), ("windows", windows)):
         if not isinstance(given, int | np.integer) or isinstance(given, bool) or given < 1:
             raise ValueError(f"{name} must be a whole number from 1 up, not {given!r}")
-    each = int(windows) * int(replications) + CANDIDATES * TUNING_WINDOWS * bool(tune)
+    each = int(windows) * int(replications)
+    if tune:
+        each += CANDIDATES * TUNING_WINDOWS
     for count, limit, what in (
         (policies, MAX_POLICIES, "policies"),
         (settings, MAX_SETTINGS, "settings (forecasters x noise levels x varied values)"),
@@ -202,8 +204,11 @@ def _labelled(what: str, given: Any) -> dict[str, Any]:
     named: dict[str, Any] = {}
     for item in _listed(what, items)[: MAX_SETTINGS + 1]:
         item = str(item) if isinstance(item, Path) else item
-        names = (label(item) + f" ({count})" * (count > 1) for count in itertools.count(1))
-        named[next(name for name in names if name not in named)] = item
+        name, count = label(item), 1
+        while name in named:
+            count += 1
+            name = f"{label(item)} ({count})"
+        named[name] = item
     return named
 
 
@@ -226,22 +231,22 @@ def _varied(vary: Mapping[str, Any]) -> dict[str, list[Any]]:
     return {key: _levels(key, values) for key, values in vary.items()}
 
 
-def policy_entry(name: str, given: Any) -> Entry:
+def policy_entry(name: str, given: Any) -> Competitor:
     spec = given if isinstance(given, str) else python_object(given)
     policy = as_policy(_instance(given) if inspect.isclass(given) else given)
     # A built-in policy travels as its name, and is made where it runs.
     built_in = isinstance(given, str) and parse_spec(given)[0] in POLICIES
-    return Entry(name, spec, pack(given if built_in else policy, f"policy {name}"), given)
+    return Competitor(name, spec, pack(given if built_in else policy, f"policy {name}"), given)
 
 
-def _forecaster(name: str, given: Any) -> Entry:
+def _forecaster(name: str, given: Any) -> Competitor:
     if isinstance(given, str):
         kind, options = parse_spec(given)
         blank = make_forecaster(kind, future=np.zeros((1, 1)), **options)
-        return Entry(name, given, pack(blank, f"forecaster {name}"), given, _is_oracle(blank))
+        return Competitor(name, given, pack(blank, f"forecaster {name}"), given, _is_oracle(blank))
     own = as_forecaster(given, name)
-    parcel = pack(own, f"forecaster {name}")
-    return Entry(name, python_object(given), parcel, own, _is_oracle(own))
+    pickled = pack(own, f"forecaster {name}")
+    return Competitor(name, python_object(given), pickled, own, _is_oracle(own))
 
 
 def _is_oracle(forecaster: Forecaster) -> bool:
@@ -256,7 +261,7 @@ def _instance(kind: type) -> Any:
 
 
 def _setting(
-    scenario: Scenario, values: dict[str, Any], forecast: Entry, errors: dict[str, Any]
+    scenario: Scenario, values: dict[str, Any], forecast: Competitor, errors: dict[str, Any]
 ) -> Setting:
     changes = {**values, "forecast.name": forecast.spec}
     changes |= {_ERROR_KEYS[name]: level for name, level in errors.items()}

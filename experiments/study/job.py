@@ -16,7 +16,7 @@ from gridmatch.experiments.runs.policies import PolicyError, as_policy, describe
 from gridmatch.experiments.runs.result import Result
 from gridmatch.experiments.runs.simulate import fit_forecaster, run, start_world
 from gridmatch.experiments.scenario.schema import Scenario
-from gridmatch.experiments.study.parcel import Parcel, pack_ours
+from gridmatch.experiments.study.pickling import Pickled, pack_ours
 from gridmatch.forecasting.base import Forecaster
 from gridmatch.sim.policy import Command
 
@@ -27,8 +27,8 @@ TRACED_DAYS = 7
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """What a study keeps of a run, or the parcel that another job ``made``, or the ``failure``.
+class JobOutcome:
+    """What a study keeps of a run, or the pickled that another job ``made``, or the ``failure``.
 
     A ``fatal`` failure would befall every run, so it ends the study.
     """
@@ -42,7 +42,7 @@ class Outcome:
     limit_notes: list[str] = field(default_factory=list)
     hindsight_note: str = ""
     proven: bool = False
-    made: Parcel | None = None
+    made: Pickled | None = None
     failure: str = ""
     hung: bool = False
     fatal: bool = False
@@ -50,7 +50,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Job:
-    """``key`` hashes all that the result depends on. ``parts`` name parcels, the inputs first."""
+    """``key`` hashes all that the result depends on. ``parts`` name pickles, the inputs first."""
 
     key: str
     label: str
@@ -59,52 +59,52 @@ class Job:
     parts: tuple[str, ...]
     timeout: float = TIMEOUT
 
-    def perform(self, parcels: Mapping[str, Parcel], progress: Progress = silent) -> Outcome:
+    def perform(self, pickles: Mapping[str, Pickled], progress: Progress = silent) -> JobOutcome:
         """Do it on fresh copies, so that no job can leave a mark on the next."""
         # gridmatch draws from neither generator, but users' code that does should repeat too.
         random.seed(self.seed)
         np.random.seed(divmod(self.seed, 2**32))  # noqa: NPY002
         try:
-            inputs, *others = (parcels[name].open() for name in self.parts)
+            inputs, *others = (pickles[name].open() for name in self.parts)
             scenario = self.scenario.model_copy(update={"seed": self.seed})
             return self._work(replace(inputs, scenario=scenario), others, progress)
         except PolicyError as error:
             if isinstance(error.__cause__, SystemExit):
-                return Outcome(failure=f"called sys.exit({error.__cause__.code!r})")
-            return Outcome(failure=str(error).removeprefix(f"policy {self.label} "))
+                return JobOutcome(failure=f"called sys.exit({error.__cause__.code!r})")
+            return JobOutcome(failure=str(error).removeprefix(f"policy {self.label} "))
         except (Exception, SystemExit) as error:
-            return Outcome(failure=f"failed outside the policy: {describe(error)}")
+            return JobOutcome(failure=f"failed outside the policy: {describe(error)}")
 
-    def _work(self, inputs: Inputs, others: list[Any], progress: Progress) -> Outcome:
+    def _work(self, inputs: Inputs, others: list[Any], progress: Progress) -> JobOutcome:
         raise NotImplementedError
 
 
-class Fit(Job):
+class FitJob(Job):
     """Fit the scenario's forecaster, a built-in one, for the runs that share it."""
 
-    def _work(self, inputs: Inputs, others: list[Any], progress: Progress) -> Outcome:
+    def _work(self, inputs: Inputs, others: list[Any], progress: Progress) -> JobOutcome:
         try:
             fitted = fit_forecaster(inputs)
         except ValueError as error:
-            return Outcome(failure=f"for the window from {inputs.scenario.time.start}: {error}")
+            return JobOutcome(failure=f"for the window from {inputs.scenario.time.start}: {error}")
         compile_shared_kernels(inputs, fitted)
-        return Outcome(made=pack_ours(fitted, self.key))
+        return JobOutcome(made=pack_ours(fitted, self.key))
 
 
-class Bound(Job):
+class HindsightJob(Job):
     """Solve hindsight, for the runs that share it."""
 
-    def _work(self, inputs: Inputs, others: list[Any], progress: Progress) -> Outcome:
-        return Outcome(made=pack_ours(solve_hindsight(inputs), self.key))
+    def _work(self, inputs: Inputs, others: list[Any], progress: Progress) -> JobOutcome:
+        return JobOutcome(made=pack_ours(solve_hindsight(inputs), self.key))
 
 
 @dataclass(frozen=True)
-class Run(Job):
+class RunJob(Job):
     """One policy's run. If ``traced``, its first days' exchange with the utility is kept."""
 
     traced: bool = False
 
-    def _work(self, inputs: Inputs, others: list[Any], progress: Progress) -> Outcome:
+    def _work(self, inputs: Inputs, others: list[Any], progress: Progress) -> JobOutcome:
         fitted, bound, policy, measures = others
         controller = as_policy(policy)
         result = run(inputs, fitted, controller, self.label, progress)
@@ -112,10 +112,10 @@ class Run(Job):
         try:
             metrics = result.metrics | _measured(result, measures)
         except ValueError as error:
-            return Outcome(failure=str(error), fatal=True)
+            return JobOutcome(failure=str(error), fatal=True)
         days, flows = result.daily, result.intervals
         exchange = (flows["import_kwh"] - flows["export_kwh"])[inputs.timeline.day < TRACED_DAYS]
-        return Outcome(
+        return JobOutcome(
             metrics=metrics,
             timing=result.timing,
             daily={name: days[name].tolist() for name in DAILY},
@@ -133,8 +133,8 @@ class Executor(Protocol):
         """Get ready for this many jobs while the caller prepares them."""
 
     def run(
-        self, jobs: Sequence[Job], parcels: Mapping[str, Parcel]
-    ) -> Iterator[tuple[Job, Outcome]]:
+        self, jobs: Sequence[Job], pickles: Mapping[str, Pickled]
+    ) -> Iterator[tuple[Job, JobOutcome]]:
         """Each job with its outcome, as they finish."""
 
     def close(self) -> None:

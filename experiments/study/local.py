@@ -8,8 +8,8 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 import numpy as np
 
 from gridmatch.experiments.machine import cores
-from gridmatch.experiments.study.job import Job, Outcome
-from gridmatch.experiments.study.parcel import Parcel
+from gridmatch.experiments.study.job import Job, JobOutcome
+from gridmatch.experiments.study.pickling import Pickled
 from gridmatch.experiments.study.worker import Worker
 
 # Each worker holds a few hundred MB, so a large machine is not filled unasked.
@@ -24,8 +24,8 @@ MOST_HANGS = 2
 class _ThisProcess:
     """Stands in for a worker. It saves a process's memory, and gives no shelter from a crash."""
 
-    def perform(self, job: Job, parcels: Mapping[str, Parcel]) -> Outcome:
-        return job.perform(parcels)
+    def perform(self, job: Job, pickles: Mapping[str, Pickled]) -> JobOutcome:
+        return job.perform(pickles)
 
     def close(self) -> None:
         """Nothing can be stopped: the run in hand goes on to its end."""
@@ -53,18 +53,18 @@ class LocalExecutor:
             self._workers.append(Worker())
 
     def run(
-        self, jobs: Sequence[Job], parcels: Mapping[str, Parcel]
-    ) -> Iterator[tuple[Job, Outcome]]:
+        self, jobs: Sequence[Job], pickles: Mapping[str, Pickled]
+    ) -> Iterator[tuple[Job, JobOutcome]]:
         waiting, idle = list(jobs), list(self._workers)
-        running: dict[Future[Outcome], tuple[Job, Worker | _ThisProcess]] = {}
+        running: dict[Future[JobOutcome], tuple[Job, Worker | _ThisProcess]] = {}
         while waiting or running:
             if stuck := {label for label, count in self._hangs.items() if count >= MOST_HANGS}:
-                given_up = Outcome(failure="was not started, since other runs of it hung")
+                given_up = JobOutcome(failure="was not started, since other runs of it hung")
                 yield from ((job, given_up) for job in waiting if job.label in stuck)
                 waiting = [job for job in waiting if job.label not in stuck]
             while idle and (job := _take(waiting, self._held)):
                 worker = idle.pop()
-                running[self._threads.submit(worker.perform, job, parcels)] = job, worker
+                running[self._threads.submit(worker.perform, job, pickles)] = job, worker
             for future in wait(running, 1.0, FIRST_COMPLETED).done:
                 job, worker = running.pop(future)
                 self._held[job.label] = 0.0

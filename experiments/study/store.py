@@ -18,7 +18,7 @@ from gridmatch.experiments.saving.folders import (
     write_whole,
 )
 from gridmatch.experiments.saving.manifest import Manifest
-from gridmatch.experiments.study.job import Outcome
+from gridmatch.experiments.study.job import JobOutcome
 
 FOLDER = "finished-runs"
 _PACKAGES = ("controllers", "datasets", "experiments", "forecasting", "sim")
@@ -69,17 +69,17 @@ class Store:
         if out:
             sweep(out / FOLDER)
 
-    def get(self, key: str) -> Outcome | None:
+    def get(self, key: str) -> JobOutcome | None:
         """The saved outcome, unless there is none or its file is damaged."""
         if self._out is None:
             return None
         try:
             check, fields = json.loads((self._out / FOLDER / f"{key}.json").read_bytes())
-            return Outcome(**fields) if check == digest(key, fields) else None
+            return JobOutcome(**fields) if check == digest(key, fields) else None
         except (OSError, ValueError, TypeError):
             return None
 
-    def put(self, key: str, outcome: Outcome) -> None:
+    def put(self, key: str, outcome: JobOutcome) -> None:
         """Save a run, and leave earlier results as they are. A failure is tried again next time."""
         if self._out is None or outcome.failure:
             return

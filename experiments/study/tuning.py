@@ -12,10 +12,10 @@ from typing import Any
 from gridmatch.controllers.policies.registry import POLICIES, search_space
 from gridmatch.experiments.runs.policies import as_policy, describe, is_solver, label, make_policy
 from gridmatch.experiments.scenario.specs import parse_spec
-from gridmatch.experiments.study.cases import Case, Stage
-from gridmatch.experiments.study.design import CANDIDATES, Design, Entry, policy_entry
-from gridmatch.experiments.study.job import Outcome
-from gridmatch.experiments.study.runner import Runner, Trial
+from gridmatch.experiments.study.cases import Case, Configuration
+from gridmatch.experiments.study.design import CANDIDATES, Competitor, Design, policy_entry
+from gridmatch.experiments.study.job import JobOutcome
+from gridmatch.experiments.study.runner import PlannedRun, Runner
 
 # A climb along an option ends after this many values that bring no gain. With one, the steps of
 # discrete menus would end it early.
@@ -27,34 +27,42 @@ Options = dict[str, Any]
 
 
 @dataclass(eq=False)
-class Search:
+class TuningSearch:
     """One policy's search under one setting: each candidate with its mean score, in order."""
 
-    stage: Stage
-    policy: Entry
-    tried: list[tuple[Entry, float]] = field(default_factory=list)
+    configuration: Configuration
+    policy: Competitor
+    tried: list[tuple[Competitor, float]] = field(default_factory=list)
 
     @property
-    def best(self) -> Entry:
+    def best(self) -> Competitor:
         """Of equals, the first, which is nearest to the defaults."""
         return min(self.tried, key=lambda pair: pair[1])[0] if self.tried else self.policy
 
 
-def tune(design: Design, stages: Sequence[Stage], runner: Runner) -> list[Search]:
+def tune(
+    design: Design, configurations: Sequence[Configuration], runner: Runner
+) -> list[TuningSearch]:
     """A search for each setting and policy; it is empty if there is nothing to tune."""
-    searches = [Search(stage, policy) for stage in stages for policy in design.policies]
+    searches = [
+        TuningSearch(configuration, policy)
+        for configuration in configurations
+        for policy in design.policies
+    ]
     spaces = {policy: _space(policy) if design.tune else {} for policy in design.policies}
     # One site at a time, so that its windows' fits are kept from one round to the next.
-    for ground in dict.fromkeys(stage.ground for stage in stages):
-        here = [search for search in searches if search.stage.ground is ground]
+    for site in dict.fromkeys(configuration.site for configuration in configurations):
+        here = [search for search in searches if search.configuration.site is site]
         climbs = {search: climb(spaces[search.policy]) for search in here if spaces[search.policy]}
         asked = {search: next(steps) for search, steps in climbs.items()}
         while asked:
-            trials = {search: _trials(design, search, asked[search]) for search in asked}
-            runner.run("Tuning", [trial for own in trials.values() for trial in own])
+            planned_runs = {
+                search: _planned_runs(design, search, asked[search]) for search in asked
+            }
+            runner.run("Tuning", [planned for own in planned_runs.values() for planned in own])
             asked = {}
-            for search, own in trials.items():
-                score = _score([runner.outcomes[trial.job.key] for trial in own])
+            for search, own in planned_runs.items():
+                score = _score([runner.outcomes[planned.job.key] for planned in own])
                 search.tried.append((own[0].policy, score))
                 with suppress(StopIteration):
                     asked[search] = climbs[search].send(score)
@@ -99,7 +107,7 @@ def _paths(values: Sequence[Any], current: Any) -> list[list[Any]]:
     return [ordered[place + 1 :], ordered[:place][::-1]]
 
 
-def _space(policy: Entry) -> Space:
+def _space(policy: Competitor) -> Space:
     """Options that the user has set stay as they are, and so does an object."""
     given = policy.given
     if not (isinstance(given, str) or inspect.isclass(given) or is_solver(given)):
@@ -118,13 +126,15 @@ def _space(policy: Entry) -> Space:
     return {option: tuple(values) for option, values in space.items() if option not in fixed}
 
 
-def _trials(design: Design, search: Search, options: Options) -> list[Trial]:
-    policy, stage = _with_options(search.policy, options), search.stage
-    spare = stage.ground.spare
-    return [Trial(design, Case(stage, day), policy, design.seeds(day)[0]) for day in spare]
+def _planned_runs(design: Design, search: TuningSearch, options: Options) -> list[PlannedRun]:
+    policy, configuration = _with_options(search.policy, options), search.configuration
+    spare = configuration.site.spare
+    return [
+        PlannedRun(design, Case(configuration, day), policy, design.seeds(day)[0]) for day in spare
+    ]
 
 
-def _with_options(policy: Entry, options: Options) -> Entry:
+def _with_options(policy: Competitor, options: Options) -> Competitor:
     given = policy.given
     if not options:
         return policy if isinstance(given, str) else replace(policy, spec=label(given))
@@ -139,7 +149,7 @@ def _with_options(policy: Entry, options: Options) -> Entry:
     return replace(policy_entry(policy.label, made), spec=f"{label(given)}[{text}]")
 
 
-def _score(outcomes: Sequence[Outcome]) -> float:
+def _score(outcomes: Sequence[JobOutcome]) -> float:
     """Mean regret, so that a drained battery is no gain; or cost, where there is no hindsight."""
     if any(outcome.failure for outcome in outcomes):
         return math.inf

@@ -17,15 +17,15 @@ from collections.abc import Mapping
 from contextlib import closing, suppress
 from typing import IO, Any
 
-from gridmatch.experiments.study.job import Job, Outcome, Run
-from gridmatch.experiments.study.parcel import Parcel
+from gridmatch.experiments.study.job import Job, JobOutcome, RunJob
+from gridmatch.experiments.study.pickling import Pickled
 
 # A process may be killed from outside, so one death does not yet condemn a run.
 ATTEMPTS = 2
 # A run that finishes no interval for this many seconds is named, long before it is stopped.
 NAMED_AFTER = 30.0
 _BEAT = 0.2
-# A process keeps this much of the parcels that earlier jobs brought it.
+# A process keeps this much of the pickles that earlier jobs brought it.
 KEPT_BYTES = 32_000_000
 _THREADS = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM", "NUMBA_NUM")
 _ENVIRONMENT = {f"{name}_THREADS": "1" for name in _THREADS} | {"PYTHONHASHSEED": "0"}
@@ -42,7 +42,7 @@ serve(requests, replies)
 """
 
 
-class _Watch:
+class _Watchdog:
     """Names a run that has fallen silent, and kills its process at the job's timeout.
 
     It watches from outside, since a loop in compiled code would block any thread within.
@@ -91,42 +91,42 @@ class Worker:
             env=os.environ | _ENVIRONMENT,
         )
 
-    def perform(self, job: Job, parcels: Mapping[str, Parcel]) -> Outcome:
-        """The job's outcome. A parcel that the process still has is not sent again."""
+    def perform(self, job: Job, pickles: Mapping[str, Pickled]) -> JobOutcome:
+        """The job's outcome. A pickled that the process still has is not sent again."""
         for _ in range(ATTEMPTS):
-            watch = _Watch(job, self._process)
+            watch = _Watchdog(job, self._process)
             with closing(watch), suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
-                return self._exchange(job, parcels, watch)
+                return self._exchange(job, pickles, watch)
             with self._lock:
                 status = self._stop()
                 if self._closed:
                     break
                 self._spawn()
             if watch.hung:
-                return Outcome(
+                return JobOutcome(
                     failure=f"hung: it finished no interval for {job.timeout:g} s and was stopped",
                     hung=True,
                 )
         cause = f"signal {-status}" if status < 0 else f"exit status {status}"
-        return Outcome(failure=f"lost its worker process twice ({cause})")
+        return JobOutcome(failure=f"lost its worker process twice ({cause})")
 
-    def _exchange(self, job: Job, parcels: Mapping[str, Parcel], watch: _Watch) -> Outcome:
+    def _exchange(self, job: Job, pickles: Mapping[str, Pickled], watch: _Watchdog) -> JobOutcome:
         process: Any = self._process
-        new = {name: parcels[name] for name in job.parts if name not in self._sent}
-        pickle.dump((job, new, self._make_room(job, parcels)), process.stdin)
+        new = {name: pickles[name] for name in job.parts if name not in self._sent}
+        pickle.dump((job, new, self._make_room(job, pickles)), process.stdin)
         process.stdin.flush()
-        while not isinstance(reply := pickle.load(process.stdout), Outcome):
+        while not isinstance(reply := pickle.load(process.stdout), JobOutcome):
             watch.heard = time.monotonic()
         return reply
 
-    def _make_room(self, job: Job, parcels: Mapping[str, Parcel]) -> list[str]:
-        """The parcels that the process should drop: those unused for longest."""
+    def _make_room(self, job: Job, pickles: Mapping[str, Pickled]) -> list[str]:
+        """The pickles that the process should drop: those unused for longest."""
         older = {name: size for name, size in self._sent.items() if name not in job.parts}
         dropped, excess = [], sum(older.values()) - KEPT_BYTES
         while excess > 0:
             dropped.append(next(iter(older)))
             excess -= older.pop(dropped[-1])
-        self._sent = older | {name: len(parcels[name].payload) for name in job.parts}
+        self._sent = older | {name: len(pickles[name].payload) for name in job.parts}
         return dropped
 
     def _stop(self) -> int:
@@ -146,7 +146,7 @@ class Worker:
 
 def serve(requests: IO[bytes], replies: IO[bytes]) -> None:
     """The worker's main loop. It ends, even within a run, as soon as its parent is gone."""
-    inbox: queue.SimpleQueue[tuple[Job, dict[str, Parcel], list[str]]] = queue.SimpleQueue()
+    inbox: queue.SimpleQueue[tuple[Job, dict[str, Pickled], list[str]]] = queue.SimpleQueue()
 
     replied = 0.0
 
@@ -157,7 +157,7 @@ def serve(requests: IO[bytes], replies: IO[bytes]) -> None:
         finally:
             os._exit(1)
 
-    def reply(outcome: Outcome | None) -> None:
+    def reply(outcome: JobOutcome | None) -> None:
         """None says only that the run is alive."""
         nonlocal replied
         replied = time.monotonic()
@@ -169,15 +169,15 @@ def serve(requests: IO[bytes], replies: IO[bytes]) -> None:
             reply(None)
 
     threading.Thread(target=listen, daemon=True).start()
-    parcels: dict[str, Parcel] = {}
+    pickles: dict[str, Pickled] = {}
     try:
         while True:
             job, new, dropped = inbox.get()
-            parcels |= new
+            pickles |= new
             for name in dropped:
-                del parcels[name]
-            if isinstance(job, Run):  # a fit or an LP has no intervals to time
+                del pickles[name]
+            if isinstance(job, RunJob):  # a fit or an LP has no intervals to time
                 reply(None)
-            reply(job.perform(parcels, beat))
+            reply(job.perform(pickles, beat))
     finally:
         os._exit(1)

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 from meter_files import write
 
-from gridmatch.datasets.node_tables import Feeder, Strategy, read_feeders, read_strategies
+from gridmatch.datasets.node_tables import ListedFeeder, Strategy, read_feeders, read_strategies
 from gridmatch.experiments.saving.folders import write_csv
 
 
@@ -44,16 +44,16 @@ def test_titles_units_totals_and_letter_case(tmp_path, header, units, share, kw)
 def test_feeders_in_any_case_unless_case_tells_nodes_apart(tmp_path):
     lines = ["node,feeder,feeder_limit", ",,kW", "HALL,North,5", "a,north,", "A,S,", "Total,,5"]
     assert read_feeders(write(tmp_path, lines), ["Hall", "a", "A"]) == [
-        Feeder("North", ("Hall", "a"), None, 5),
-        Feeder("S", ("A",), None, None),
+        ListedFeeder("North", ("Hall", "a"), None, 5),
+        ListedFeeder("S", ("A",), None, None),
     ]
 
 
 def test_feeders(tmp_path):
     lines = ["Node,Feeder,Distributor limit (kW),feeder_limit_kw", "a,N,,", "b,S,,5", "c,N,80,60"]
     assert read_feeders(write(tmp_path, lines)) == [
-        Feeder("N", ("a", "c"), 80, 60),
-        Feeder("S", ("b",), None, 5),
+        ListedFeeder("N", ("a", "c"), 80, 60),
+        ListedFeeder("S", ("b",), None, 5),
     ]
 
 

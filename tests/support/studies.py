@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import gridmatch as gm
-from gridmatch.experiments.study.job import Run
+from gridmatch.experiments.study.job import RunJob
 
 SITE = {
     "campus.buildings": 6,
@@ -76,10 +76,10 @@ class Inline:
     def start(self, jobs):
         pass
 
-    def run(self, jobs, parcels):
+    def run(self, jobs, pickles):
         for job in jobs:
-            (self.performed if isinstance(job, Run) else self.shared).append(job)
-            yield job, job.perform(parcels)
+            (self.performed if isinstance(job, RunJob) else self.shared).append(job)
+            yield job, job.perform(pickles)
 
     def close(self):
         pass

@@ -18,8 +18,8 @@ from gridmatch.controllers.solvers.certified.cover import (
     LIMITS,
     ROUND_OFF,
     WORTH_THREADS,
-    Clock,
     Cover,
+    TimeLimit,
     cover_all,
     improve_all,
     round_up,
@@ -32,7 +32,7 @@ _PRICINGS = 30  # a round
 _LISTED, _OFFERED = 1 << 22, 1 << 18
 
 
-class Candidate(NamedTuple):
+class CappedChoice(NamedTuple):
     kwh: float
     cost: float
     choice: Callable[[], Ints]
@@ -43,7 +43,7 @@ class Capped:
 
     def __init__(
         self, amount: Floats, costs: Floats, free: Sequence[Cover], cap: float, gap: float,
-        clock: Clock,
+        clock: TimeLimit,
     ) -> None:  # fmt: skip
         self.amount, self.costs, self.clock = amount, costs, clock
         units = [unit_of(cover.amount) for cover in free]
@@ -58,7 +58,7 @@ class Capped:
         # The cap's price that gave the best bound, and the intervals solved at that price.
         self.cap_price, self.priced, self._priced_bound = 0.0, list(free), self.bound
         self._free, self._gap = free, gap
-        self._candidates: list[dict[float, Candidate]] = [{} for _ in free]
+        self._candidates: list[dict[float, CappedChoice]] = [{} for _ in free]
         self._offer_all(free)
 
     @property
@@ -155,7 +155,9 @@ class Capped:
                 return
             margin *= 2
 
-    def _frontier(self, margin: float, limit: int, t: int) -> tuple[bool, dict[float, Candidate]]:
+    def _frontier(
+        self, margin: float, limit: int, t: int
+    ) -> tuple[bool, dict[float, CappedChoice]]:
         """An interval's candidates, with each plan within ``margin`` that no smaller one beats."""
         cover, candidates = self.priced[t], dict(self._candidates[t])
         if self.clock.expired:
@@ -169,12 +171,14 @@ class Capped:
         stride = 1 + len(rows) * len(self.needs) // _OFFERED
         for size, spent, link in rows[::stride].tolist():
             if size not in candidates or spent < candidates[size].cost:
-                candidates[size] = Candidate(size, spent, partial(_traced, cover, tree, int(link)))
+                candidates[size] = CappedChoice(
+                    size, spent, partial(_traced, cover, tree, int(link))
+                )
         return complete and stride == 1, candidates
 
     def _master(
-        self, candidates: Sequence[dict[float, Candidate]]
-    ) -> tuple[Cover, list[list[Candidate]]]:
+        self, candidates: Sequence[dict[float, CappedChoice]]
+    ) -> tuple[Cover, list[list[CappedChoice]]]:
         menus = [[one for one in menu.values() if one.kwh <= self.cap] for menu in candidates]
         kwh, cost = np.empty((2, len(menus), max(map(len, menus))))
         for t, menu in enumerate(menus):
@@ -183,7 +187,7 @@ class Capped:
             cost[t, : len(menu)] = [one.cost for one in menu]
         return pack(kwh, cost, self.cap), menus
 
-    def _combine(self, candidates: Sequence[dict[float, Candidate]], limit: int) -> float:
+    def _combine(self, candidates: Sequence[dict[float, CappedChoice]], limit: int) -> float:
         """Keep the best plan made of candidates, and return a bound on all such plans."""
         master, menus = self._master(candidates)
         improve_all([master], partial(_fixed, self.allowance / 4), limit, self.clock)
@@ -199,7 +203,7 @@ class Capped:
         known = self._candidates[t].get(kwh)
         if known is None or cost < known.cost:
             compact = choice.astype(np.min_scalar_type(self.amount.shape[2]))
-            self._candidates[t][kwh] = Candidate(kwh, cost, partial(compact.astype, np.int64))
+            self._candidates[t][kwh] = CappedChoice(kwh, cost, partial(compact.astype, np.int64))
 
     def _keep(self, plan: Sequence[Ints]) -> None:
         cost = sum(total(c, row) for c, row in zip(self.costs, plan, strict=True))
@@ -217,7 +221,9 @@ def pack(amount: Floats, costs: Floats, room: float) -> Cover:
     return Cover(most - amount, costs, math.fsum(most.ravel()) - room)
 
 
-def ration(amount: Floats, costs: Floats, free: Sequence[Cover], cap: float, clock: Clock) -> Ints:
+def ration(
+    amount: Floats, costs: Floats, free: Sequence[Cover], cap: float, clock: TimeLimit
+) -> Ints:
     """A plan within a cap that is too tight for the needs: little shortfall first, then cost.
 
     The intervals share the cap in proportion to their needs; any still short then take turns at
@@ -239,7 +245,7 @@ def ration(amount: Floats, costs: Floats, free: Sequence[Cover], cap: float, clo
     return choice
 
 
-def _fill(amount: Floats, costs: Floats, room: float, clock: Clock) -> Ints:
+def _fill(amount: Floats, costs: Floats, room: float, clock: TimeLimit) -> Ints:
     """Come as near ``room`` as may be, by rewarding a kWh far above what one costs."""
     reward = 1e4 * (float(costs.sum()) / max(float(amount.sum()), 1e-9) or 1.0)
     useful = np.minimum(amount, room)

@@ -25,7 +25,7 @@ _THREADS = 2
 WORTH_THREADS = 100_000  # menu entries
 
 
-class Clock:
+class TimeLimit:
     """The time limit. Compiled searches cannot read the time, so they watch ``stop``."""
 
     def __init__(self, seconds: float) -> None:
@@ -155,14 +155,16 @@ class Cover:
         self._prove(self.base_cost + self.price * (self.need - self.base_kwh))
 
 
-def cover_all(amount: Floats, costs: Floats, needs: Sequence[float], clock: Clock) -> list[Cover]:
+def cover_all(
+    amount: Floats, costs: Floats, needs: Sequence[float], clock: TimeLimit
+) -> list[Cover]:
     """Relax each interval. This much is done whatever the time, so that there is a plan."""
     threaded = len(needs) > 1 and amount.size >= WORTH_THREADS
     return clock.map(lambda t: Cover(amount[t], costs[t], needs[t]), range(len(needs)), threaded)
 
 
 def improve_all(
-    covers: Sequence[Cover], allowance: Callable[[Cover], float], limit: int, clock: Clock
+    covers: Sequence[Cover], allowance: Callable[[Cover], float], limit: int, clock: TimeLimit
 ) -> None:
     """One round of search on the covers that need it. Each is alone, so threads change nothing."""
 

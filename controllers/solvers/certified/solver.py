@@ -10,8 +10,8 @@ from gridmatch.controllers.problems.curtailment import Problem
 from gridmatch.controllers.solvers.certified.cap import Capped, ration
 from gridmatch.controllers.solvers.certified.cover import (
     LIMITS,
-    Clock,
     Cover,
+    TimeLimit,
     cover_all,
     improve_all,
 )
@@ -36,7 +36,7 @@ def certified(problem: Problem, *, gap: float = 1e-4, time_limit: float = 60.0) 
         gap: Share by which the cost may exceed the bound; 0 asks for the optimum.
         time_limit: Seconds to search. The passes that give a first plan are always made.
     """
-    clock = Clock(time_limit)
+    clock = TimeLimit(time_limit)
     needs = [
         (target - TOLERANCE * max(target, 1.0)) * (1 + SUM_ERROR)
         for target in problem.targets.tolist()
@@ -61,7 +61,7 @@ def certified(problem: Problem, *, gap: float = 1e-4, time_limit: float = 60.0) 
 
 
 def _under_cap(
-    problem: Problem, covers: Sequence[Cover], cap: float, gap: float, clock: Clock
+    problem: Problem, covers: Sequence[Cover], cap: float, gap: float, clock: TimeLimit
 ) -> Plan:
     search = Capped(problem.curtailment, problem.cost, covers, cap, gap, clock)
     search.solve()
@@ -89,7 +89,7 @@ def _under_cap(
 
 def _certificate(
     choice: Ints, covers: Sequence[Cover], cost: float, bound: float, round_off: float, gap: float,
-    clock: Clock, cap_price: float,
+    clock: TimeLimit, cap_price: float,
 ) -> Plan:  # fmt: skip
     # Summed in another order, the optimum may come out a few last digits lower.
     proven = min(bound, cost) * (1 - 4e-15)
@@ -125,5 +125,5 @@ def _out_of_reach(problem: Problem, covers: Sequence[Cover]) -> str:
     ) + (f"; {len(short)} intervals are out of reach in all" if len(short) > 1 else "")
 
 
-def _limit(clock: Clock) -> str:
+def _limit(clock: TimeLimit) -> str:
     return "time" if clock.expired else "memory"

@@ -14,7 +14,7 @@ from gridmatch.controllers.solvers.demand_response.subset_sum import (
     SubsetSums,
     table_bytes,
 )
-from gridmatch.controllers.solvers.demand_response.switching import Paths, Rules
+from gridmatch.controllers.solvers.demand_response.switching import Paths, SwitchingRules
 from gridmatch.controllers.solvers.shared.intervals import total
 from gridmatch.controllers.solvers.shared.table_sizes import TABLE_BYTES, refuse_unless_fits
 
@@ -46,10 +46,10 @@ def noless(problem: Problem, *, epsilon: float = 0.05, printed: bool = False) ->
         return replace(_plan(rules, choice, target, reached), details=work.counts)
     fits = partial(tables_fit, rules, target)
     refuse_unless_fits("noless", "epsilon", epsilon, fits, below=1)
-    search = Search(rules, target, epsilon, rough=True)
+    search = NolessSearch(rules, target, epsilon, rough=True)
     choice = search.best(overrun=False)
     if problem.shape[1] > _ROUGH_NODES and not search.on_target(choice):
-        search = Search(rules, target, epsilon)
+        search = NolessSearch(rules, target, epsilon)
         choice = search.best(overrun=False)
     if problem.budget is not None and abs(search.total(choice) - target) > epsilon * target:
         eased = search.best(overrun=True)
@@ -58,7 +58,7 @@ def noless(problem: Problem, *, epsilon: float = 0.05, printed: bool = False) ->
     return _plan(rules, choice, target, search.keeps_guarantee(choice))
 
 
-def _plan(rules: Rules, choice: Ints, target: float, reached: bool) -> Plan:
+def _plan(rules: SwitchingRules, choice: Ints, target: float, reached: bool) -> Plan:
     faults = [rules.broken]
     if not reached:
         faults.append(shortfall(target, float(rules.curtailed(choice).sum())))
@@ -67,9 +67,11 @@ def _plan(rules: Rules, choice: Ints, target: float, reached: bool) -> Plan:
     return Plan(rules.restore(choice), "feasible", lower_bound=target)
 
 
-def noless_rules(problem: Problem) -> Rules:
+def noless_rules(problem: Problem) -> SwitchingRules:
     start = np.zeros(problem.shape[1], dtype=np.int64)
-    return Rules(problem, start if problem.initial is None else problem.initial, problem.budget)
+    return SwitchingRules(
+        problem, start if problem.initial is None else problem.initial, problem.budget
+    )
 
 
 def shortfall(target: float, reached: float) -> str:
@@ -79,13 +81,13 @@ def shortfall(target: float, reached: float) -> str:
     )
 
 
-def ceilings(rules: Rules) -> Floats:
+def ceilings(rules: SwitchingRules) -> Floats:
     """kWh that no path of each node exceeds."""
     most: Floats = np.minimum(rules.amounts.max(axis=2).sum(axis=0), rules.budget)
     return most
 
 
-def tables_fit(rules: Rules, target: float, epsilon: float) -> bool:
+def tables_fit(rules: SwitchingRules, target: float, epsilon: float) -> bool:
     """Whether the tables for ``epsilon`` are within the limits on memory and work."""
     intervals, nodes, strategies = rules.amounts.shape
     most = ceilings(rules)
@@ -110,10 +112,12 @@ class _Menu:
     paths: Paths
 
 
-class Search:
+class NolessSearch:
     """Algorithm 4 on one problem. A node's table is filled only when it is first needed."""
 
-    def __init__(self, rules: Rules, target: float, epsilon: float, rough: bool = False) -> None:
+    def __init__(
+        self, rules: SwitchingRules, target: float, epsilon: float, rough: bool = False
+    ) -> None:
         self.rules, self.target, self.epsilon = rules, target, epsilon
         self._floors = rules.curtailed(rules.least).sum(axis=0)
         self._ceilings = ceilings(rules)

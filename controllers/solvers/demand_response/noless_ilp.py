@@ -8,15 +8,15 @@ from gridmatch.controllers.arrays import Floats, Ints
 from gridmatch.controllers.plan import TOLERANCE, Plan
 from gridmatch.controllers.problems.curtailment import Problem
 from gridmatch.controllers.solvers.demand_response.noless import (
-    Search,
+    NolessSearch,
     ceilings,
     noless_rules,
     shortfall,
     tables_fit,
 )
-from gridmatch.controllers.solvers.demand_response.switching import Rules
+from gridmatch.controllers.solvers.demand_response.switching import SwitchingRules
 from gridmatch.controllers.solvers.shared import search_time
-from gridmatch.controllers.solvers.shared.highs import Outcome, chosen, one_strategy_each, sums
+from gridmatch.controllers.solvers.shared.highs import HighsOutcome, chosen, one_strategy_each, sums
 from gridmatch.controllers.solvers.shared.precision import kwh_rows, solve_checked
 from gridmatch.controllers.solvers.shared.proof import PROVEN_KWH, Deadline, proven
 from gridmatch.controllers.solvers.shared.table_sizes import coarser
@@ -55,22 +55,22 @@ def noless_ilp(problem: Problem, *, time_limit: float = 10.0, gap: float = 0.0) 
     return proven(rules.restore(choice), total, bound)
 
 
-def _plan_to_beat(rules: Rules, target: float) -> tuple[Search, Ints]:
+def _plan_to_beat(rules: SwitchingRules, target: float) -> tuple[NolessSearch, Ints]:
     """Two quick runs of ``noless``: one comes close to the target, one suits tight limits."""
-    search, plans = Search(rules, target, 1.0), [rules.least]
+    search, plans = NolessSearch(rules, target, 1.0), [rules.least]
     for wanted, rough in ((0.02, True), (0.2, False)):
         epsilon = coarser(wanted, partial(tables_fit, rules, target), below=1)
         if epsilon and not search.reaches(plans[-1]):
-            plans.append(Search(rules, target, epsilon, rough).best(overrun=False))
+            plans.append(NolessSearch(rules, target, epsilon, rough).best(overrun=False))
     return search, max(plans, key=search.total)
 
 
 def _optimise(
-    rules: Rules, target: float | None, seconds: float, gap: float
-) -> tuple[Ints | None, Outcome]:
+    rules: SwitchingRules, target: float | None, seconds: float, gap: float
+) -> tuple[Ints | None, HighsOutcome]:
     """The least total that reaches ``target``; without one, the greatest total."""
     if not rules.worth_an_ilp(seconds):
-        return None, Outcome(None)
+        return None, HighsOutcome(None)
     amounts = rules.amounts
     rows, upper = rules.switching_rows()
     x, nodes = np.arange(amounts.size).reshape(amounts.shape), amounts.shape[1]

@@ -11,13 +11,13 @@ import numpy as np
 from gridmatch.controllers.arrays import Floats, Ints
 from gridmatch.controllers.plan import TOLERANCE
 from gridmatch.controllers.solvers.demand_response.bitset_kernel import Words, shifted_union
-from gridmatch.controllers.solvers.demand_response.switching import Rules
-from gridmatch.controllers.solvers.shared.table_sizes import Work, affordable
+from gridmatch.controllers.solvers.demand_response.switching import SwitchingRules
+from gridmatch.controllers.solvers.shared.table_sizes import TableWork, affordable
 
 
 def algorithm_4(
-    rules: Rules, target: float, epsilon: float, order: Ints | None = None
-) -> tuple[Ints, bool, Work]:
+    rules: SwitchingRules, target: float, epsilon: float, order: Ints | None = None
+) -> tuple[Ints, bool, TableWork]:
     """The strategies, whether their total keeps Theorem 6's guarantee, and the work done.
 
     ``order`` numbers the nodes. Of tied plans, the trace takes the one that spares the last.
@@ -25,13 +25,13 @@ def algorithm_4(
     intervals, count, _ = rules.amounts.shape
     order = np.arange(count) if order is None else order
     if target <= rules.curtailed(rules.least).sum():
-        return rules.least, True, Work(0, 0, 0, steps=0)
+        return rules.least, True, TableWork(0, 0, 0, steps=0)
     mu, wanted = epsilon * target / (count * intervals), count * intervals / epsilon
     goal = size = math.floor(wanted * (1 + 1e-12))
     reach, steps = rules.amounts.max(axis=2).sum() / mu, 0
     while True:
         most = affordable("noless", "epsilon", epsilon, partial(_work, rules, target, size / goal))
-        nodes = [_Node(rules, b, mu, size) for b in order]  # line 1
+        nodes = [_NodeTable(rules, b, mu, size) for b in order]  # line 1
         xi, shifted = _combined([node.phi for node in nodes], size)  # line 2
         steps += shifted + sum(node.steps for node in nodes)
         added = _members(xi[-1])
@@ -51,15 +51,15 @@ def algorithm_4(
         choice[:, order[b]], total = nodes[b].algorithm_3(share), total - share
     theta = sum(node.entries for node in nodes)
     terms = theta * rules.amounts.shape[2] + (size + 1) * sum(len(node.phi) for node in nodes)
-    return choice, bool(len(near)), Work(theta + (size + 1) * count, terms, most.memory, steps)
+    return choice, bool(len(near)), TableWork(theta + (size + 1) * count, terms, most.memory, steps)
 
 
-class _Node:
+class _NodeTable:
     """Bit g of ``theta[t][k][q]``: g units are reached in t intervals, ending in strategy k, at a
     switching cost of at most q (Eq. 4.22, 4.23). ``phi`` lists the totals reached at the end.
     """
 
-    def __init__(self, rules: Rules, b: int, mu: float, size: int) -> None:
+    def __init__(self, rules: SwitchingRules, b: int, mu: float, size: int) -> None:
         self.chi, self.tau = _whole_costs(rules, b)
         rounded = np.floor(rules.amounts[:, b] / mu)
         forced = rounded[np.arange(len(rounded)), rules.least[:, b]].sum()
@@ -118,7 +118,7 @@ def _members(bits: Words) -> Ints:
     return np.flatnonzero(np.unpackbits(bits.view(np.uint8), bitorder="little"))
 
 
-def _whole_costs(rules: Rules, b: int) -> tuple[list[list[int]], int]:
+def _whole_costs(rules: SwitchingRules, b: int) -> tuple[list[list[int]], int]:
     """The node's switching costs and limit. A limit that cannot bind needs no axis."""
     usable = rules.switches[b] <= rules.limit[b]
     binding = rules.limit[b] < len(rules.amounts) * rules.dearest[b]
@@ -128,7 +128,7 @@ def _whole_costs(rules: Rules, b: int) -> tuple[list[list[int]], int]:
     return np.where(usable, costs, tau + 1).astype(np.int64).tolist(), tau
 
 
-def _work(rules: Rules, target: float, stretch: float, epsilon: float) -> Work:
+def _work(rules: SwitchingRules, target: float, stretch: float, epsilon: float) -> TableWork:
     """At most this, since not every total of a node need be reachable. 64 bits are one term."""
     intervals, nodes, strategies = rules.amounts.shape
     size = stretch * nodes * intervals / epsilon
@@ -137,4 +137,4 @@ def _work(rules: Rules, target: float, stretch: float, epsilon: float) -> Work:
     rows = intervals * strategies * (1 + rules.limit * (rules.limit < intervals * rules.dearest))
     theta = float(rows @ tops)
     memory = theta / 7 + 100 * rows.sum() + nodes * size / 8 + 8 * tops.sum() + 40 * size
-    return Work(theta + nodes * size, (theta * strategies + size * tops.sum()) / 64, memory)
+    return TableWork(theta + nodes * size, (theta * strategies + size * tops.sum()) / 64, memory)

@@ -8,7 +8,7 @@ from gridmatch.controllers.problems.curtailment import Problem
 from gridmatch.controllers.solvers.demand_response.paths_kernel import improve_paths
 from gridmatch.controllers.solvers.demand_response.sdr_ilp import least_error
 from gridmatch.controllers.solvers.demand_response.sweep import steps_per_plan, sweep
-from gridmatch.controllers.solvers.demand_response.switching import Rules
+from gridmatch.controllers.solvers.demand_response.switching import SwitchingRules
 from gridmatch.controllers.solvers.shared.intervals import out_of_reach
 from gridmatch.controllers.solvers.shared.proof import PROVEN_KWH, Deadline, proven
 from gridmatch.controllers.solvers.shared.ties import content_seed
@@ -40,7 +40,7 @@ def sdr_switch_ilp(
     steps, so the plan is the same however busy the machine is.
     """
     deadline = Deadline(np.inf) if search_only else Deadline.within(time_limit)
-    rules, targets = Rules(problem, problem.initial, None), problem.targets
+    rules, targets = SwitchingRules(problem, problem.initial, None), problem.targets
 
     def error(choice: Ints) -> float:
         return float(np.abs(rules.curtailed(choice).sum(axis=1) - targets).sum())
@@ -68,7 +68,7 @@ def sdr_switch_ilp(
     return proven(rules.restore(choice), error(choice), bound, out_of_reach(problem))
 
 
-def _widths(rules: Rules, time_limit: float) -> list[int]:
+def _widths(rules: SwitchingRules, time_limit: float) -> list[int]:
     """The beam of each sweep. A few nodes need none: HiGHS settles those."""
     plans = int(min(time_limit * _SWEEP_STEPS_PER_SECOND / steps_per_plan(rules), 1e6))
     widths = [_WIDTH] * (plans // _WIDTH) or [plans] * bool(plans)
@@ -76,7 +76,7 @@ def _widths(rules: Rules, time_limit: float) -> list[int]:
 
 
 def _anneal(
-    rules: Rules, targets: Floats, good_enough: float, work: float, deadline: Deadline
+    rules: SwitchingRules, targets: Floats, good_enough: float, work: float, deadline: Deadline
 ) -> Ints:
     """Re-plan one node at a time against the others, under noise that dies away."""
     intervals, nodes, strategies = rules.amounts.shape
@@ -109,7 +109,7 @@ def _temperatures(amounts: Floats, targets: Floats, sweeps: int) -> Floats:
     return cooling
 
 
-def _whole_steps(rules: Rules) -> tuple[Ints, Ints]:
+def _whole_steps(rules: SwitchingRules) -> tuple[Ints, Ints]:
     """Switching costs and limits as small whole numbers, never looser than the real ones."""
     costs, limit = rules.switches, rules.limit[:, None, None]
     usable = costs <= limit

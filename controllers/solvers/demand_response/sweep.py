@@ -6,7 +6,7 @@ import numpy as np
 
 from gridmatch.controllers.arrays import Floats, Ints
 from gridmatch.controllers.solvers.demand_response.sweep_kernel import FIRST_MOVES, best_moves
-from gridmatch.controllers.solvers.demand_response.switching import Rules
+from gridmatch.controllers.solvers.demand_response.switching import SwitchingRules
 
 # The first interval is mended this many times, since its starts are random.
 _WARM_UPS = 3
@@ -31,7 +31,7 @@ class _Beam:
     parent: Ints
 
 
-def steps_per_plan(rules: Rules) -> float:
+def steps_per_plan(rules: SwitchingRules) -> float:
     """About the kernel steps that ``sweep`` takes for each plan in its beam."""
     intervals, nodes, strategies = rules.amounts.shape
     moves = nodes * max(strategies - 1, 1)
@@ -39,7 +39,7 @@ def steps_per_plan(rules: Rules) -> float:
 
 
 def sweep(
-    rules: Rules, targets: Floats, price: float, width: int, random: np.random.Generator
+    rules: SwitchingRules, targets: Floats, price: float, width: int, random: np.random.Generator
 ) -> Ints | None:
     """Meet each interval in turn with at most three switches, keeping the ``width`` best plans.
 
@@ -67,7 +67,7 @@ def sweep(
     return choice if allowed and rules.kept(choice) else None
 
 
-def _starts(rules: Rules, target: float, width: int, random: np.random.Generator) -> Ints:
+def _starts(rules: SwitchingRules, target: float, width: int, random: np.random.Generator) -> Ints:
     """First intervals in which nodes take turns to add random strategies up to the target."""
     menus, nodes = rules.amounts[0], np.arange(len(rules.limit))
     usable = rules.allowed[0] & (rules.switches[:, -1] <= rules.limit[:, None]) & (menus <= target)
@@ -79,7 +79,7 @@ def _starts(rules: Rules, target: float, width: int, random: np.random.Generator
     return starts
 
 
-def _grown(rules: Rules, beam: _Beam, t: int, menus: Floats, target: float) -> _Beam:
+def _grown(rules: SwitchingRules, beam: _Beam, t: int, menus: Floats, target: float) -> _Beam:
     """Four plans for each: with no switch, and with the best one, two and three."""
     (plans, count), strategies = beam.held.shape, menus.shape[1]
     nodes = np.arange(count)

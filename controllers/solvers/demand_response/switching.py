@@ -27,7 +27,7 @@ class Paths:
         return path
 
 
-class Rules:
+class SwitchingRules:
     """A problem's nodes, shuffled so that none is favoured, with rules that each can keep.
 
     A node that cannot keep its rules has them eased just enough, and ``broken`` says so: one

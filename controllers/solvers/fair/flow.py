@@ -10,15 +10,20 @@ from itertools import pairwise
 import numpy as np
 
 from gridmatch.controllers.arrays import Floats, Ints
-from gridmatch.controllers.solvers.fair.flow_kernel import Arcs, Tree, cheapen, settled
-from gridmatch.controllers.solvers.min_cost.model import Model, Relaxation, Steps, useful_steps
+from gridmatch.controllers.solvers.fair.flow_kernel import Arcs, SpanningTree, cheapen, settled
+from gridmatch.controllers.solvers.min_cost.model import (
+    MinCostModel,
+    Relaxation,
+    Steps,
+    useful_steps,
+)
 
 _ROOT, _CAP = 0, 1
 # Shares of the dearest step's price, and of the largest target, that are round-off or a tie.
 _ROUND_OFF, _TIE = 1e-12, 1e-9
 
 
-def only_optimum(model: Model) -> Relaxation | None:
+def only_optimum(model: MinCostModel) -> Relaxation | None:
     """What ``relax`` would give, or None if the LP is infeasible or has more than one optimum.
 
     Equally cheap batteries may share their part of an interval in another way.
@@ -89,7 +94,7 @@ def _arcs(*kinds: tuple[Ints | int, Ints | int, Floats | float, Floats | float])
     return Arcs(tail, head, cost, room, flow, 1.0 * (room > 0))
 
 
-def _planted(arcs: Arcs, givers: int, ends: Ints) -> Tree:
+def _planted(arcs: Arcs, givers: int, ends: Ints) -> SpanningTree:
     """The tree of the last arcs, which lead from its parent to each vertex in turn."""
     vertices = np.arange(ends[-1] + 1)
     arc = len(arcs.cost) - len(vertices) + vertices
@@ -98,4 +103,4 @@ def _planted(arcs: Arcs, givers: int, ends: Ints) -> Tree:
     child, older, younger = np.full((3, len(vertices)), -1)
     for above, below in ((_ROOT, np.append(_CAP, ends)), (_CAP, 2 + np.arange(givers))):
         child[above], older[below[1:]], younger[below[:-1]] = below[-1], below[:-1], below[1:]
-    return Tree(parent, arc, child, older, younger, (vertices > 0) * (1 + parent), price)
+    return SpanningTree(parent, arc, child, older, younger, (vertices > 0) * (1 + parent), price)

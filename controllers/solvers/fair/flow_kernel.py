@@ -29,7 +29,7 @@ class Arcs(NamedTuple):
     way: Floats
 
 
-class Tree(NamedTuple):
+class SpanningTree(NamedTuple):
     """By vertex; the root is 0. ``arc`` leads to the parent, and children form a linked list."""
 
     parent: Ints
@@ -42,7 +42,7 @@ class Tree(NamedTuple):
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def cheapen(arcs: Arcs, tree: Tree, tolerance: float, most_pivots: int) -> bool:
+def cheapen(arcs: Arcs, tree: SpanningTree, tolerance: float, most_pivots: int) -> bool:
     """Improve a feasible flow in place. Returns whether no arc gains more than ``tolerance``."""
     tail, head, cost, room, flow, way = arcs
     parent, arc, child, older, younger, depth, price = tree
@@ -131,7 +131,7 @@ def cheapen(arcs: Arcs, tree: Tree, tolerance: float, most_pivots: int) -> bool:
 
 @njit(cache=True, nogil=True)
 def settled(
-    arcs: Arcs, tree: Tree, matters: Bools, priced: Ints, gain: float, trace: float
+    arcs: Arcs, tree: SpanningTree, matters: Bools, priced: Ints, gain: float, trace: float
 ) -> bool:
     """Whether every optimum has this flow on the arcs that matter, and these vertices' prices.
 

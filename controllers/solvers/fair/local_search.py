@@ -14,7 +14,7 @@ from gridmatch.controllers.solvers.fair.search_kernel import (
     descend,
     reschedule,
 )
-from gridmatch.controllers.solvers.min_cost.model import Candidate, Model, Relaxation
+from gridmatch.controllers.solvers.min_cost.model import MinCostCandidate, MinCostModel, Relaxation
 from gridmatch.controllers.solvers.min_cost.tables import picked, round_off
 
 _CELLS = 2048  # per budget, in a node's table of schedules
@@ -22,7 +22,7 @@ _MOVES_PER_GROUP = 160
 _RANK = attrgetter("rank")
 
 
-def repair(model: Model, relaxed: Relaxation, choice: Ints, rounds: int) -> Candidate:
+def repair(model: MinCostModel, relaxed: Relaxation, choice: Ints, rounds: int) -> MinCostCandidate:
     """The best plan found from ``choice`` with effort ``rounds``; always within cap and budgets.
 
     Nodes first take turns to choose whole schedules. Descents by one or two changes then minimise
@@ -43,7 +43,7 @@ def repair(model: Model, relaxed: Relaxation, choice: Ints, rounds: int) -> Cand
 
 
 def negotiate(
-    model: Model, relaxed: Relaxation, choice: Ints, firmness: Floats, margin: float = 0.0
+    model: MinCostModel, relaxed: Relaxation, choice: Ints, firmness: Floats, margin: float = 0.0
 ) -> tuple[Ints, Floats]:
     """Strategies within the budgets and near the targets, and the prices that bring them about.
 
@@ -70,14 +70,16 @@ def negotiate(
     return schedules.T.copy(), prices
 
 
-def _typical_price(model: Model, relaxed: Relaxation) -> float:
+def _typical_price(model: MinCostModel, relaxed: Relaxation) -> float:
     """A positive cost per kWh of the problem's own scale."""
     mean = relaxed.bound / max(relaxed.expected.sum() + relaxed.flow.sum(), 1e-9)
     return float(max(mean, 1e-3 * (model.costs.max() or 1.0) / (model.amounts.max() or 1.0)))
 
 
 class _Search:
-    def __init__(self, model: Model, relaxed: Relaxation, choice: Ints, prices: Floats) -> None:
+    def __init__(
+        self, model: MinCostModel, relaxed: Relaxation, choice: Ints, prices: Floats
+    ) -> None:
         self.model, self.choice, self.stored = model, choice, relaxed.flow.sum(axis=1)
         intervals, nodes, _ = model.amounts.shape
         self.limits = limits = np.zeros((intervals + nodes + 1, 5))
@@ -111,7 +113,7 @@ class _Search:
             counts.append(near.sum(axis=1))
         return np.ascontiguousarray(np.vstack(lists)), np.concatenate(counts).cumsum()
 
-    def step(self) -> Candidate:
+    def step(self) -> MinCostCandidate:
         found = self._descend(self.base + self.extra)
         level = self.limits[:, LEVEL]
         missed = np.column_stack([level < self.limits[:, LOW], level > self.limits[:, HIGH]])
@@ -121,7 +123,7 @@ class _Search:
             self.extra = np.maximum(self.extra / 8, 0.1 * self.typical)
         return found
 
-    def force(self) -> Candidate:
+    def force(self) -> MinCostCandidate:
         """Bring the plan within the hard limits, and then miss the others by little at any cost."""
         kwh = picked(self.model.amounts, self.choice)
         drop = kwh.cumsum(axis=0) > self.limits[len(kwh) : -1, HIGH]
@@ -131,7 +133,7 @@ class _Search:
         soft = 1e4 * self.typical
         return self._descend(np.tile([soft, 1e15 * soft], (len(self.limits), 1)))
 
-    def _descend(self, penalties: Floats) -> Candidate:
+    def _descend(self, penalties: Floats) -> MinCostCandidate:
         model, limits = self.model, self.limits
         kwh = picked(model.amounts, self.choice)
         achieved = kwh.sum(axis=1) + self.stored

@@ -8,7 +8,7 @@ from gridmatch.controllers.arrays import Bools, Floats, Ints
 from gridmatch.controllers.plan import Plan
 from gridmatch.controllers.problems.curtailment import Problem
 from gridmatch.controllers.solvers.fair.budgets import default_budgets
-from gridmatch.controllers.solvers.min_cost.mincb import Horizon
+from gridmatch.controllers.solvers.min_cost.mincb import MinCostArrays
 from gridmatch.controllers.solvers.min_cost.tables import picked, round_off, within_memory
 from gridmatch.controllers.solvers.shared.bank import Bank
 
@@ -71,7 +71,7 @@ def _decide(problem: Problem, t: int, share: float, epsilon: float) -> tuple[Int
         within, base, given = _in_range(amounts, 0 * budgets, budgets), np.zeros_like(base), 0.0
     menu = np.column_stack([base, np.where(within, np.arange(amounts.shape[1]), base[:, None])])
     extra = np.take_along_axis(amounts, menu, axis=1) - picked(amounts, base)[:, None]
-    horizon = Horizon(
+    horizon = MinCostArrays(
         extra[None], np.take_along_axis(costs, menu, axis=1)[None], Bank.of((), "load"), epsilon
     )
     found = horizon.solve(np.array([max(target - given, 0.0)]), max(cap - given, 0.0))

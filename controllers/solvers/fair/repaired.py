@@ -8,7 +8,12 @@ from gridmatch.controllers.plan import Plan
 from gridmatch.controllers.problems.curtailment import Problem
 from gridmatch.controllers.solvers.fair.budgets import budgets_of
 from gridmatch.controllers.solvers.fair.local_search import repair
-from gridmatch.controllers.solvers.min_cost.model import Candidate, Model, nearest, relax
+from gridmatch.controllers.solvers.min_cost.model import (
+    MinCostCandidate,
+    MinCostModel,
+    nearest,
+    relax,
+)
 from gridmatch.controllers.solvers.min_cost.reasons import why_infeasible
 from gridmatch.controllers.solvers.min_cost.tables import round_off
 
@@ -23,7 +28,7 @@ def fair_repaired(problem: Problem, *, rounds: int = 96) -> Plan:
     """
     if not isinstance(rounds, int | np.integer) or not 0 <= rounds <= 100_000:
         raise ValueError(f"rounds must be a whole number from 0 to 100,000, not {rounds!r}")
-    model = Model.of(problem, budgets_of(problem))
+    model = MinCostModel.of(problem, budgets_of(problem))
     found, bound = repaired(model, int(rounds))
     discharge = model.bank.discharge(found.flow)
     if bound is None:
@@ -46,7 +51,7 @@ def fair_repaired(problem: Problem, *, rounds: int = 96) -> Plan:
     )
 
 
-def repaired(model: Model, rounds: int) -> tuple[Candidate, float | None]:
+def repaired(model: MinCostModel, rounds: int) -> tuple[MinCostCandidate, float | None]:
     """The repaired plan and the LP bound, which is None if the LP is infeasible."""
     # No exact plan uses a strategy that alone passes a limit, so the LP is tighter without them.
     limit = np.minimum(model.budgets, model.cap)[:, None]

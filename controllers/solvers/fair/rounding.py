@@ -9,7 +9,7 @@ from gridmatch.controllers.problems.curtailment import Problem
 from gridmatch.controllers.solvers.fair.budgets import budgets_of
 from gridmatch.controllers.solvers.fair.flow import only_optimum
 from gridmatch.controllers.solvers.fair.local_search import repair
-from gridmatch.controllers.solvers.min_cost.model import Model, nearest, relax
+from gridmatch.controllers.solvers.min_cost.model import MinCostModel, nearest, relax
 from gridmatch.controllers.solvers.min_cost.reasons import why_infeasible
 from gridmatch.controllers.solvers.min_cost.tables import picked
 
@@ -26,7 +26,7 @@ def fair(problem: Problem) -> Plan:
     Without ``budget``, ``default_budgets`` applies. If even the LP is infeasible, the plan is
     repaired until it keeps budgets and cap exactly.
     """
-    model = Model.of(problem, budgets_of(problem))
+    model = MinCostModel.of(problem, budgets_of(problem))
     relaxed = only_optimum(model) or relax(model)
     choice = nearest(model, relaxed.expected)
     if not relaxed.feasible:

@@ -9,10 +9,10 @@ from gridmatch.controllers.plan import Plan
 from gridmatch.controllers.problems.curtailment import Problem
 from gridmatch.controllers.solvers.fair.budgets import budgets_of
 from gridmatch.controllers.solvers.fair.repaired import repaired
-from gridmatch.controllers.solvers.min_cost.model import Candidate, Model
+from gridmatch.controllers.solvers.min_cost.model import MinCostCandidate, MinCostModel
 from gridmatch.controllers.solvers.min_cost.reasons import simple_cause, why_infeasible
 from gridmatch.controllers.solvers.min_cost.tables import round_off
-from gridmatch.controllers.solvers.shared.highs import Outcome, Rows, chosen, one_strategy_each
+from gridmatch.controllers.solvers.shared.highs import HighsOutcome, Rows, chosen, one_strategy_each
 from gridmatch.controllers.solvers.shared.precision import WH, kwh_rows, solve_cheapest
 from gridmatch.controllers.solvers.shared.proof import Deadline
 
@@ -38,10 +38,10 @@ def fair_ilp(problem: Problem, *, time_limit: float = 10.0, gap: float = 0.0) ->
 
 def _solve(problem: Problem, budgets: Floats | None, time_limit: float, gap: float) -> Plan:
     deadline = Deadline.within(time_limit)
-    model = Model.of(problem, budgets)
-    program = _Program(model, deadline, gap)
+    model = MinCostModel.of(problem, budgets)
+    program = _MinCostProgram(model, deadline, gap)
     if simple_cause(problem, budgets):
-        found, outcome = None, Outcome(None, infeasible=True)
+        found, outcome = None, HighsOutcome(None, infeasible=True)
     else:
         found, outcome = program.cheapest()
     bound, impossible = outcome.bound, outcome.infeasible
@@ -67,10 +67,10 @@ def _solve(problem: Problem, budgets: Floats | None, time_limit: float, gap: flo
     return Plan(found.choice, "feasible", bound, reason, discharge)
 
 
-class _Program:
+class _MinCostProgram:
     """A binary variable per interval, node and strategy; then the flows; then any slack."""
 
-    def __init__(self, model: Model, deadline: Deadline, gap: float) -> None:
+    def __init__(self, model: MinCostModel, deadline: Deadline, gap: float) -> None:
         self.model, self.deadline, self.gap = model, deadline, gap
         intervals = len(model.targets)
         limit = np.minimum(model.budgets, model.cap)[:, None]
@@ -80,10 +80,10 @@ class _Program:
         self.upper: Floats = np.append(1.0 * useful, np.tile(model.bank.rate, intervals))
         self.cost = np.append(model.costs, np.tile(model.bank.cost, intervals))
 
-    def cheapest(self) -> tuple[Candidate | None, Outcome]:
+    def cheapest(self) -> tuple[MinCostCandidate | None, HighsOutcome]:
         return self._run(self.cost, self._rows(slack=False), self.upper, lambda plan: plan.exact)
 
-    def least_missed(self) -> list[Candidate | None]:
+    def least_missed(self) -> list[MinCostCandidate | None]:
         """A plan that misses the fewest kWh of targets and floors, and the cheapest such."""
         limits = np.append(self.model.targets, self.model.floors)
         rows, upper = self._rows(slack=True), np.append(self.upper, limits)
@@ -107,11 +107,15 @@ class _Program:
         return rows
 
     def _run(
-        self, cost: Floats, rows: list[Rows], upper: Floats, holds: Callable[[Candidate], bool]
-    ) -> tuple[Candidate | None, Outcome]:
+        self,
+        cost: Floats,
+        rows: list[Rows],
+        upper: Floats,
+        holds: Callable[[MinCostCandidate], bool],
+    ) -> tuple[MinCostCandidate | None, HighsOutcome]:
         amounts = self.model.amounts
 
-        def measured(x: Floats) -> Candidate:
+        def measured(x: Floats) -> MinCostCandidate:
             return self.model.measure(chosen(x, amounts.shape))
 
         outcome = solve_cheapest(

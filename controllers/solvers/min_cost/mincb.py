@@ -42,7 +42,7 @@ def min_cost(problem: Problem, *, epsilon: float = 0.05, printed: bool = False) 
 
 
 @dataclass(frozen=True, eq=False)
-class Schedule:
+class MinCostSchedule:
     """Strategies and storage flow, what they deliver and cost, and whether the guarantee holds."""
 
     choice: Ints
@@ -53,7 +53,7 @@ class Schedule:
 
 
 @dataclass(frozen=True, eq=False)
-class Horizon:
+class MinCostArrays:
     """The checked arrays of a minimum-cost problem, for solvers that pose many small ones."""
 
     amounts: Floats
@@ -61,7 +61,7 @@ class Horizon:
     bank: Bank
     epsilon: float
 
-    def solve(self, targets: Floats, cap: float = np.inf) -> Schedule:
+    def solve(self, targets: Floats, cap: float = np.inf) -> MinCostSchedule:
         flow, bound = self._share_storage(targets)
         reach = largest(self.amounts).sum(axis=1) + flow.sum(axis=1)
         possible = np.minimum(targets, reach)
@@ -86,7 +86,9 @@ class Horizon:
         flow, bound = self.bank.relax(self.amounts, self.costs, targets)
         return flow, bound * (1 + 1e-12)
 
-    def _around(self, flow: Floats, targets: Floats, feasible: bool, leave: float = 0) -> Schedule:
+    def _around(
+        self, flow: Floats, targets: Floats, feasible: bool, leave: float = 0
+    ) -> MinCostSchedule:
         """Cover what storage leaves of each target, then give back any storage not needed."""
         slack = self.epsilon * targets
         stored = flow.sum(axis=1)
@@ -97,7 +99,7 @@ class Horizon:
             flow = self.bank.serve(np.minimum(stored, short), short)
         return self._measure(choice, flow, feasible)
 
-    def _best_effort(self, targets: Floats, flow: Floats, cap: float) -> Schedule:
+    def _best_effort(self, targets: Floats, flow: Floats, cap: float) -> MinCostSchedule:
         """As much of the reachable ``targets`` as fits under the cap, shared in proportion."""
         aims = targets
         if targets.sum() > cap:
@@ -118,17 +120,17 @@ class Horizon:
             flow *= max(cap - curtailed.sum(), 0.0) / flow.sum()
         return self._measure(choice, flow, False)
 
-    def _measure(self, choice: Ints, flow: Floats, feasible: bool) -> Schedule:
+    def _measure(self, choice: Ints, flow: Floats, feasible: bool) -> MinCostSchedule:
         achieved = picked(self.amounts, choice).sum(axis=1) + flow.sum(axis=1)
         cost = float(picked(self.costs, choice).sum() + (flow @ self.bank.cost).sum())
-        return Schedule(choice, flow, achieved, cost, feasible)
+        return MinCostSchedule(choice, flow, achieved, cost, feasible)
 
 
 def _plan(problem: Problem, epsilon: float) -> Plan:
     bank = Bank.of(problem.storage, problem.side)
     cap = np.inf if problem.max_total is None else problem.max_total
     targets = problem.targets
-    found = Horizon(problem.curtailment, problem.cost, bank, epsilon).solve(targets, cap)
+    found = MinCostArrays(problem.curtailment, problem.cost, bank, epsilon).solve(targets, cap)
     discharge = bank.discharge(found.flow)
     if not found.feasible:
         return Plan(found.choice, "infeasible", None, why_infeasible(problem), discharge)

@@ -9,9 +9,13 @@ from gridmatch.controllers.plan import Plan
 from gridmatch.controllers.problems.curtailment import Problem
 from gridmatch.controllers.solvers.min_cost.reasons import why_infeasible
 from gridmatch.controllers.solvers.min_cost.storage_printed import flows, rates, storage_menus
-from gridmatch.controllers.solvers.min_cost.table_printed import Table, node_menus, rounded_up
+from gridmatch.controllers.solvers.min_cost.table_printed import (
+    LeastCostTable,
+    node_menus,
+    rounded_up,
+)
 from gridmatch.controllers.solvers.shared.bank import Bank
-from gridmatch.controllers.solvers.shared.table_sizes import Work, affordable
+from gridmatch.controllers.solvers.shared.table_sizes import TableWork, affordable
 
 
 def algorithm_6(problem: Problem, epsilon: float) -> Plan:
@@ -20,12 +24,14 @@ def algorithm_6(problem: Problem, epsilon: float) -> Plan:
     bank = Bank.of(problem.storage, problem.side)
     rate, (mu, size) = rates(bank, problem.targets), _rounding(problem, epsilon)  # line 1
     thetas = [  # line 2. Mend: Eq. 5.6 adds the cost.
-        Table([*node_menus(kwh, costs, mu), *storage_menus(most, bank.cost, mu, size)], size)
+        LeastCostTable(
+            [*node_menus(kwh, costs, mu), *storage_menus(most, bank.cost, mu, size)], size
+        )
         for kwh, costs, most in zip(problem.curtailment, problem.cost, rate, strict=True)
     ]
     goals = rounded_up(problem.targets, mu)
     sets = [theta.between(goal) for theta, goal in zip(thetas, goals, strict=True)]  # line 3
-    phi = Table(sets, size)  # line 4
+    phi = LeastCostTable(sets, size)  # line 4
     done = done._replace(steps=phi.steps + sum(theta.steps for theta in thetas))
     (intervals, nodes, _), totals = problem.shape, phi.between()
     if not len(totals.units):  # lines 6 to 9
@@ -54,7 +60,7 @@ def _rounding(problem: Problem, epsilon: float) -> tuple[float, int]:
     return mu, math.floor(cap / mu * (1 + 1e-12)) + nodes * intervals + 1
 
 
-def work(problem: Problem, epsilon: float) -> Work:
+def work(problem: Problem, epsilon: float) -> TableWork:
     """The size of Algorithm 6's tables. Each term of Eq. 5.6 and 5.7 counts, finite or not."""
     (intervals, nodes, strategies), (mu, size) = problem.shape, _rounding(problem, epsilon)
     rate = rates(Bank.of(problem.storage, problem.side), problem.targets)
@@ -62,4 +68,4 @@ def work(problem: Problem, epsilon: float) -> Work:
     in_sets = np.maximum(float(size) - np.ceil(problem.targets / mu), 0.0)
     entries = float(size) * intervals * (nodes + len(problem.storage) + 1)
     terms = float(size) * (intervals * nodes * strategies + levels.sum() + in_sets.sum())
-    return Work(entries, terms, 8 * (entries + 2 * levels.sum() + 5.0 * intervals * size))
+    return TableWork(entries, terms, 8 * (entries + 2 * levels.sum() + 5.0 * intervals * size))

@@ -14,7 +14,7 @@ from gridmatch.controllers.solvers.shared.highs import Rows, solve_lp, sums
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
+class MinCostCandidate:
     """Strategies and storage flow, with the kWh by which they miss each kind of limit."""
 
     choice: Ints
@@ -35,7 +35,7 @@ class Candidate:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class MinCostModel:
     """Menus, targets and limits; a limit that does not apply is inf, or 0 for a floor."""
 
     amounts: Floats
@@ -47,7 +47,7 @@ class Model:
     bank: Bank
 
     @classmethod
-    def of(cls, problem: Problem, budgets: Floats | None) -> "Model":
+    def of(cls, problem: Problem, budgets: Floats | None) -> "MinCostModel":
         """Without ``budgets``, the problem's budgets and alpha are left out."""
         nodes = problem.shape[1]
         limits = np.r_[problem.targets, problem.max_total or 0.0, 0 if budgets is None else budgets]
@@ -63,7 +63,7 @@ class Model:
             Bank.of(problem.storage, problem.side),
         )
 
-    def measure(self, choice: Ints, flow: Floats | None = None) -> Candidate:
+    def measure(self, choice: Ints, flow: Floats | None = None) -> MinCostCandidate:
         """Measure strategies. Without ``flow``, storage gives what it can of the shortfall."""
         curtailed = picked(self.amounts, choice)
         used, left = curtailed.sum(axis=0), self.targets - curtailed.sum(axis=1)
@@ -72,7 +72,7 @@ class Model:
             room = max(self.cap - used.sum(), 0.0)
             if flow.sum() > room:
                 flow *= room / flow.sum()
-        return Candidate(
+        return MinCostCandidate(
             choice,
             flow,
             float(picked(self.costs, choice).sum() + (flow @ self.bank.cost).sum()),
@@ -165,14 +165,14 @@ class Steps(NamedTuple):
     price: Floats
     idle: float
 
-    def totals(self, taken: Floats, model: Model) -> Floats:
+    def totals(self, taken: Floats, model: MinCostModel) -> Floats:
         """The kWh taken of each step, added up by interval and node."""
         intervals, nodes, _ = model.amounts.shape
         kwh = np.bincount(self.interval * nodes + self.node, taken, intervals * nodes)
         return kwh.astype(np.float64).reshape(intervals, nodes)
 
 
-def useful_steps(model: Model) -> Steps:
+def useful_steps(model: MinCostModel) -> Steps:
     """A step is of no use if it begins past its node's budget, or past all that could be asked."""
     sizes, slopes, idle = hull(model.amounts, model.costs)
     begins = sizes.cumsum(axis=2) - sizes
@@ -186,7 +186,7 @@ def useful_steps(model: Model) -> Steps:
     )
 
 
-def relax(model: Model) -> Relaxation:
+def relax(model: MinCostModel) -> Relaxation:
     """Solve the LP, with a bounded variable for each step of each menu's convex hull."""
     intervals, nodes, _ = model.amounts.shape
     steps = useful_steps(model)
@@ -208,7 +208,7 @@ def relax(model: Model) -> Relaxation:
 
 
 def _solve(
-    model: Model, rows: list[Rows], cost: Floats, upper: Floats
+    model: MinCostModel, rows: list[Rows], cost: Floats, upper: Floats
 ) -> tuple[Floats, Floats, float]:
     """The LP's solution with the kWh missed last, its rows' prices, and a bound on its cost."""
     intervals, nodes, _ = model.amounts.shape
@@ -232,7 +232,7 @@ def _solve(
     return outcome.x, outcome.duals * scale / 1e3, bound
 
 
-def nearest(model: Model, expected: Floats) -> Ints:
+def nearest(model: MinCostModel, expected: Floats) -> Ints:
     """Algorithm 7, lines 4 to 12: the strategy nearest each expected curtailment, ties upward."""
     distance = np.abs(model.amounts - (expected * (1 + 1e-12))[..., None])
     close = distance == -largest(-distance)[..., None]

@@ -16,7 +16,7 @@ class Menu(NamedTuple):
     costs: Floats
 
 
-class Table:
+class LeastCostTable:
     """The least cost of each total below ``size``, with one option from each of the first menus."""
 
     def __init__(self, menus: Sequence[Menu], size: int) -> None:

@@ -10,7 +10,7 @@ from gridmatch.controllers.solvers.min_cost.tables import within_memory
 from gridmatch.controllers.solvers.network.feeders import Needs, imbalance
 from gridmatch.controllers.solvers.network.grid_core import core
 from gridmatch.controllers.solvers.network.grid_printed import algorithm_10
-from gridmatch.controllers.solvers.network.grid_tables import Balance, Tables
+from gridmatch.controllers.solvers.network.grid_tables import FeederDispatch, Tables
 
 
 def grid(problem: NetworkProblem, *, epsilon: float = 0.05, printed: bool = False) -> Plan:
@@ -48,12 +48,12 @@ def grid(problem: NetworkProblem, *, epsilon: float = 0.05, printed: bool = Fals
     return plan
 
 
-def _balance(problem: NetworkProblem, needs: Needs, epsilon: float) -> Balance:
+def _balance(problem: NetworkProblem, needs: Needs, epsilon: float) -> FeederDispatch:
     top, error = needs.top(epsilon / 2), epsilon * needs.scale
-    idle = Balance(np.zeros(len(problem.output), np.int64), 0 * needs.give, np.inf, np.inf)
+    idle = FeederDispatch(np.zeros(len(problem.output), np.int64), 0 * needs.give, np.inf, np.inf)
     best = _from_core(problem, needs, top, error, epsilon) or idle
 
-    def better(other: Balance | None) -> Balance:
+    def better(other: FeederDispatch | None) -> FeederDispatch:
         return other if other and other.missed < best.missed - needs.noise else best
 
     if best.missed > needs.beyond_reach + needs.noise:
@@ -66,7 +66,7 @@ def _balance(problem: NetworkProblem, needs: Needs, epsilon: float) -> Balance:
 
 def _from_core(
     problem: NetworkProblem, needs: Needs, top: float, error: float, epsilon: float
-) -> Balance | None:
+) -> FeederDispatch | None:
     smaller, numbers = core(problem, needs, top)
     rest = Needs.of(smaller)
     if abs(rest.spilled - needs.spilled) > needs.noise:

@@ -11,7 +11,7 @@ from gridmatch.controllers.problems.network import NetworkProblem
 from gridmatch.controllers.solvers.network.feeders import Needs, imbalance
 from gridmatch.controllers.solvers.network.grid import grid
 from gridmatch.controllers.solvers.shared.highs import (
-    Outcome,
+    HighsOutcome,
     Rows,
     chosen,
     one_strategy_each,
@@ -37,7 +37,7 @@ def grid_ilp(
     if not isinstance(tolerance, Real) or not 0 <= tolerance < 1:
         raise ValueError(f"tolerance must be at least 0 and below 1, not {tolerance!r}")
     needs = Needs.of(problem)
-    program = _Program(problem, needs, needs.top(tolerance), Deadline.within(time_limit), gap)
+    program = _GridProgram(problem, needs, needs.top(tolerance), Deadline.within(time_limit), gap)
     outcome = program.run(program.cost, program.rows, slack=0.0)
     plans = [program.plan(outcome)]
     if outcome.infeasible:
@@ -59,7 +59,7 @@ def grid_ilp(
     return replace(plan, status="feasible", lower_bound=bound, reason=reason)
 
 
-class _Program:
+class _GridProgram:
     """A binary variable per node and strategy; discharge; charge; then shortage and surplus."""
 
     def __init__(
@@ -86,7 +86,7 @@ class _Program:
         self.rows = [one_strategy_each(shape, len(cost) - size)]
         self.rows += [kwh_rows(*limit, needs.noise) for limit in limits]
 
-    def run(self, cost: Floats, rows: list[Rows], slack: float) -> Outcome:
+    def run(self, cost: Floats, rows: list[Rows], slack: float) -> HighsOutcome:
         def holds(x: Floats) -> bool:
             over, missed, _ = self.rank(self._plan(x))
             return not over and missed <= slack
@@ -113,7 +113,7 @@ class _Program:
         ]
         return [self.plan(first), self.plan(self.run(self.cost, rows, np.inf))]
 
-    def plan(self, outcome: Outcome) -> Plan | None:
+    def plan(self, outcome: HighsOutcome) -> Plan | None:
         return None if outcome.x is None else self._plan(outcome.x)
 
     def _plan(self, x: Floats) -> Plan:

@@ -8,10 +8,10 @@ from gridmatch.controllers.arrays import Floats, Ints
 from gridmatch.controllers.plan import TOLERANCE, Plan
 from gridmatch.controllers.problems.network import NetworkProblem
 from gridmatch.controllers.solvers.min_cost.storage_printed import flows, storage_menus
-from gridmatch.controllers.solvers.min_cost.table_printed import Menu, Table, node_menus
+from gridmatch.controllers.solvers.min_cost.table_printed import LeastCostTable, Menu, node_menus
 from gridmatch.controllers.solvers.network.feeders import Needs, imbalance
 from gridmatch.controllers.solvers.shared.bank import Bank
-from gridmatch.controllers.solvers.shared.table_sizes import Work, affordable
+from gridmatch.controllers.solvers.shared.table_sizes import TableWork, affordable
 
 
 class _Roles:
@@ -37,11 +37,11 @@ class _Roles:
         """Mend: rounding adds up over the nodes of all feeders, not of one."""
         return epsilon * self.gamma_min / self.nodes
 
-    def work(self, epsilon: float) -> Work:
+    def work(self, epsilon: float) -> TableWork:
         sizes = (self.most + self.trim + 2 * self.step) / self.mu(epsilon) + self.nodes
         across = [float(sizes[side].sum()) for side in (self.is_sup, ~self.is_sup)]
         entries = sizes.max() * (self.nodes + 3 * len(sizes)) + (len(sizes) + 2) * max(across)
-        return Work(entries, across[0] ** 2 + across[1] ** 2, 8 * entries)
+        return TableWork(entries, across[0] ** 2 + across[1] ** 2, 8 * entries)
 
 
 class _Feeder:
@@ -58,8 +58,10 @@ class _Feeder:
         self.bank = Bank.of(stored, "pv" if self.is_sup else "load")
         size = int((roles.most[f] + roles.trim[f] + 2 * roles.step) / mu) + roles.nodes
 
-        def table(nodes: Ints) -> Table:
-            return Table(node_menus(problem.curtailment[nodes], problem.cost[nodes], mu), size)
+        def table(nodes: Ints) -> LeastCostTable:
+            return LeastCostTable(
+                node_menus(problem.curtailment[nodes], problem.cost[nodes], mu), size
+            )
 
         self.pv_table = table(self.pv)
         self.trims = _within(self.pv_table, roles.trim[f] / mu, size)
@@ -73,7 +75,7 @@ class _Feeder:
             self.own_table = table(self.loads)
             self.own = self.own_table.between()
         menus = [self.own, *storage_menus(self.bank.rate, self.bank.cost, mu, size)]
-        self.table = Table(menus, size)
+        self.table = LeastCostTable(menus, size)
         # Mend: each node that is rounded up may add a unit.
         members = len(self.pv if self.is_sup else self.loads) + len(stored)
         self.offers = _within(self.table, roles.least[f] / mu, int(most / mu) + members)
@@ -88,7 +90,7 @@ class _Feeder:
         discharge[self.batteries] = self.bank.sign * flows(np.array(units), self.bank.rate, self.mu)
 
 
-def _within(table: Table, low: float, high: int) -> Menu:
+def _within(table: LeastCostTable, low: float, high: int) -> Menu:
     """The totals from ``low`` to ``high``. Mend: if there are none, the next or the last."""
     every = table.between()
     first = min(int(every.units.searchsorted(low * (1 - 1e-9))), len(every.units) - 1)
@@ -103,7 +105,7 @@ def algorithm_10(problem: NetworkProblem, epsilon: float) -> Plan:
     feeders = [_Feeder(problem, roles, f, mu) for f in range(len(roles.sup))]
     sides = [[feeder for feeder in feeders if feeder.is_sup == side] for side in (True, False)]
     tables = [  # Eq. 5.22
-        Table([f.offers for f in side], sum(int(f.offers.units[-1]) for f in side) + 1)
+        LeastCostTable([f.offers for f in side], sum(int(f.offers.units[-1]) for f in side) + 1)
         for side in sides
     ]
     sup, dem = (table.between() for table in tables)

@@ -12,7 +12,7 @@ from gridmatch.controllers.solvers.network.tables_kernel import extend
 
 
 @dataclass(frozen=True, eq=False)
-class Balance:
+class FeederDispatch:
     """Strategies and discharge, the kWh by which they miss the aim, and their cost."""
 
     choice: Ints
@@ -22,7 +22,7 @@ class Balance:
 
 
 @dataclass
-class _Table:
+class _ReliefTable:
     """Reachable totals of relief with their costs, and the way back to the steps taken."""
 
     unit: float
@@ -74,15 +74,15 @@ class Tables:
         np.maximum.at(step, problem.feeder, self.most * problem.is_supply)
         self.forced = np.where(needs.required > 0, needs.required + step, 0.0)
 
-    def coarse(self, everything: bool) -> Balance | None:
+    def coarse(self, everything: bool) -> FeederDispatch | None:
         """A pass with a fixed number of spans a feeder, over every total or the plausible ones."""
         pv, load = (self.pv_reach, self.load_reach) if everything else self._depths()
         stored = self.needs.mismatch + max(self.forced.sum(), *pv, *load)
         units = self._widths(pv, load, stored) / self.spans
-        tables = [_Table(unit, thorough=False) for unit in units]
-        return self._run(tables, _Table(2 * units.mean(), thorough=False), pv, load, stored)
+        tables = [_ReliefTable(unit, thorough=False) for unit in units]
+        return self._run(tables, _ReliefTable(2 * units.mean(), thorough=False), pv, load, stored)
 
-    def thorough(self, depth: float) -> Balance | None:
+    def thorough(self, depth: float) -> FeederDispatch | None:
         """A pass to ``depth`` kWh of each kind, in which thinning moves no total by ``error``."""
         amounts = self.problem.curtailment
         able = np.where(amounts > 0, amounts, np.inf).min(axis=1) <= depth
@@ -91,9 +91,9 @@ class Tables:
             for suppliers, loads in self.members
         ]
         unit = self.error / (int(able.sum()) + len(self.needs.site) + len(self.members))
-        tables = [_Table(unit, thorough=True) for _ in self.members]
+        tables = [_ReliefTable(unit, thorough=True) for _ in self.members]
         pv, load = np.minimum(self.pv_reach, depth), np.minimum(self.load_reach, depth)
-        return self._run(tables, _Table(unit, thorough=True), pv, load, depth)
+        return self._run(tables, _ReliefTable(unit, thorough=True), pv, load, depth)
 
     def _widths(self, pv: Floats, load: Floats, stored: float) -> Floats:
         batteries = np.minimum(self.take, stored) + np.minimum(self.give, stored)
@@ -101,8 +101,13 @@ class Tables:
         return widths
 
     def _run(
-        self, tables: list[_Table], whole: _Table, pv: Floats, load: Floats, stored: float
-    ) -> Balance | None:
+        self,
+        tables: list[_ReliefTable],
+        whole: _ReliefTable,
+        pv: Floats,
+        load: Floats,
+        stored: float,
+    ) -> FeederDispatch | None:
         stages = [len(suppliers) + len(loads) + 1 for suppliers, loads in self.members]
         spans = self._widths(pv, load, stored) / [table.unit for table in tables]
         if spans @ stages > MOST_CELLS / 2:
@@ -115,8 +120,12 @@ class Tables:
         return min((b for b in found if b.missed <= least), key=lambda balance: balance.cost)
 
     def _trace(
-        self, whole: _Table, state: int, tables: list[_Table], levels: list[list[Floats]]
-    ) -> Balance:
+        self,
+        whole: _ReliefTable,
+        state: int,
+        tables: list[_ReliefTable],
+        levels: list[list[Floats]],
+    ) -> FeederDispatch:
         needs = self.needs
         choice, discharge = np.zeros(len(self.most), np.int64), np.zeros(len(needs.site))
         relief = np.zeros(len(tables))
@@ -129,7 +138,7 @@ class Tables:
         needs.settle(relief, discharge, self.top)
         missed = max(needs.low - relief.sum(), relief.sum() - self.top, 0.0)
         cost = picked(self.problem.cost, choice).sum() + needs.wear @ np.abs(discharge)
-        return Balance(choice, discharge, missed, float(cost))
+        return FeederDispatch(choice, discharge, missed, float(cost))
 
     def _depths(self) -> tuple[Floats, Floats]:
         """Per feeder, the most kWh worth considering of PV and of load curtailment.
@@ -148,7 +157,9 @@ class Tables:
             depths.append(np.minimum(reach, np.maximum(depth, side * self.forced)))
         return depths[0], depths[1]
 
-    def _fill(self, f: int, table: _Table, pv: float, load: float, stored: float) -> list[Floats]:
+    def _fill(
+        self, f: int, table: _ReliefTable, pv: float, load: float, stored: float
+    ) -> list[Floats]:
         """Eq. 5.21 over PV, loads and batteries in turn. Returns each battery's options."""
         needs, costs = self.needs, self.problem.cost
         noise = needs.noise / len(self.members)
@@ -179,7 +190,7 @@ class Tables:
             table.add(levels[-1], prices, -pv - takes.sum() - noise, top)
         return levels
 
-    def _across(self, tables: list[_Table], whole: _Table) -> _Table:
+    def _across(self, tables: list[_ReliefTable], whole: _ReliefTable) -> _ReliefTable:
         """Eq. 5.22 on both sides at once, over the totals from which the aim can be reached."""
         lows, highs = (np.array([pick(t.kwh) for t in tables]) for pick in (np.min, np.max))
         least, most = float(lows.sum()), float(highs.sum())
@@ -195,7 +206,7 @@ class Tables:
             whole.add(table.kwh, table.cost, floor, ceiling)
         return whole
 
-    def _finalists(self, whole: _Table) -> set[int]:
+    def _finalists(self, whole: _ReliefTable) -> set[int]:
         """The cheapest state that misses the aim least, and near misses that storage may mend."""
         under, over = self.needs.low - whole.kwh, whole.kwh - self.top
         missed = np.maximum(np.maximum(under, over), 0.0)

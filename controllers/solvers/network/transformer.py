@@ -7,7 +7,7 @@ import numpy as np
 from gridmatch.controllers.arrays import Floats
 from gridmatch.controllers.plan import TOLERANCE, Plan
 from gridmatch.controllers.problems.network import NetworkProblem
-from gridmatch.controllers.solvers.min_cost.mincb import Horizon, Schedule
+from gridmatch.controllers.solvers.min_cost.mincb import MinCostArrays, MinCostSchedule
 from gridmatch.controllers.solvers.min_cost.tables import picked, within_memory
 from gridmatch.controllers.solvers.shared.bank import Bank
 
@@ -53,7 +53,7 @@ def _plan(problem: NetworkProblem, epsilon: float) -> Plan:
                 table[None, nodes] if nodes.any() else np.zeros((1, 1, 1))
                 for table in (problem.curtailment, problem.cost)
             )
-            found = _side(Horizon(amounts, costs, bank, epsilon), targets[f], alone[f])
+            found = _side(MinCostArrays(amounts, costs, bank, epsilon), targets[f], alone[f])
             choice[nodes] = found.choice[0, : nodes.sum()]
             discharge[site == f] += bank.sign * found.flow[0]
             if not found.feasible:
@@ -71,7 +71,7 @@ def _plan(problem: NetworkProblem, epsilon: float) -> Plan:
     )
 
 
-def _side(horizon: Horizon, target: float, by_nodes: float) -> Schedule:
+def _side(horizon: MinCostArrays, target: float, by_nodes: float) -> MinCostSchedule:
     """Meet ``target``, at least ``by_nodes`` of it without storage: a distributor's share."""
     found = horizon.solve(np.array([target]))
     reach = float(horizon.amounts.max(axis=2).sum())

@@ -26,7 +26,7 @@ Rows = tuple[Any, ArrayLike, ArrayLike]
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class HighsOutcome:
     """What HiGHS found and proved.
 
     Attributes:
@@ -55,7 +55,7 @@ def solve_milp(
     gap: float = 0.0,
     presolve: bool = True,
     strict: bool = False,
-) -> Outcome:
+) -> HighsOutcome:
     """Minimise ``cost @ x``; variables are binary unless told otherwise.
 
     Rows and whole numbers may be missed by 1e-6, or if ``strict`` by 1e-9.
@@ -85,7 +85,7 @@ def solve_milp(
     if result.status == 0 and (bound is None or not whole.any()):
         bound = result.fun
     proven = float(bound) if bound is not None and np.isfinite(bound) else None
-    return Outcome(x, result.status == 0, _infeasible(result), proven)
+    return HighsOutcome(x, result.status == 0, _infeasible(result), proven)
 
 
 def solve_lp(
@@ -96,7 +96,7 @@ def solve_lp(
     upper: ArrayLike = 1.0,
     time_limit: float = np.inf,
     presolve: bool = True,
-) -> Outcome:
+) -> HighsOutcome:
     """Minimise ``cost @ x`` over real variables; a solution is a vertex and has duals.
 
     Which of several optima it is depends on the rows' order and on the build of HiGHS. Calling
@@ -119,7 +119,7 @@ def solve_lp(
             options={"time_limit": max(time_limit, 1e-3), "presolve": presolve},
         )
     if result.status != 0:
-        return Outcome(None, infeasible=_infeasible(result))
+        return HighsOutcome(None, infeasible=_infeasible(result))
     duals = np.zeros(len(low))
     duals[equal] = result.eqlin.marginals
     duals[below] += result.ineqlin.marginals[: below.sum()]
@@ -127,7 +127,7 @@ def solve_lp(
     # HiGHS stops within a tolerance of the optimum, so only the duals prove a bound.
     prices = np.clip(duals, np.where(high < np.inf, -np.inf, 0), np.where(low > -np.inf, np.inf, 0))
     bound = _least(prices, low, high) + _least(cost - matrix.T @ prices, lower, upper)
-    return Outcome(result.x, optimal=True, bound=bound, duals=duals)
+    return HighsOutcome(result.x, optimal=True, bound=bound, duals=duals)
 
 
 def _infeasible(result: Any) -> bool:

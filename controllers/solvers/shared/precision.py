@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from gridmatch.controllers.arrays import Bools, Floats
-from gridmatch.controllers.solvers.shared.highs import Outcome, Rows, solve_milp
+from gridmatch.controllers.solvers.shared.highs import HighsOutcome, Rows, solve_milp
 from gridmatch.controllers.solvers.shared.proof import Deadline
 
 # HiGHS accepts a row missed by 1e-6, so rows are stated in Wh.
@@ -35,7 +35,7 @@ def solve_checked(
     holds: Callable[[Floats], bool],
     deadline: Deadline,
     **options: Any,
-) -> Outcome:
+) -> HighsOutcome:
     """``solve_milp``, with a second opinion where HiGHS's tolerances may have misled it.
 
     It takes 1e-6 for 0, and a millionth of a large strategy can make up a shortfall: so it is run
@@ -64,13 +64,13 @@ def solve_cheapest(
     integer: Bools,
     upper: Floats,
     gap: float = 0.0,
-) -> Outcome:
+) -> HighsOutcome:
     """``solve_checked`` for costs of any size, none negative. The bound is in their own unit.
 
     One prohibitive cost would hide the differences among the rest. So if the solution is cheap
     beside the dearest variable, the binaries that alone cost more are barred, and it is run again.
     """
-    best, dearest = Outcome(None), float(cost[upper > 0].max(initial=0.0)) or 1.0
+    best, dearest = HighsOutcome(None), float(cost[upper > 0].max(initial=0.0)) or 1.0
     for _ in range(_RESCALINGS):
         if (left := deadline.left) <= 0:
             break
@@ -87,6 +87,6 @@ def solve_cheapest(
         spent = float(cost @ found.x)
         if not 0 < scale * spent < 10 or not holds(found.x):
             return replace(found, bound=bound)
-        best, dearest = Outcome(found.x, bound=0.0), 2 * spent
+        best, dearest = HighsOutcome(found.x, bound=0.0), 2 * spent
         upper = np.where(integer & (cost > dearest), 0.0, upper)
     return best

@@ -15,7 +15,7 @@ class TooLargeError(ValueError):
     """A printed listing's tables would not fit in memory, or take too long to fill."""
 
 
-class Work(NamedTuple):
+class TableWork(NamedTuple):
     """The size of a listing's tables, known before any is made.
 
     Attributes:
@@ -44,7 +44,9 @@ class Work(NamedTuple):
         return counts
 
 
-def affordable(solver: str, option: str, value: float, work: Callable[[float], Work]) -> Work:
+def affordable(
+    solver: str, option: str, value: float, work: Callable[[float], TableWork]
+) -> TableWork:
     """The work at ``value``, or a refusal that names a value of ``option`` that would fit."""
     if (needed := work(value)).fits:
         return needed

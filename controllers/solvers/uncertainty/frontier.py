@@ -13,7 +13,7 @@ _BATCH_VALUES = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class FrontierPoint:
     """One plan on the frontier. Every value is computed from ``states``; none is rounded.
 
     Attributes:
@@ -76,7 +76,7 @@ def frontier_plan(
     expected = problem.recourse_price * _expected_kwh(problem, states, fresh_samples, seed)
     mismatch = problem.beyond_room(problem.net(states))
     values = np.column_stack([utility, recourse, expected, mismatch]).tolist()
-    points = tuple(Point(row, *value) for row, value in zip(states, values, strict=True))
+    points = tuple(FrontierPoint(row, *value) for row, value in zip(states, values, strict=True))
     chosen = int(np.argmax(utility - expected))
     details = {"frontier": points, "chosen": chosen}
     return Plan(states[[chosen]], status, reason=reason, details=details)

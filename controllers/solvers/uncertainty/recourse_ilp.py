@@ -49,7 +49,7 @@ def recourse_ilp(
     fresh_samples, seed = whole("fresh_samples", fresh_samples, 1), whole("seed", seed, 0)
     errors = problem.scenarios if true_recourse else problem.expected_errors[None]
     weights = problem.probabilities if true_recourse else np.ones(1)
-    program = _Program(
+    program = _RecourseProgram(
         problem, problem.signs * errors, weights, gap, search_time.now() + time_limit
     )
     found = _walk(program, most)
@@ -67,7 +67,7 @@ def recourse_ilp(
 
 
 @dataclass(eq=False)
-class _Program:
+class _RecourseProgram:
     """Variables: one per node and state, then each scenario's absolute error."""
 
     problem: RecourseProblem
@@ -128,7 +128,7 @@ class _Program:
         return states if safer is None else min(states, safer, key=self.recourse)
 
 
-def _walk(program: _Program, most: int | None) -> list[Ints]:
+def _walk(program: _RecourseProgram, most: int | None) -> list[Ints]:
     """From the most utility down to the least recourse."""
     first = program.point(np.inf)
     if first is None:

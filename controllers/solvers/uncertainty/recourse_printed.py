@@ -8,14 +8,14 @@ import numpy as np
 from gridmatch.controllers.arrays import Floats, Ints
 from gridmatch.controllers.plan import TOLERANCE
 from gridmatch.controllers.problems.recourse import RecourseProblem
-from gridmatch.controllers.solvers.shared.table_sizes import TooLargeError, Work, affordable
+from gridmatch.controllers.solvers.shared.table_sizes import TableWork, TooLargeError, affordable
 from gridmatch.controllers.solvers.uncertainty.frontier import undominated
 
 # Terms weighed at one node. Each takes about 80 bytes.
 _MOST_TERMS = 12_000_000
 
 
-class _Table:
+class _RecourseTable:
     """Phi of Eq. 6.11 for one side: the reachable cells over output, utility and error.
 
     Mend: a layer is made for one node at a time, and only its true entries are kept (6.2.5).
@@ -76,10 +76,12 @@ class _Table:
             states[:, node] = menu[place]
 
 
-def algorithm_12(problem: RecourseProblem, errors: Floats, epsilon: float) -> tuple[Ints, Work]:
+def algorithm_12(
+    problem: RecourseProblem, errors: Floats, epsilon: float
+) -> tuple[Ints, TableWork]:
     """The states of the dominating solutions, a row each, and the work done."""
     size = affordable("recourse-latent", "epsilon", epsilon, partial(_work, problem, errors))
-    demand, supply = (_Table(problem, errors, side, epsilon) for side in (False, True))
+    demand, supply = (_RecourseTable(problem, errors, side, epsilon) for side in (False, True))
     terms = demand.fill() + supply.fill()
     # Mend: the uncontrollable load D is matched too, and the shifts are taken off again.
     fixed = problem.uncontrollable + demand.shift[0] - supply.shift[0]
@@ -105,13 +107,13 @@ def algorithm_12(problem: RecourseProblem, errors: Floats, epsilon: float) -> tu
     return states, size._replace(operations=terms, steps=terms)
 
 
-def _work(problem: RecourseProblem, errors: Floats, epsilon: float) -> Work:
+def _work(problem: RecourseProblem, errors: Floats, epsilon: float) -> TableWork:
     """The dense tables' entries, a bit of memory for each in a layer, and the most terms."""
     entries = terms = memory = 0.0
-    for side in (_Table(problem, errors, supply, epsilon) for supply in (False, True)):
+    for side in (_RecourseTable(problem, errors, supply, epsilon) for supply in (False, True)):
         layer = float(side.shape.prod())
         plans = np.minimum(np.cumprod([float(len(menu)) for menu in side.menus]), layer)
         entries += layer * len(side.nodes)
         terms += plans.sum() * problem.output.shape[1]
         memory += layer / 8 + 100 * side.shape.sum()
-    return Work(entries, terms, memory)
+    return TableWork(entries, terms, memory)

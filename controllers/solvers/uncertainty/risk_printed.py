@@ -7,7 +7,7 @@ import numpy as np
 from gridmatch.controllers.arrays import Floats
 from gridmatch.controllers.plan import TOLERANCE, Plan
 from gridmatch.controllers.problems.storage import StorageProblem
-from gridmatch.controllers.solvers.shared.table_sizes import Work, affordable, coarser
+from gridmatch.controllers.solvers.shared.table_sizes import TableWork, affordable, coarser
 
 # The thesis gives a Gaussian error a least and a greatest value, but does not say where.
 _DEVIATIONS = 3
@@ -70,13 +70,15 @@ def printed_mdp(problem: StorageProblem, step: float | None) -> Plan:
     )
 
 
-def work(problem: StorageProblem, step: float) -> Work:
+def work(problem: StorageProblem, step: float) -> TableWork:
     """As 6.3.5 counts it: each state weighs each action against each next imbalance."""
     levels, actions = problem.capacity // step + 1, sum(_most(problem, step)) + 1.0
     values = 2.0 * _widest(problem, step) + 1
     entries = len(problem.imbalance) * levels * values
     memory = 8 * actions * (4 * levels + 8 * values * len(problem.imbalance))
-    return Work(entries, entries * actions * values, memory + 8 * len(problem.imbalance) * levels)
+    return TableWork(
+        entries, entries * actions * values, memory + 8 * len(problem.imbalance) * levels
+    )
 
 
 def _modest(problem: StorageProblem, step: float) -> bool:

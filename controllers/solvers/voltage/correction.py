@@ -8,11 +8,11 @@ from gridmatch.controllers.arrays import Ints
 from gridmatch.controllers.plan import Plan, Status
 from gridmatch.controllers.problems.voltage import VoltageProblem
 from gridmatch.controllers.solvers.voltage import sweep_kernel as sweep
-from gridmatch.controllers.solvers.voltage.linear import Model, Point, Relaxed
+from gridmatch.controllers.solvers.voltage.linear import OperatingPoint, Relaxed, VoltageModel
 
 # Given a tangent's relaxation, and the plan to be corrected if there is one: a plan for that
 # tangent, and a bound on the cost of any.
-Rounding = Callable[[Model, Relaxed, Ints | None], tuple[Ints, float]]
+Rounding = Callable[[VoltageModel, Relaxed, Ints | None], tuple[Ints, float]]
 
 # A tenth of what the audit allows.
 _WITHIN = 1e-8
@@ -25,7 +25,7 @@ _PROOF_WORK = 3e6
 
 def corrected(problem: VoltageProblem, rounding: Rounding) -> Plan:
     """Round the relaxation, and move the tangent to the plan until the AC flow keeps the limits."""
-    model = Model(problem)
+    model = VoltageModel(problem)
     choice = model.cost.argmin(axis=1)
     point = model.of(choice)
     if point.worst <= _WITHIN:
@@ -48,7 +48,9 @@ def corrected(problem: VoltageProblem, rounding: Rounding) -> Plan:
     return _plan(model, choice, "feasible", bound, reason, corrections)
 
 
-def _correct(model: Model, start: Point, rounding: Rounding) -> tuple[Ints, float, int]:
+def _correct(
+    model: VoltageModel, start: OperatingPoint, rounding: Rounding
+) -> tuple[Ints, float, int]:
     """The best plan, the bound from the relaxed optimum's tangent, and how often it was moved."""
     point, relaxed = model.settled(start)
     choice, bound = rounding(model, relaxed, None)
@@ -69,7 +71,7 @@ def _correct(model: Model, start: Point, rounding: Rounding) -> tuple[Ints, floa
     return min(tried)[-1], bound, count
 
 
-def _cheaper_plans(model: Model, choice: Ints | None) -> Ints | None:
+def _cheaper_plans(model: VoltageModel, choice: Ints | None) -> Ints | None:
     """Every plan that costs less than ``choice``, cheapest first; None if there are too many."""
     extra = model.cost - model.cost.min(axis=1, keepdims=True)
     most = np.inf if choice is None else model.picked(extra, choice).sum() * (1 - 1e-12)
@@ -86,7 +88,7 @@ def _cheaper_plans(model: Model, choice: Ints | None) -> Ints | None:
     return plans
 
 
-def _first_that_fits(model: Model, plans: Ints) -> int:
+def _first_that_fits(model: VoltageModel, plans: Ints) -> int:
     curtailed = model.amount[np.arange(plans.shape[1]), plans]
     kept = np.flatnonzero((model.group_excess(curtailed) <= _WITHIN).all(axis=1))
     changes, state = curtailed[kept] * model.per_kw, model.state(model.drawn.copy())
@@ -94,7 +96,7 @@ def _first_that_fits(model: Model, plans: Ints) -> int:
     return -1 if found < 0 else int(kept[found])
 
 
-def _breach(problem: VoltageProblem, point: Point) -> str:
+def _breach(problem: VoltageProblem, point: OperatingPoint) -> str:
     if not point.converged:
         return "the power flow does not converge"
     network, worst = problem.network, int(point.excess.argmax())
@@ -109,7 +111,7 @@ def _breach(problem: VoltageProblem, point: Point) -> str:
 
 
 def _plan(
-    model: Model,
+    model: VoltageModel,
     choice: Ints,
     status: Status,
     bound: float | None,

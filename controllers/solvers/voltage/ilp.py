@@ -9,7 +9,7 @@ from gridmatch.controllers.solvers.shared.highs import chosen, one_strategy_each
 from gridmatch.controllers.solvers.shared.proof import Deadline
 from gridmatch.controllers.solvers.voltage.correction import corrected
 from gridmatch.controllers.solvers.voltage.evenness import evened
-from gridmatch.controllers.solvers.voltage.linear import Linear, Model, Relaxed
+from gridmatch.controllers.solvers.voltage.linear import Linear, Relaxed, VoltageModel
 
 # A correction gets at least this share of the time limit, or it could return no plan at all.
 _LEAST_TIME = 0.05
@@ -26,7 +26,7 @@ def voltage_ilp(
     """
     deadline = Deadline.within(time_limit)
 
-    def rounding(model: Model, relaxed: Relaxed, _: object) -> tuple[Ints, float]:
+    def rounding(model: VoltageModel, relaxed: Relaxed, _: object) -> tuple[Ints, float]:
         seconds = max(deadline.left / 2, _LEAST_TIME * time_limit)
         choice, bound = integer_program(model, relaxed.linear, seconds, gap)
         return model.rounded_up(relaxed.curtailed) if choice is None else choice, bound
@@ -35,7 +35,7 @@ def voltage_ilp(
 
 
 def integer_program(
-    model: Model, linear: Linear, seconds: float, gap: float
+    model: VoltageModel, linear: Linear, seconds: float, gap: float
 ) -> tuple[Ints | None, float]:
     """The cheapest plan within the rows, else the one that passes them least, and HiGHS's bound."""
     allowed, rows = model.cost < np.inf, len(linear.room)

@@ -21,7 +21,7 @@ _ROUGHLY, _MOST_ROUNDS = 5e-4, 20
 _NEAR = 2e-3
 
 
-class Point(NamedTuple):
+class OperatingPoint(NamedTuple):
     """kW curtailed at each node, and the AC flow that follows, unless none ``converged``.
 
     ``excess`` has that of ``sweep.State``, and then the groups'.
@@ -59,7 +59,7 @@ class Relaxed(NamedTuple):
     prices: Floats
 
 
-class Model:
+class VoltageModel:
     """The nodes that can curtail, on a network that carries the rest."""
 
     def __init__(self, problem: VoltageProblem) -> None:
@@ -100,10 +100,10 @@ class Model:
     def picked(self, table: Floats, choice: Ints) -> Floats:
         return table[np.arange(len(choice)), choice]
 
-    def of(self, choice: Ints) -> Point:
+    def of(self, choice: Ints) -> OperatingPoint:
         return self.at(self.picked(self.amount, choice))
 
-    def calm(self) -> Point:
+    def calm(self) -> OperatingPoint:
         """A point whose flow converges, if curtailing either side or both can bring one about."""
         supply = self.problem.is_supply[self.nodes]
         for nodes in (supply, ~supply, True):
@@ -114,18 +114,18 @@ class Model:
     def group_excess(self, curtailed: Floats) -> Floats:
         return self._group_excess + curtailed @ self._groups.T
 
-    def at(self, curtailed: Floats) -> Point:
+    def at(self, curtailed: Floats) -> OperatingPoint:
         drawn = self.drawn + self.problem.network.drawn(self.bus, self.per_kw * curtailed)
         state = self.state(drawn)
         converged = sweep.flow(self.tree, state)
         excess = np.concatenate([state.excess, self.group_excess(curtailed)])
-        return Point(curtailed, state, excess, converged)
+        return OperatingPoint(curtailed, state, excess, converged)
 
     def state(self, drawn: Phasors) -> sweep.State:
         volts, amps = np.empty_like(drawn), np.empty_like(drawn)
         return sweep.State(drawn, volts, amps, np.empty(3 * len(drawn)))
 
-    def tangent(self, point: Point, limits: Ints, margin: float = 0.0) -> Linear:
+    def tangent(self, point: OperatingPoint, limits: Ints, margin: float = 0.0) -> Linear:
         """The tangent at ``point`` for limits in ascending order, with ``margin`` kW to spare."""
         first_group = len(point.state.excess)
         split = limits.searchsorted(first_group)
@@ -143,7 +143,9 @@ class Model:
         room = np.where(short, eased, np.maximum(room - margin, np.minimum(room, eased)))
         return Linear(limits, matrix, room, scale, short)
 
-    def linear(self, point: Point, last: Linear | None = None, margin: float = 0.0) -> Linear:
+    def linear(
+        self, point: OperatingPoint, last: Linear | None = None, margin: float = 0.0
+    ) -> Linear:
         """The tangent for the ``last`` limits, and for those that stand for all that are near.
 
         A current curves upwards, so a plan on its tangent alone can swing from side to side.
@@ -168,7 +170,7 @@ class Model:
         found = simplex.cheapest(self.lines, linear.matrix, linear.room, self.penalty)
         return Relaxed(linear, *found)
 
-    def settled(self, point: Point) -> tuple[Point, Relaxed]:
+    def settled(self, point: OperatingPoint) -> tuple[OperatingPoint, Relaxed]:
         """The linearised problem: relax a tangent, move there, and repeat until it stays."""
         relaxed = self.relaxed(self.linear(point))
         for _ in range(_MOST_ROUNDS):
@@ -180,7 +182,7 @@ class Model:
                 break
         return point, relaxed
 
-    def towards(self, point: Point, curtailed: Floats) -> Point:
+    def towards(self, point: OperatingPoint, curtailed: Floats) -> OperatingPoint:
         """The point at ``curtailed``, or one on the way there if its flow does not converge."""
         for _ in range(20):
             if (found := self.at(curtailed)).converged:
@@ -197,12 +199,12 @@ class Model:
 
 
 @lru_cache(maxsize=4)
-def _tree(network: RadialNetwork) -> sweep.Tree:
+def _tree(network: RadialNetwork) -> sweep.NetworkArrays:
     half, step = network.charging_kva.conj() / 2, 1 / network.ratio
     beyond = network.drawn(network.parent[1:], (half * step**2)[1:])
     near, far = network.rating_kva.T * network.loading_limit
     # Copies, since numba would compile apart for read-only arrays.
-    return sweep.Tree(
+    return sweep.NetworkArrays(
         parent=network.parent.copy(),
         impedance=network.impedance.copy(),
         step=step,

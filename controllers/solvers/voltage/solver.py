@@ -9,7 +9,7 @@ from gridmatch.controllers.plan import Plan
 from gridmatch.controllers.problems.voltage import VoltageProblem
 from gridmatch.controllers.solvers.voltage.correction import corrected
 from gridmatch.controllers.solvers.voltage.evenness import evened
-from gridmatch.controllers.solvers.voltage.linear import Model, Relaxed
+from gridmatch.controllers.solvers.voltage.linear import Relaxed, VoltageModel
 from gridmatch.controllers.solvers.voltage.search_kernel import Priced, improve
 
 # Feeders move each other's voltages a little. Minding that from the start would block most
@@ -49,7 +49,9 @@ def _best_of_attempts(problem: VoltageProblem) -> Plan:
     return min(tried)[-1]
 
 
-def _search(attempt: int, model: Model, relaxed: Relaxed, last: Ints | None) -> tuple[Ints, float]:
+def _search(
+    attempt: int, model: VoltageModel, relaxed: Relaxed, last: Ints | None
+) -> tuple[Ints, float]:
     linear, _, prices = relaxed
     reduced, bound = model.reduced(relaxed)
     choice = model.rounded_up(relaxed.curtailed) if last is None else last.copy()

@@ -18,7 +18,7 @@ _SETTLED, _MOST_SWEEPS = 1e-20, 200
 _DERIVATIVE_SWEEPS = 6
 
 
-class Tree(NamedTuple):
+class NetworkArrays(NamedTuple):
     """A network and its limits. ``to_earth`` is all the admittance at a bus, of which
     ``half_charging`` is its own branch's; ``near_amps`` and ``far_amps`` limit that branch's ends.
     """
@@ -56,7 +56,7 @@ def _square(value: complex) -> float:
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _worse_end(tree: Tree, state: State, bus: int) -> complex:
+def _worse_end(tree: NetworkArrays, state: State, bus: int) -> complex:
     """The current at the more loaded end of a branch, as a share of what is allowed there."""
     step, half = tree.step[bus], tree.half_charging[bus]
     near = state.amps[bus] + half * state.volts[tree.parent[bus]] * step
@@ -66,7 +66,7 @@ def _worse_end(tree: Tree, state: State, bus: int) -> complex:
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def flow(tree: Tree, state: State) -> bool:
+def flow(tree: NetworkArrays, state: State) -> bool:
     """Fill in the state from what is drawn. False if the flow does not converge."""
     drawn, volts, amps, excess = state
     count, moved = len(volts), 1.0
@@ -99,7 +99,9 @@ def flow(tree: Tree, state: State) -> bool:
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def slopes(tree: Tree, state: State, limits: Ints, bus_of: Ints, per_kw: Phasors) -> Floats:
+def slopes(
+    tree: NetworkArrays, state: State, limits: Ints, bus_of: Ints, per_kw: Phasors
+) -> Floats:
     """How each limit's excess changes with each node's curtailment, shape (limits, nodes).
 
     Curtailing 1 kW adds ``per_kw`` to what the node's bus draws. The network's equations are
@@ -161,7 +163,7 @@ def peaks(parent: Ints, excess: Floats, least: float) -> Ints:
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def first_within(
-    tree: Tree, state: State, drawn: Phasors, bus_of: Ints, changes: Phasors, within: float
+    tree: NetworkArrays, state: State, drawn: Phasors, bus_of: Ints, changes: Phasors, within: float
 ) -> int:
     """The first row of ``changes``, to what the nodes draw, that keeps every limit; or -1."""
     for plan in range(len(changes)):

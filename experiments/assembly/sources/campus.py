@@ -12,9 +12,9 @@ from gridmatch.datasets.synthetic.measured_menus import measured_shares
 from gridmatch.datasets.synthetic.menus import load_shares, pv_shares
 from gridmatch.datasets.synthetic.weather import TIMEZONE
 from gridmatch.experiments.assembly.sources.source import Period, Source, rounded
-from gridmatch.experiments.scenario.data_tables import Campus
+from gridmatch.experiments.scenario.data_tables import CampusSettings
 from gridmatch.experiments.scenario.schema import Scenario
-from gridmatch.experiments.scenario.site_tables import Battery
+from gridmatch.experiments.scenario.site_tables import BatterySettings
 from gridmatch.sim.assets import Feeder, Floats, Ints
 
 START, DAYS = date(2019, 10, 7), 7
@@ -25,7 +25,7 @@ _BATTERIES = ((0.1, "planned"), (0.1, "planned"), (0.05, "recourse"))
 
 
 def campus_source(scenario: Scenario) -> Source:
-    settings, time = scenario.campus or Campus(), scenario.time
+    settings, time = scenario.campus or CampusSettings(), scenario.time
     if time.timezone not in (None, TIMEZONE):
         raise ValueError(f"time.timezone: the synthetic campus is in {TIMEZONE}")
     period = Period(
@@ -54,6 +54,12 @@ def campus_source(scenario: Scenario) -> Source:
 
     feeder, feeders = _network(settings, strings.rating_kw)
     sky = "irradiance from the weather file" if settings.weather else "synthetic weather"
+    note = (
+        f"The campus is synthetic: {count} buildings and {settings.pv_strings} PV strings, "
+        f"with {sky}."
+    )
+    if settings.menus == "measured":
+        note += " Its menus are drawn from the statistics of measured events."
     source = Source(
         title="Synthetic Los Angeles campus",
         period=period,
@@ -67,19 +73,16 @@ def campus_source(scenario: Scenario) -> Source:
         feeder=feeder,
         feeders=feeders,
         files=[Path(settings.weather)] if settings.weather else [],
-        notes=[
-            f"The campus is synthetic: {count} buildings and {settings.pv_strings} PV strings, "
-            f"with {sky}."
-            + " Its menus are drawn from the statistics of measured events."
-            * (settings.menus == "measured")
-        ],
+        notes=[note],
     )
     source.export_limit_kw = rounded(source.mean_load_kw / 10)
     source.batteries = _batteries(source.mean_load_kw, feeders)
     return source
 
 
-def _irradiance(settings: Campus, index: pd.DatetimeIndex, step_minutes: int) -> Floats | None:
+def _irradiance(
+    settings: CampusSettings, index: pd.DatetimeIndex, step_minutes: int
+) -> Floats | None:
     if settings.weather is None:
         return None
     from gridmatch.datasets.weather import ghi_on, read_weather
@@ -87,7 +90,7 @@ def _irradiance(settings: Campus, index: pd.DatetimeIndex, step_minutes: int) ->
     return ghi_on(read_weather(settings.weather), index, step_minutes)
 
 
-def _building_menus(settings: Campus, buildings: Buildings) -> list[Floats]:
+def _building_menus(settings: CampusSettings, buildings: Buildings) -> list[Floats]:
     if settings.menus == "measured":
         shares = measured_shares(settings.buildings, settings.strategies, settings.seed)
     else:
@@ -99,7 +102,7 @@ def _building_menus(settings: Campus, buildings: Buildings) -> list[Floats]:
     return [menu[:length] for menu, length in zip(shares, lengths, strict=True)]
 
 
-def _network(settings: Campus, rating_kw: Floats) -> tuple[Ints, list[Feeder]]:
+def _network(settings: CampusSettings, rating_kw: Floats) -> tuple[Ints, list[Feeder]]:
     """Buildings are spread evenly; the last feeder has about three times the first one's PV."""
     count = settings.feeders
     weights = np.cumsum(np.linspace(1, 3, count))
@@ -116,14 +119,14 @@ def _network(settings: Campus, rating_kw: Floats) -> tuple[Ints, list[Feeder]]:
     return np.concatenate([np.arange(settings.buildings) % count, string_feeder]), feeders
 
 
-def _batteries(mean_load_kw: float, feeders: list[Feeder]) -> list[Battery]:
+def _batteries(mean_load_kw: float, feeders: list[Feeder]) -> list[BatterySettings]:
     """Two-hour batteries that start, and should end each day, half full."""
     batteries = []
     for number, (hours, role) in enumerate(_BATTERIES):
         capacity = rounded(hours * mean_load_kw)
         half = capacity / 2
         batteries.append(
-            Battery.model_validate(
+            BatterySettings.model_validate(
                 {
                     "capacity_kwh": capacity,
                     "charge_kw": half,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridmatch.experiments.scenario.data_tables import Grid
+from gridmatch.experiments.scenario.data_tables import GridSettings
 from gridmatch.sim.assets import Floats, Ints, Site
 from gridmatch.sim.grid.network import RadialNetwork
 from gridmatch.sim.grid.wiring import TRIP_PU, Wiring
@@ -45,7 +45,7 @@ class Circuit:
             for battery in site.batteries
         ]
 
-    def wiring(self, site: Site, settings: Grid) -> Wiring | None:
+    def wiring(self, site: Site, settings: GridSettings) -> Wiring | None:
         """What the world needs for a power flow in the loop, if there is to be one."""
         if self.network is None or self.place is None:
             return None

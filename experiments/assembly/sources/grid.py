@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gridmatch.datasets.networks import elements, profiles
-from gridmatch.datasets.networks.feeders import Layout, layout
+from gridmatch.datasets.networks.feeders import FeederLayout, layout
 from gridmatch.datasets.networks.files import read_pandapower, read_simbench
 from gridmatch.datasets.networks.radial import radial_tree
 from gridmatch.datasets.series import Log, listed
@@ -20,9 +20,9 @@ from gridmatch.datasets.synthetic.weather import TIMEZONE
 from gridmatch.experiments.assembly.sources.circuit import Circuit
 from gridmatch.experiments.assembly.sources.source import Period, Source
 from gridmatch.experiments.extras import require
-from gridmatch.experiments.scenario.data_tables import Grid, Time
+from gridmatch.experiments.scenario.data_tables import GridSettings, TimeSettings
 from gridmatch.experiments.scenario.schema import Scenario
-from gridmatch.experiments.scenario.site_tables import Battery
+from gridmatch.experiments.scenario.site_tables import BatterySettings
 from gridmatch.sim.assets import Feeder, Floats
 from gridmatch.sim.grid.network import RadialNetwork
 
@@ -34,7 +34,7 @@ _LEAST_HISTORY_DAYS = 3
 _NEGLIGIBLE = 1e-3
 
 
-def grid_source(scenario: Scenario, settings: Grid, to_the_end: bool = False) -> Source:
+def grid_source(scenario: Scenario, settings: GridSettings, to_the_end: bool = False) -> Source:
     log = Log()
     if settings.power_flow == "loop":
         require("grids", "power_grid_model")
@@ -132,7 +132,7 @@ def _kw(kva: float) -> float:
     return float(f"{POWER_FACTOR * kva:.6g}")
 
 
-def _supplied(table: pd.DataFrame, plan: Layout, log: Log) -> pd.DataFrame:
+def _supplied(table: pd.DataFrame, plan: FeederLayout, log: Log) -> pd.DataFrame:
     """The rows that have a path to the supply, each with its feeder."""
     reached = table["bus"].isin(plan.feeder_of)
     if not reached.all():
@@ -141,7 +141,7 @@ def _supplied(table: pd.DataFrame, plan: Layout, log: Log) -> pd.DataFrame:
     return kept.assign(feeder=kept["bus"].map(plan.feeder_of))
 
 
-def _period(time: Time, times: pd.DatetimeIndex | None, to_the_end: bool) -> Period:
+def _period(time: TimeSettings, times: pd.DatetimeIndex | None, to_the_end: bool) -> Period:
     if times is None:
         zone = time.timezone or TIMEZONE
         start, days = time.start or START, time.days or DAYS
@@ -214,7 +214,7 @@ def _menus(nodes: pd.DataFrame, module_kw: float) -> list[Floats]:
     ]
 
 
-def _describe(nodes: pd.DataFrame, plan: Layout, scenario: Scenario, log: Log) -> None:
+def _describe(nodes: pd.DataFrame, plan: FeederLayout, scenario: Scenario, log: Log) -> None:
     module_kw = scenario.nodes.module_kw
     counts = nodes["kind"].value_counts(sort=False)
     log.note(f"Nodes: {', '.join(f'{count:,} {kind}' for kind, count in counts.items())}.")
@@ -257,9 +257,9 @@ def _describe(nodes: pd.DataFrame, plan: Layout, scenario: Scenario, log: Log) -
     )
 
 
-def _batteries(storage: pd.DataFrame, plan: Layout) -> list[Battery]:
+def _batteries(storage: pd.DataFrame, plan: FeederLayout) -> list[BatterySettings]:
     return [
-        Battery.model_validate(
+        BatterySettings.model_validate(
             {
                 "name": unit.name,
                 "capacity_kwh": round(unit.capacity_kwh, 6),
@@ -276,7 +276,12 @@ def _batteries(storage: pd.DataFrame, plan: Layout) -> list[Battery]:
 
 
 def _circuit(
-    net: Any, nodes: pd.DataFrame, storage: pd.DataFrame, plan: Layout, shapes: Floats, looped: bool
+    net: Any,
+    nodes: pd.DataFrame,
+    storage: pd.DataFrame,
+    plan: FeederLayout,
+    shapes: Floats,
+    looped: bool,
 ) -> Circuit:
     bare = copy.copy(net)
     bare.pop("profiles", None)

@@ -24,7 +24,7 @@ from gridmatch.datasets.weather import YearlyPV, yearly_pv
 from gridmatch.experiments.assembly.input_files import InputFiles
 from gridmatch.experiments.assembly.sources.source import Period, Source, rounded
 from gridmatch.experiments.progress import Progress
-from gridmatch.experiments.scenario.data_tables import MAX_DAYS, Meters, Time
+from gridmatch.experiments.scenario.data_tables import MAX_DAYS, MeterSettings, TimeSettings
 from gridmatch.experiments.scenario.files import matching
 from gridmatch.experiments.scenario.frames import is_held
 from gridmatch.experiments.scenario.schema import Scenario
@@ -39,7 +39,7 @@ _SHARED_BY_PIECES = pd.Timedelta(days=1)
 
 
 @dataclass(eq=False)
-class _Node:
+class _MeterNode:
     """A measured series, or else a model that gives PV for any dates."""
 
     name: str
@@ -49,7 +49,7 @@ class _Node:
 
 
 def meter_source(
-    scenario: Scenario, settings: Meters, input_files: InputFiles, progress: Progress
+    scenario: Scenario, settings: MeterSettings, input_files: InputFiles, progress: Progress
 ) -> Source:
     log, of_files = Log(), Log()
     nodes, timezone = _read(settings, scenario.time.timezone, input_files, of_files, progress)
@@ -104,8 +104,12 @@ def meter_source(
 
 
 def _read(
-    settings: Meters, timezone: str | None, input_files: InputFiles, log: Log, progress: Progress
-) -> tuple[list[_Node], str]:
+    settings: MeterSettings,
+    timezone: str | None,
+    input_files: InputFiles,
+    log: Log,
+    progress: Progress,
+) -> tuple[list[_MeterNode], str]:
     """Every node, loads first, and the site's time zone."""
     hints = {item.name: getattr(settings, item.name, timezone) for item in fields(Hints)}
     fetched = _fetched(settings.load + settings.pv, log, progress)
@@ -130,7 +134,7 @@ def _read(
         if side == "pv" and (model := yearly_pv(path, **facing)) is not None:
             if model.sized and settings.changed(["pv_tilt", "pv_azimuth"]):
                 raise ValueError(f"{path} fixes its array's angles; remove pv_tilt and pv_azimuth")
-            nodes.append(_Node(path.stem, side, path, model))
+            nodes.append(_MeterNode(path.stem, side, path, model))
             notes, warnings = model.notes, []
         else:
             if is_held(str(path)):
@@ -147,7 +151,7 @@ def _read(
             else:
                 found = for_role(file, side, own, settings.pv_kw)
             per_kw |= side == "pv" and any(meter.per_kw for meter in file.series)
-            nodes += [_Node(meter.name, side, path, meter) for meter in found]
+            nodes += [_MeterNode(meter.name, side, path, meter) for meter in found]
             zones.add(file.timezone)
             notes, warnings = file.notes, file.warnings
             if any(path in paths for paths in fetched.values()):
@@ -177,10 +181,10 @@ def _read(
     return nodes, timezone or str(zones.pop())
 
 
-def _on_one_side(nodes: list[_Node], named: list[str]) -> list[_Node]:
+def _on_one_side(nodes: list[_MeterNode], named: list[str]) -> list[_MeterNode]:
     """A series of a file given to both --load and --pv stays on the side that names it."""
 
-    def identity(node: _Node) -> object:
+    def identity(node: _MeterNode) -> object:
         series = node.series
         return node.path.resolve(), (series.column, series.total_kwh) if isinstance(
             series, Meter
@@ -212,9 +216,9 @@ def _fetched(patterns: tuple[str, ...], log: Log, progress: Progress) -> dict[st
     return found
 
 
-def _name_apart(nodes: list[_Node]) -> None:
+def _name_apart(nodes: list[_MeterNode]) -> None:
     """Tell nodes of one name apart by their side, else their file, else its folder."""
-    tellers: tuple[Callable[[_Node], str], ...] = (
+    tellers: tuple[Callable[[_MeterNode], str], ...] = (
         lambda node: node.side,
         lambda node: node.path.name,
         lambda node: node.path.resolve().parent.name,
@@ -231,7 +235,7 @@ def _name_apart(nodes: list[_Node]) -> None:
         raise ValueError(f"{count} series are named {name!r}; rename their files or columns")
 
 
-def _refuse_downloads_in_pieces(nodes: list[_Node]) -> None:
+def _refuse_downloads_in_pieces(nodes: list[_MeterNode]) -> None:
     """As two nodes, successive files of one meter would count it twice, since gaps are filled."""
     for side in ("load", "pv"):
         meters = [
@@ -252,7 +256,7 @@ def _refuse_downloads_in_pieces(nodes: list[_Node]) -> None:
             )
 
 
-def _period(nodes: list[_Node], time: Time, timezone: str) -> Period:
+def _period(nodes: list[_MeterNode], time: TimeSettings, timezone: str) -> Period:
     """The run's days. Each side must have readings from before its start to its end."""
     meters = [(node.side, node.series) for node in nodes if isinstance(node.series, Meter)]
     sides = [[meter for its, meter in meters if its == side] for side in ("load", "pv")]
@@ -284,7 +288,7 @@ def _period(nodes: list[_Node], time: Time, timezone: str) -> Period:
 
 
 def _readings(
-    nodes: list[_Node],
+    nodes: list[_MeterNode],
     index: pd.DatetimeIndex,
     first: int,
     period: Period,
@@ -309,7 +313,7 @@ def _readings(
     return table
 
 
-def _report_gaps(nodes: list[_Node], unread: Bools, first: int, log: Log) -> None:
+def _report_gaps(nodes: list[_MeterNode], unread: Bools, first: int, log: Log) -> None:
     if silent := [node.name for node, gaps in zip(nodes, unread.T, strict=True) if gaps.all()]:
         raise ValueError(
             f"{listed(silent)}: no reading in or before the run; leave that file out, or choose "
@@ -326,7 +330,7 @@ def _report_gaps(nodes: list[_Node], unread: Bools, first: int, log: Log) -> Non
             )
 
 
-def _settled_from(nodes: list[_Node], unread: Bools, period: Period, log: Log) -> int:
+def _settled_from(nodes: list[_MeterNode], unread: Bools, period: Period, log: Log) -> int:
     """The first row from which every meter has begun. Until then one counts as 0, which would
     pull down any default taken from the past. Those that begin on the last day are not waited for.
     """
@@ -343,7 +347,9 @@ def _settled_from(nodes: list[_Node], unread: Bools, period: Period, log: Log) -
     return latest if latest >= day else 0
 
 
-def _unfinished(nodes: list[_Node], index: pd.DatetimeIndex, step_minutes: int, log: Log) -> Bools:
+def _unfinished(
+    nodes: list[_MeterNode], index: pd.DatetimeIndex, step_minutes: int, log: Log
+) -> Bools:
     """Intervals that end inside a longer reading, whose value would give away what comes next."""
     ends = epoch_seconds(index) + 60 * step_minutes
     hidden = np.zeros((len(index), len(nodes)), dtype=np.bool_)
@@ -361,7 +367,7 @@ def _unfinished(nodes: list[_Node], index: pd.DatetimeIndex, step_minutes: int, 
     return hidden
 
 
-def _report_negatives(nodes: list[_Node], readings: Floats, log: Log) -> None:
+def _report_negatives(nodes: list[_MeterNode], readings: Floats, log: Log) -> None:
     for side, name in (("pv", "PV"), ("load", "load")):
         negative = (readings < 0) & [node.side == side for node in nodes]
         if counts := _counts(nodes, negative.sum(axis=0)):
@@ -371,7 +377,7 @@ def _report_negatives(nodes: list[_Node], readings: Floats, log: Log) -> None:
             )
 
 
-def _counts(nodes: list[_Node], counts: Ints, most: int = 12) -> str:
+def _counts(nodes: list[_MeterNode], counts: Ints, most: int = 12) -> str:
     order = [number for number in np.argsort(-counts, kind="stable") if counts[number]]
     shown = ", ".join(f"{nodes[number].name} {counts[number]:,}" for number in order[:most])
     return shown + (f" and {len(order) - most} more meters" if len(order) > most else "")

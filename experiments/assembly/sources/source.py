@@ -14,7 +14,7 @@ from gridmatch.experiments.assembly.input_files import InputFiles
 from gridmatch.experiments.assembly.sources.circuit import Circuit
 from gridmatch.experiments.machine import memory_gb, out_of_memory
 from gridmatch.experiments.scenario.data_tables import MAX_NODES
-from gridmatch.experiments.scenario.site_tables import Battery
+from gridmatch.experiments.scenario.site_tables import BatterySettings
 from gridmatch.sim.assets import Bools, Feeder, Floats, Ints
 
 T = TypeVar("T")
@@ -80,7 +80,7 @@ class Source:
     settled: int = 0
     import_limit_kw: float | None = None
     export_limit_kw: float = 0.0
-    batteries: list[Battery] = field(default_factory=list)
+    batteries: list[BatterySettings] = field(default_factory=list)
     circuit: Circuit | None = None
     files: list[Path] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

@@ -5,6 +5,7 @@ from functools import partial
 import pandas as pd
 from matplotlib.figure import Figure
 
+from gridmatch._names import counted
 from gridmatch.experiments.report import style
 from gridmatch.experiments.report.page import Drawing, Section
 from gridmatch.experiments.report.run.figures import edges, finish
@@ -52,7 +53,7 @@ def power_flow_section(result: RunRecord) -> Section:
 
 
 def _intervals(count: int) -> str:
-    return f"{count:,} interval{'s' * int(count != 1)}"
+    return counted(count, "interval")
 
 
 def _pair(study: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -95,8 +96,7 @@ def _verdict(both: pd.DataFrame, measures: list[tuple[str, str]]) -> str:
             sentences.append(
                 f"Of {_intervals(before.sum())} with {breach}, control removes "
                 f"{(before & ~after).sum():,} and leaves {(before & after).sum():,}"
-                + f"; it also {added}"
-                * bool((after & ~before).any())
+                + (f"; it also {added}" if (after & ~before).any() else "")
             )
         elif after.any():
             sentences.append(f"There is no {breach} without control, but control {added}")

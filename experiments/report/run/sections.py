@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from gridmatch._names import counted
 from gridmatch.experiments.report.cells import cell
 from gridmatch.experiments.report.page import (
     DRAWING_LOCK,
@@ -88,7 +89,7 @@ def _lead(result: RunRecord) -> str:
     added = {"revised error": scenario.noise.revised, "noise": scenario.noise.relative}
     noise = "".join(f" and {100 * size:g}% {name}" for name, size in added.items() if size)
     return (
-        f"Over {days} day{'s' * (days != 1)} from {scenario.time.start}, with {result.forecaster} "
+        f"Over {counted(days, 'day')} from {scenario.time.start}, with {result.forecaster} "
         f"forecasts{noise}, {result.policy} curtailed {value['load_curtailed_kwh']} kWh of load "
         f"and {value['pv_curtailed_kwh']} kWh of PV. It left {value['unserved_kwh']} kWh unserved "
         f"and {value['spilled_kwh']} kWh spilled, at a total cost of {value['cost']}."
@@ -100,15 +101,15 @@ def _lead(result: RunRecord) -> str:
 
 
 def _sections(result: RunRecord) -> Iterator[Section]:
-    long = result.metrics["days"] > figures.DETAIL_DAYS
+    text = (
+        "Above: demand and PV before curtailment. Below: the need, which is what lies beyond "
+        "the utility's limits or what an event asks, and what met it."
+    )
+    if result.metrics["days"] > figures.DETAIL_DAYS:
+        text += " Figures over time show the week with the most need; totals cover the whole run."
     yield Section(
         "Supply and demand",
-        [
-            "Above: demand and PV before curtailment. Below: the need, which is what lies beyond "
-            "the utility's limits or what an event asks, and what met it."
-            + " Figures over time show the week with the most need; totals cover the whole run."
-            * long
-        ],
+        [text],
         figure=Drawing("supply-and-demand", partial(figures.supply_and_demand, result)),
     )
     yield Section("Summary", table=headline_table(result))
@@ -209,7 +210,7 @@ def _fairness(result: RunRecord) -> Section:
 
 def _costs(result: RunRecord) -> Section:
     days = result.metrics["days"]
-    text = [f"VaR and CVaR are at 95%, from {days} day{'s' * (days != 1)}."]
+    text = [f"VaR and CVaR are at 95%, from {counted(days, 'day')}."]
     if days < TAIL_SAMPLES:
         text[0] += (
             f" That is too few for a tail: under {TAIL_SAMPLES} days, both are just the worst day."
@@ -296,7 +297,7 @@ def _events(result: RunRecord) -> Iterator[Section]:
                 else f"delivered {cell(without - with_it)} fewer"
             )
             text.append(
-                f"Re-selection {change} kWh: with the same luck, following the first plan "
+                f"Re-selection {change} kWh: with the same random draws, following the first plan "
                 f"delivers {cell(without)} kWh ({without / promised:.0%} of what was "
                 f"asked), against {cell(with_it)} kWh ({with_it / promised:.0%})."
             )

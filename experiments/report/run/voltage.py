@@ -119,7 +119,7 @@ def _network(buses: pd.DataFrame) -> Figure:
         axis.scatter(
             x[full], y[full], 4 * size, "none", marker="s", ec=style.PURPLE, lw=2.5, zorder=4
         )
-        axis.set(title=look + ": not converged" * bool(level.isna().all()), xlabel=_DISTANCE)
+        axis.set(title=f"{look}: not converged" if level.isna().all() else look, xlabel=_DISTANCE)
         axis.set_yticks([])
         axis.spines["left"].set_visible(False)
     figure.colorbar(dots, ax=axes, label="voltage, per unit", shrink=0.9)

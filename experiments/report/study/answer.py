@@ -6,15 +6,15 @@ from collections.abc import Iterator, Sequence
 
 from gridmatch.experiments.report.cells import cell
 from gridmatch.experiments.report.study.view import (
-    Standing,
+    Ranking,
     level,
     listing,
+    rankings,
     series_of,
     setting_name,
-    standings,
     varying,
 )
-from gridmatch.experiments.study.findings import Findings
+from gridmatch.experiments.study.results import StudyResults
 
 _SETTINGS_TOLD = 3
 _VERDICTS = {
@@ -25,10 +25,10 @@ _VERDICTS = {
 }
 
 
-def answer(study: Findings) -> str:
+def answer(study: StudyResults) -> str:
     """Which policy is cheapest, by how much, whether that could be chance, and where it holds."""
-    every = standings(study)
-    ranked = [standing for standing in every if standing.ranked]
+    every = rankings(study)
+    ranked = [ranking for ranking in every if ranking.ranked]
     if not ranked:
         return "No policy finished all its runs, so none can be called cheapest."
     if len(study.record.policies) == 1:
@@ -42,25 +42,34 @@ def answer(study: Findings) -> str:
     return " ".join(sentences)
 
 
-def _alone(ranked: Sequence[Standing]) -> str:
-    low, *others = sorted(ranked, key=lambda standing: standing.rows["cost"].iloc[0])
-    costs = [
-        cell(standing.rows["cost"].iloc[0]) + f" with {standing.name}" * bool(standing.name)
-        for standing in (low, *others[-1:])
-    ]
-    text = f"{low.cheapest}, the only policy, costs {'from ' * bool(others)}{' to '.join(costs)}"
+def _alone(ranked: Sequence[Ranking]) -> str:
+    low, *others = sorted(ranked, key=lambda ranking: ranking.rows["cost"].iloc[0])
+    text = f"{low.cheapest}, the only policy, costs "
+    if others:
+        text += f"from {_cost_in_setting(low)} to {_cost_in_setting(others[-1])}"
+    else:
+        text += _cost_in_setting(low)
     if low.score == "regret" and not others:
         text += f", with a regret of {cell(low.rows['regret'].iloc[0])}"
     return text + "."
 
 
-def _sentence(standing: Standing, text: str) -> str:
-    return f"With {standing.name}, {text}." if standing.name else f"{text}."
+def _cost_in_setting(ranking: Ranking) -> str:
+    cost = cell(ranking.rows["cost"].iloc[0])
+    return f"{cost} with {ranking.name}" if ranking.name else cost
 
 
-def _lead(standing: Standing) -> str:
-    best, *others = standing.ranked
-    rows, gaps = standing.rows, standing.over(best).loc[others]
+def _per_window(ranking: Ranking) -> str:
+    return " a window" if "wins" in ranking.rows else ""
+
+
+def _sentence(ranking: Ranking, text: str) -> str:
+    return f"With {ranking.name}, {text}." if ranking.name else f"{text}."
+
+
+def _lead(ranking: Ranking) -> str:
+    best, *others = ranking.ranked
+    rows, gaps = ranking.rows, ranking.over(best).loc[others]
     cost = cell(rows.loc[best, "cost"])
     if not others:
         return f"only {best} finished all its runs, at a cost of {cost}"
@@ -68,47 +77,49 @@ def _lead(standing: Standing) -> str:
     gaps = gaps.drop(tied[1:])
     if gaps.empty:
         return f"{listing(tied)} cost the same in every run, {cost} on average"
-    if front := _front(standing):
-        return _level(standing, front)
+    if front := _leaders(ranking):
+        return _shared_lead(ranking, front)
     gap, runner_up = gaps.iloc[0], gaps.index[0]
     lead, text = gap["difference"], f"{listing(tied)} {'are' if tied[1:] else 'is'} cheapest"
-    if standing.score == "regret":
+    if ranking.score == "regret":
         ours, theirs = rows.loc[[best, runner_up], "regret"]
         whole = rows.loc[runner_up, "cost"]
         text += (
             f", with a regret (its cost above perfect hindsight) of {cell(ours)}"
-            f"{' a window' * ('wins' in rows)} against {cell(theirs)} for {runner_up}, the next"
+            f"{_per_window(ranking)} against {cell(theirs)} for {runner_up}, the next"
         )
         shares = [f"{_percent(lead / theirs)} less regret"] if theirs > 0 else []
         shares += [f"{_percent(lead / whole)} less cost"] if whole > 0 else []
-        text += f". That is {listing(shares)}" * bool(shares)
+        if shares:
+            text += f". That is {listing(shares)}"
     else:
         share = _share(lead, rows.loc[runner_up, "cost"])
         text += f" at {cost}, ahead of {runner_up} by {cell(lead)}{share}"
     if unsure := list(gaps.index[gaps["verdict"] == "not significant"]):
         whom = "that lead" if unsure == [runner_up] else f"the lead over {listing(unsure)}"
-        sure = list(gaps.index[gaps["verdict"] == "significant"])
-        decided = f". The lead over {listing([*map(_named, sure)])} is significant" * bool(sure)
-        return f"{text}, but {whom} is not significant{decided}"
-    whom = " over every other policy" * (len(gaps) > 1)
+        text += f", but {whom} is not significant"
+        if sure := list(gaps.index[gaps["verdict"] == "significant"]):
+            text += f". The lead over {listing([*map(_named, sure)])} is significant"
+        return text
+    whom = " over every other policy" if len(gaps) > 1 else ""
     return f"{text}; the lead{whom} is {_VERDICTS[gap['verdict']]}"
 
 
-def _front(standing: Standing) -> list[str]:
+def _leaders(ranking: Ranking) -> list[str]:
     """The leaders, if the first is not clear of the others but all are clear of the rest."""
-    ranked = standing.ranked
-    unsure = standing.over(ranked[0]).loc[ranked, "verdict"] == "not significant"
+    ranked = ranking.ranked
+    unsure = ranking.over(ranked[0]).loc[ranked, "verdict"] == "not significant"
     front, rest = ranked[: unsure.sum() + 1], ranked[unsure.sum() + 1 :]
-    clear = all((standing.over(one).loc[rest, "verdict"] == "significant").all() for one in front)
+    clear = all((ranking.over(one).loc[rest, "verdict"] == "significant").all() for one in front)
     return front if unsure.any() and rest and clear else []
 
 
-def _level(standing: Standing, front: Sequence[str]) -> str:
+def _shared_lead(ranking: Ranking, front: Sequence[str]) -> str:
     """What is decided comes first."""
-    rest, scores = standing.ranked[len(front) :], standing.rows[standing.score]
-    what = "regrets (cost above perfect hindsight)" if standing.score == "regret" else "costs"
+    rest, scores = ranking.ranked[len(front) :], ranking.rows[ranking.score]
+    what = "regrets (cost above perfect hindsight)" if ranking.score == "regret" else "costs"
     values = listing([*map(cell, scores[front])], len(front))
-    values += " a window" * ("wins" in standing.rows)
+    values += _per_window(ranking)
     return (
         f"{listing(front, len(front))} are cheapest, significantly ahead of "
         f"{listing([*map(_named, rest)])}. Their {what} are "
@@ -117,20 +128,20 @@ def _level(standing: Standing, front: Sequence[str]) -> str:
     )
 
 
-def _wins(study: Findings, ranked: Sequence[Standing]) -> Iterator[str]:
+def _wins(study: StudyResults, ranked: Sequence[Ranking]) -> Iterator[str]:
     count = study.record.windows or 1
     if count == 1:
         return
     wins: Counter[str] = Counter()
-    for standing in ranked:
-        wins.update(standing.rows["wins"].to_dict())
+    for ranking in ranked:
+        wins.update(ranking.rows["wins"].to_dict())
     told = [f"{_named(policy)} won {won}" for policy, won in wins.most_common()]
     if (idle := sum(not won for won in wins.values())) > 1:
         told[-idle:] = ["the others won 0"] if idle < len(told) else ["no policy won alone"]
     total = count * len(ranked)
     ties = total - wins.total()
-    where = f" ({count} in each setting)" * (len(ranked) > 1)
-    shared = f"; in {ties} first place was shared" * bool(ties)
+    where = f" ({count} in each setting)" if len(ranked) > 1 else ""
+    shared = f"; in {ties} first place was shared" if ties else ""
     yield f"Of the {total} windows{where}, {listing(told, len(told))}{shared}."
     if max(wins.values()) >= 0.8 * total and "not significant" in map(_state, ranked):
         yield "The test is of the mean lead, whose size varies widely; more windows may settle it."
@@ -140,12 +151,12 @@ def _named(policy: str) -> str:
     return "the policy none" if policy == "none" else policy
 
 
-def robustness(every: Sequence[Standing]) -> Iterator[str]:
+def robustness(every: Sequence[Ranking]) -> Iterator[str]:
     """For each factor that varies, whether the ranking of the policies survives it."""
-    whole = [standing for standing in every if len(standing.ranked) == len(standing.rows)]
+    whole = [ranking for ranking in every if len(ranking.ranked) == len(ranking.rows)]
     for factor in varying(every):
         series = [group for group in series_of(whole, factor) if len(group) > 1] if whole else []
-        levels = dict.fromkeys(level(factor, standing.values[factor]) for standing in whole)
+        levels = dict.fromkeys(level(factor, ranking.values[factor]) for ranking in whole)
         change = f"the change of {factor} ({listing([*levels], 6)})"
         swaps = [swap for group in series for swap in _swaps(group)]
         if not series:
@@ -155,9 +166,9 @@ def robustness(every: Sequence[Standing]) -> Iterator[str]:
             continue
         sure, ahead, behind, here, there = max(swaps, key=lambda swap: swap[0])
         verdict = f"The ranking does not survive {change}"
-        if all(len({standing.cheapest for standing in group}) == 1 for group in series):
+        if all(len({ranking.cheapest for ranking in group}) == 1 for group in series):
             verdict = f"First place survives {change}, but the rest of the ranking does not"
-        places = [setting_name(standing.values) for standing in (here, there)]
+        places = [setting_name(ranking.values) for ranking in (here, there)]
         yield (
             f"{verdict}: {_named(ahead)} is ahead of {_named(behind)} with {places[0]}, and "
             f"behind with {places[1]}"
@@ -165,11 +176,11 @@ def robustness(every: Sequence[Standing]) -> Iterator[str]:
         )
 
 
-def _swaps(series: Sequence[Standing]) -> Iterator[tuple[bool, str, str, Standing, Standing]]:
+def _swaps(series: Sequence[Ranking]) -> Iterator[tuple[bool, str, str, Ranking, Ranking]]:
     """Pairs that change places, after whether their order is beyond chance in both settings."""
     for one, other in itertools.combinations(series[0].ranked, 2):
-        gaps = [(standing, standing.over(one).loc[other]) for standing in series]
-        gaps = [(standing, gap) for standing, gap in gaps if gap["verdict"] != "identical"]
+        gaps = [(ranking, ranking.over(one).loc[other]) for ranking in series]
+        gaps = [(ranking, gap) for ranking, gap in gaps if gap["verdict"] != "identical"]
         sides = [
             [
                 (gap["verdict"] in ("significant", "exact"), s)
@@ -191,8 +202,8 @@ def _percent(share: float) -> str:
     return cell(float(f"{100 * share:.2g}")) + "%"
 
 
-def _tally(ranked: Sequence[Standing], settings: int) -> str:
-    wins = Counter(standing.cheapest for standing in ranked).most_common()
+def _tally(ranked: Sequence[Ranking], settings: int) -> str:
+    wins = Counter(ranking.cheapest for ranking in ranked).most_common()
     each = "both" if settings == 2 else f"all {settings}"
     first = each if wins[0][1] == settings else f"{wins[0][1]} of {settings}"
     parts = [f"{wins[0][0]} is cheapest in {first} settings"]
@@ -203,8 +214,8 @@ def _tally(ranked: Sequence[Standing], settings: int) -> str:
     return f"{listing(parts, 5)}{_margins(ranked)}; the lead is {listing(told, 6)}."
 
 
-def _margins(ranked: Sequence[Standing]) -> str:
-    pairs = [standing.rows.loc[standing.ranked[:2], standing.score].tolist() for standing in ranked]
+def _margins(ranked: Sequence[Ranking]) -> str:
+    pairs = [ranking.rows.loc[ranking.ranked[:2], ranking.score].tolist() for ranking in ranked]
     if any(len(pair) < 2 or pair[1] <= 0 for pair in pairs):
         return ""
     shares = sorted((second - first) / second for first, second in pairs)
@@ -212,31 +223,34 @@ def _margins(ranked: Sequence[Standing]) -> str:
     return f", with {' to '.join(ends)} less {ranked[0].score} than the next policy"
 
 
-def _state(standing: Standing) -> str:
-    verdicts = set(standing.over(standing.cheapest).loc[standing.ranked[1:], "verdict"])
+def _state(ranking: Ranking) -> str:
+    verdicts = set(ranking.over(ranking.cheapest).loc[ranking.ranked[1:], "verdict"])
     order = ("identical", "not significant", "untested", "significant", "exact")
     state = next((verdict for verdict in order if verdict in verdicts), "unopposed")
     return "shared" if state == "identical" else state
 
 
-def price_of_fairness(every: Sequence[Standing], baseline: str | None) -> Iterator[str]:
+def price_of_fairness(every: Sequence[Ranking], baseline: str | None) -> Iterator[str]:
     """For the first few settings, what the policy that is fairest to buildings costs.
 
     It is also set against the baseline, or else min-cost, which plans alike but for fairness.
     """
-    for standing in every[:_SETTINGS_TOLD]:
-        gini = standing.rows.loc[standing.ranked, "gini_load"].dropna()
+    for ranking in every[:_SETTINGS_TOLD]:
+        gini = ranking.rows.loc[ranking.ranked, "gini_load"].dropna()
         if len(gini) < 2:
             continue
-        fairest, best = gini.idxmin(), standing.cheapest
+        fairest, best = gini.idxmin(), ranking.cheapest
         text = f"{fairest} has the lowest Gini for buildings, {cell(gini[fairest])}"
-        parts = [_sentence(standing, text + ", and is also cheapest" * (fairest == best))]
+        if fairest == best:
+            text += ", and is also cheapest"
+        parts = [_sentence(ranking, text)]
         for other in dict.fromkeys([best, baseline or "min-cost"]):
-            if other != fairest and other in standing.ranked:
-                gap, theirs = standing.over(other).loc[fairest], standing.rows.loc[other]
+            if other != fairest and other in ranking.ranked:
+                gap, theirs = ranking.over(other).loc[fairest], ranking.rows.loc[other]
                 extra = gap["difference"]
+                role = "the cheapest; " if other == best else ""
                 parts.append(
-                    f"Against {other} ({'the cheapest; ' * (other == best)}Gini "
+                    f"Against {other} ({role}Gini "
                     f"{cell(theirs['gini_load'])}) it costs {cell(abs(extra))}"
                     f"{_share(extra, theirs['cost'])} {'less' if extra < 0 else 'more'}, which is "
                     f"{_VERDICTS.get(gap['verdict'], 'no difference')}."

@@ -12,16 +12,16 @@ from matplotlib.lines import Line2D
 from gridmatch._names import unknown
 from gridmatch.experiments.report.study import plots
 from gridmatch.experiments.report.study.view import (
-    Standing,
+    Ranking,
+    rankings,
     series_of,
     setting_name,
-    standings,
     varying,
 )
 from gridmatch.experiments.report.style import panels
-from gridmatch.experiments.study.findings import Findings
+from gridmatch.experiments.study.results import StudyResults
 
-Draw = Callable[[Axes, Standing], None]
+Draw = Callable[[Axes, Ranking], None]
 _BY_POLICY: dict[str, Draw] = {
     "differences": plots.differences,
     "cost-parts": plots.cost_parts,
@@ -29,15 +29,16 @@ _BY_POLICY: dict[str, Draw] = {
 }
 
 
-def plot(study: Findings, x: str | None, y: str, axis: Axes | None) -> Figure:
+def plot(study: StudyResults, x: str | None, y: str, axis: Axes | None) -> Figure:
     """See ``Comparison.plot``."""
-    every = standings(study)
+    every = rankings(study)
     metrics, factors = list(study.runs.loc[:, "random":"failure"].columns[1:-1]), varying(every)
     if y not in (*metrics, *_BY_POLICY, "week"):
         raise unknown("metric or plot", y, [*metrics, *_BY_POLICY, "week"])
     if x is None:
         x = factors[-1] if factors and y in metrics else "policy"
-    across = ["policy", *["window"] * ("window" in study.runs), *factors, *metrics]
+    windows = ["window"] if "window" in study.runs else []
+    across = ["policy", *windows, *factors, *metrics]
     if x not in (across if y in metrics else ["policy"]):
         raise unknown("x", x, across) if y in metrics else ValueError(f"y={y!r} takes no x")
     draws: Sequence[Callable[[Axes], None]]
@@ -46,7 +47,7 @@ def plot(study: Findings, x: str | None, y: str, axis: Axes | None) -> Figure:
     elif x in factors:
         draws = [partial(_trend, series=s, factor=x, metric=y) for s in series_of(every, x)]
     else:
-        draws = [partial(_of_a_setting, study, standing, x, y) for standing in every]
+        draws = [partial(_of_a_setting, study, ranking, x, y) for ranking in every]
     if axis is None:
         columns = min(len(draws), 2)
         rows = math.ceil(len(draws) / columns)
@@ -64,59 +65,59 @@ def plot(study: Findings, x: str | None, y: str, axis: Axes | None) -> Figure:
     return figure
 
 
-def _of_a_setting(study: Findings, standing: Standing, x: str, y: str, axis: Axes) -> None:
+def _of_a_setting(study: StudyResults, ranking: Ranking, x: str, y: str, axis: Axes) -> None:
     if y in _BY_POLICY:
-        _BY_POLICY[y](axis, standing)
+        _BY_POLICY[y](axis, ranking)
     elif x == "policy":
-        plots.ranking(axis, standing, y)
+        plots.ranked_bars(axis, ranking, y)
     elif x == "window":
-        plots.by_window(axis, study, standing, y)
-        axis.set_title(plots.wrapped(standing.name, 56), fontsize=10)
+        plots.by_window(axis, study, ranking, y)
+        axis.set_title(plots.wrapped(ranking.name, 56), fontsize=10)
     else:
-        plots.trade_off(axis, standing, x, y)
+        plots.trade_off(axis, ranking, x, y)
 
 
-def _trend(axis: Axes, series: Sequence[Standing], factor: str, metric: str) -> None:
+def _trend(axis: Axes, series: Sequence[Ranking], factor: str, metric: str) -> None:
     plots.trend(axis, series, factor, metric)
     others = {name: value for name, value in series[0].values.items() if name != factor}
     axis.set_title(plots.wrapped(setting_name(others), 56), fontsize=10)
 
 
-def week_policy(study: Findings, every: Sequence[Standing]) -> str:
+def week_policy(study: StudyResults, every: Sequence[Ranking]) -> str:
     """The cheapest policy in the first setting, of those whose first run finished."""
     traced = set() if study.week is None else set(study.week["policy"])
     return next((str(policy) for policy in every[0].rows.index if policy in traced), "")
 
 
-def week(study: Findings, policy: str) -> Figure:
+def week(study: StudyResults, policy: str) -> Figure:
     figure, axes = panels(height=3.0)
     plots.week(axes[0], study, policy)
     _key(figure, axes)
     return figure
 
 
-def by_setting(every: Sequence[Standing], draw: Draw, row: float = 0.28) -> Figure:
+def by_setting(every: Sequence[Ranking], draw: Draw, row: float = 0.28) -> Figure:
     """A panel a setting, with the policies down its side."""
     columns = 1 if len(every) in (1, 3) else 2
     rows = math.ceil(len(every) / columns)
     figure, axes = panels(rows, columns, rows * (0.85 + row * len(every[0].rows)) + 0.2)
-    for axis, standing in zip(axes, every, strict=False):
-        draw(axis, standing)
+    for axis, ranking in zip(axes, every, strict=False):
+        draw(axis, ranking)
     for axis in axes[len(every) :]:
         axis.set_visible(False)
     _key(figure, axes)
     return figure
 
 
-def windows(study: Findings, every: Sequence[Standing]) -> Figure:
+def windows(study: StudyResults, every: Sequence[Ranking]) -> Figure:
     figure, axes = panels(len(every), 1, 0.6 + 2.8 * len(every))
-    for axis, standing in zip(axes, every, strict=True):
-        _of_a_setting(study, standing, "window", study.score, axis)
+    for axis, ranking in zip(axes, every, strict=True):
+        _of_a_setting(study, ranking, "window", study.score, axis)
     _legend(figure, every)
     return figure
 
 
-def trends(panes: Sequence[tuple[Sequence[Standing], str, str]]) -> Figure:
+def trends(panes: Sequence[tuple[Sequence[Ranking], str, str]]) -> Figure:
     """A panel for each series of settings, factor and metric."""
     columns = min(len(panes), 2 if len(panes) < 5 else 3)
     rows = math.ceil(len(panes) / columns)
@@ -129,19 +130,19 @@ def trends(panes: Sequence[tuple[Sequence[Standing], str, str]]) -> Figure:
     return figure
 
 
-def trade_offs(every: Sequence[Standing], metrics: Sequence[str]) -> Figure:
+def trade_offs(every: Sequence[Ranking], metrics: Sequence[str]) -> Figure:
     """A row a setting: regret, or else cost, against each of these metrics."""
     figure, axes = panels(len(every), len(metrics), 0.6 + 2.9 * len(every))
     for place, axis in enumerate(axes):
-        standing = every[place // len(metrics)]
-        plots.trade_off(axis, standing, metrics[place % len(metrics)], standing.score)
+        ranking = every[place // len(metrics)]
+        plots.trade_off(axis, ranking, metrics[place % len(metrics)], ranking.score)
     _legend(figure, every)
     return figure
 
 
-def _legend(figure: Figure, every: Sequence[Standing]) -> None:
+def _legend(figure: Figure, every: Sequence[Ranking]) -> None:
     """Of the policies."""
-    failed = sum((standing.rows["failed"] for standing in every[1:]), every[0].rows["failed"])
+    failed = sum((ranking.rows["failed"] for ranking in every[1:]), every[0].rows["failed"])
     policies = [
         f"{name} ({failed[name]} failed)" if failed[name] else name for name in every[0].policies
     ]

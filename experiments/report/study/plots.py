@@ -20,7 +20,7 @@ from gridmatch.experiments.report.cells import cell
 from gridmatch.experiments.report.study.frontier import draw_frontiers
 from gridmatch.experiments.report.study.view import (
     COST_PARTS,
-    Standing,
+    Ranking,
     level,
     listing,
     title_of,
@@ -36,7 +36,7 @@ from gridmatch.experiments.report.style import (
     RED,
     literal,
 )
-from gridmatch.experiments.study.findings import Findings
+from gridmatch.experiments.study.results import StudyResults
 
 _CAUSES = {
     "abs_forecast_error_kwh": BLUE,
@@ -49,13 +49,13 @@ _FAR = 4
 _LOG_RANGE = 20
 
 
-def ranking(axis: Axes, standing: Standing, metric: str) -> None:
+def ranked_bars(axis: Axes, ranking: Ranking, metric: str) -> None:
     """A bar for each policy, the cheapest first, and a line at the reference policy."""
-    values, near = standing.rows[metric], _near(standing)
-    _down_the_side(axis, standing)
-    reach = _whiskers(standing, metric)
+    values, near = ranking.rows[metric], _near(ranking)
+    _down_the_side(axis, ranking)
+    reach = _whiskers(ranking, metric)
     for place, policy in enumerate(values.index):
-        colour = look(standing.policies.index(policy))["color"]
+        colour = look(ranking.policies.index(policy))["color"]
         whisker = reach[:, [place]]
         axis.barh(
             place, np.nan_to_num(values[policy]), 0.62, color=colour, xerr=whisker, ecolor=BLACK
@@ -72,34 +72,35 @@ def ranking(axis: Axes, standing: Standing, metric: str) -> None:
         elif not math.isnan(values[policy]):
             at = max(ends[policy], 0), place
             axis.annotate(cell(values[policy]), at, (4, 0), textcoords="offset points", va="center")
-    if standing.reference is not None and len(values) > 1:
-        axis.axvline(values[standing.reference], color=BLACK, linewidth=0.8, linestyle="--")
-    axis.set_xlabel(literal(title_of(metric)) + ", mean of the windows" * ("wins" in standing.rows))
+    if ranking.reference is not None and len(values) > 1:
+        axis.axvline(values[ranking.reference], color=BLACK, linewidth=0.8, linestyle="--")
+    title = literal(title_of(metric))
+    axis.set_xlabel(f"{title}, mean of the windows" if "wins" in ranking.rows else title)
 
 
-def differences(axis: Axes, standing: Standing) -> None:
+def differences(axis: Axes, ranking: Ranking) -> None:
     """Each policy's cost over the reference policy's."""
-    gaps, near = standing.over(standing.reference)["difference"], _near(standing)
-    _down_the_side(axis, standing)
-    reach = _whiskers(standing, standing.score)
+    gaps, near = ranking.over(ranking.reference)["difference"], _near(ranking)
+    _down_the_side(axis, ranking)
+    reach = _whiskers(ranking, ranking.score)
     for place, policy in enumerate(gaps.index):
         if policy in near:
-            style = look(standing.policies.index(policy))
+            style = look(ranking.policies.index(policy))
             axis.errorbar([gaps[policy]], [place], xerr=reach[:, [place]], **style)
         elif not math.isnan(gaps[policy]):
             _aside(axis, place, f"{gaps[policy]:+,.0f}, off the scale", BLACK)
     axis.axvline(0, color=BLACK, linewidth=0.8, linestyle="--")
-    axis.set_xlabel(wrapped(f"cost over {standing.reference or 'the cheapest'}", 40))
+    axis.set_xlabel(wrapped(f"cost over {ranking.reference or 'the cheapest'}", 40))
 
 
-def cost_parts(axis: Axes, standing: Standing) -> None:
+def cost_parts(axis: Axes, ranking: Ranking) -> None:
     """What each policy pays more, to the right, and less than the reference policy."""
-    parts = standing.rows.filter(COST_PARTS).fillna(0)
-    against = standing.reference if len(parts) > 1 else None
+    parts = ranking.rows.filter(COST_PARTS).fillna(0)
+    against = ranking.reference if len(parts) > 1 else None
     if against is not None:
         parts = parts - parts.loc[against]
-    _down_the_side(axis, standing)
-    for policy in set(parts.index) - set(_near(standing)):
+    _down_the_side(axis, ranking)
+    for policy in set(parts.index) - set(_near(ranking)):
         parts.loc[policy] = 0.0
         _aside(axis, list(parts.index).index(policy), "off the scale", BLACK)
     more, less = np.zeros((2, len(parts)))
@@ -114,30 +115,32 @@ def cost_parts(axis: Axes, standing: Standing) -> None:
     axis.set_xlabel("cost" if against is None else wrapped(f"cost over {against}, by part", 40))
 
 
-def error_by_cause(axis: Axes, standing: Standing) -> None:
-    _down_the_side(axis, standing)
+def error_by_cause(axis: Axes, ranking: Ranking) -> None:
+    _down_the_side(axis, ranking)
     for place, (metric, colour) in enumerate(_CAUSES.items()):
-        y = np.arange(len(standing.rows)) + 0.27 * (place - 1)
+        y = np.arange(len(ranking.rows)) + 0.27 * (place - 1)
         name = title_of(metric).removesuffix(", kWh")
-        axis.barh(y, standing.rows[metric].fillna(0), 0.27, color=colour, label=name)
+        axis.barh(y, ranking.rows[metric].fillna(0), 0.27, color=colour, label=name)
     axis.set_xlabel("absolute error, kWh")
 
 
-def trade_off(axis: Axes, standing: Standing, x: str, y: str) -> None:
+def trade_off(axis: Axes, ranking: Ranking, x: str, y: str) -> None:
     """One metric against another, a point a policy, and a line through a policy's variants."""
-    rows, near = standing.rows, _near(standing)
+    rows, near = ranking.rows, _near(ranking)
     defined = rows[x].notna() & rows[y].notna()
-    across, up = _whiskers(standing, x), _whiskers(standing, y)
+    across, up = _whiskers(ranking, x), _whiskers(ranking, y)
     for place, policy in enumerate(rows.index):
         if policy in near and defined[policy]:
-            point, style = rows.loc[[policy]], look(standing.policies.index(policy))
+            point, style = rows.loc[[policy]], look(ranking.policies.index(policy))
             axis.errorbar(
                 point[x], point[y], up[:, [place]], across[:, [place]], label=policy, **style
             )
     draw_frontiers(axis, rows.loc[list(near)], x, y)
     far = [policy for policy in rows.index[defined] if policy not in near]
-    notes = [standing.name, f"(policy {listing(far)} is off the scale)" * bool(far)]
-    axis.set_title(wrapped(" ".join(notes).strip(), 56), fontsize=10)
+    title = ranking.name
+    if far:
+        title += f" (policy {listing(far)} is off the scale)"
+    axis.set_title(wrapped(title.strip(), 56), fontsize=10)
     axis.set(xlabel=literal(title_of(x)), ylabel=literal(title_of(y)))
     # Whiskers may run off the plot where the metric itself cannot go.
     low, high = axis.get_xlim()
@@ -150,9 +153,9 @@ def trade_off(axis: Axes, standing: Standing, x: str, y: str) -> None:
         _undefined(axis)
 
 
-def trend(axis: Axes, series: Sequence[Standing], factor: str, metric: str) -> None:
+def trend(axis: Axes, series: Sequence[Ranking], factor: str, metric: str) -> None:
     """A metric against one factor, over settings that differ in nothing else."""
-    values, policies = [standing.values[factor] for standing in series], series[0].policies
+    values, policies = [ranking.values[factor] for ranking in series], series[0].policies
     numeric = all(not isinstance(value, str) and math.isfinite(value) for value in values)
     # Levels such as 2, 10 and 50 are evenly spaced only as ratios.
     ratios = numeric and min(values) > 0 and max(values) >= _LOG_RANGE * min(values)
@@ -170,7 +173,7 @@ def trend(axis: Axes, series: Sequence[Standing], factor: str, metric: str) -> N
         x = places[order] + step * (number - (len(policies) - 1) / 2)
         style = look(number, linestyle="-" if numeric else "none", markersize=4)
         axis.errorbar(x, means, np.transpose(reach), label=policy, **style)
-    _scale(axis, metric, pd.concat([standing.rows[metric] for standing in series]))
+    _scale(axis, metric, pd.concat([ranking.rows[metric] for ranking in series]))
     if ratios or not numeric or len(values) <= 6:
         shown = order[:: math.ceil(len(order) / 8)] if numeric else order
         axis.set_xticks(places[shown], [wrapped(level(factor, values[n]), 12) for n in shown])
@@ -179,11 +182,11 @@ def trend(axis: Axes, series: Sequence[Standing], factor: str, metric: str) -> N
     axis.set_xlabel(literal(_FACTORS.get(factor, factor)))
 
 
-def by_window(axis: Axes, study: Findings, standing: Standing, metric: str) -> None:
+def by_window(axis: Axes, study: StudyResults, ranking: Ranking, metric: str) -> None:
     """A metric in each window, at the mean of its replications."""
-    runs = standing.among(study.runs, study.record.factors)
+    runs = ranking.among(study.runs, study.record.factors)
     means = runs.groupby(["policy", "window"])[metric].mean()
-    for number, policy in enumerate(standing.policies):
+    for number, policy in enumerate(ranking.policies):
         own = means[policy]
         style = look(number, linestyle="-", linewidth=0.8, markersize=4)
         axis.plot(pd.to_datetime(own.index), own, label=policy, **style)
@@ -192,7 +195,7 @@ def by_window(axis: Axes, study: Findings, standing: Standing, metric: str) -> N
     axis.set_xlabel("first day of the window")
 
 
-def week(axis: Axes, study: Findings, policy: str) -> None:
+def week(axis: Axes, study: StudyResults, policy: str) -> None:
     """Demand and PV in the study's first days, and what this policy took from the utility."""
     if study.week is None:
         raise ValueError("this study did not keep the site's week; repeat it")
@@ -235,30 +238,30 @@ def wrapped(text: str, width: int) -> str:
     return literal(lines)
 
 
-def _whiskers(standing: Standing, metric: str) -> Any:
+def _whiskers(ranking: Ranking, metric: str) -> Any:
     """How far each policy's whisker reaches down and up. A lone policy has its own interval."""
-    if len(standing.rows) > 1:
-        table, names = standing.over(standing.reference, metric), ["difference", "low", "high"]
+    if len(ranking.rows) > 1:
+        table, names = ranking.over(ranking.reference, metric), ["difference", "low", "high"]
     else:
-        table, names = standing.rows, [metric, f"{metric}_low", f"{metric}_high"]
+        table, names = ranking.rows, [metric, f"{metric}_low", f"{metric}_high"]
     value, low, high = table.reindex(columns=names).to_numpy(float).T
     return np.nan_to_num([value - low, high - value]).clip(min=0)
 
 
-def _near(standing: Standing) -> list[str]:
+def _near(ranking: Ranking) -> list[str]:
     """The policies to scale a plot to: all, unless the dearest is far behind the rest."""
-    scores = standing.rows[standing.score].dropna().sort_values()
+    scores = ranking.rows[ranking.score].dropna().sort_values()
     extra = scores - scores.min()
     far = len(extra) > 2 and 0 < _FAR * extra.iloc[-2] < extra.iloc[-1]
-    return list(extra.index[: -1 if far and extra.index[-1] != standing.reference else None])
+    return list(extra.index[: -1 if far and extra.index[-1] != ranking.reference else None])
 
 
-def _down_the_side(axis: Axes, standing: Standing) -> None:
+def _down_the_side(axis: Axes, ranking: Ranking) -> None:
     """A row a policy, the cheapest first."""
-    names = [wrapped(name, 28) for name in standing.labels]
+    names = [wrapped(name, 28) for name in ranking.labels]
     axis.set_yticks(range(len(names)), names)
     axis.set_ylim(len(names) - 0.4, -0.6)
-    axis.set_title(wrapped(standing.name, 48), fontsize=10)
+    axis.set_title(wrapped(ranking.name, 48), fontsize=10)
     axis.grid(False, axis="y")
     _thousands(axis, 5)
 

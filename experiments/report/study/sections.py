@@ -10,22 +10,23 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
+from gridmatch._names import counted
 from gridmatch.experiments.report.page import DRAWING_LOCK, Section, write_page
 from gridmatch.experiments.report.run.sections import FEEDERS_NOT_NEED
 from gridmatch.experiments.report.study import answer as verdicts
 from gridmatch.experiments.report.study import figures, plots, tables
 from gridmatch.experiments.report.study import text as words
 from gridmatch.experiments.report.study.view import (
-    Standing,
+    Ranking,
     applying,
     listing,
+    rankings,
     series_of,
     setting_name,
-    standings,
     varying,
 )
 from gridmatch.experiments.study.design import CANDIDATES
-from gridmatch.experiments.study.findings import Findings
+from gridmatch.experiments.study.results import StudyResults
 
 _SETTINGS_DRAWN = 6
 _SERIES_DRAWN = 4
@@ -42,12 +43,12 @@ class _Part:
 
     title: str
     text: Sequence[str]
-    table: tables.Table | None = None
+    table: tables.ReportTable | None = None
     figure: Figure | None = None
     name: str = ""
 
 
-def write_report(study: Findings, folder: Path) -> None:
+def write_report(study: StudyResults, folder: Path) -> None:
     """Write report.html, figures/ and tables/."""
     finished = len(study.failures) < len(study.runs)
     # Journals refuse the Type 3 fonts that matplotlib embeds by default.
@@ -55,7 +56,7 @@ def write_report(study: Findings, folder: Path) -> None:
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         sections = []
         if finished:
-            every = standings(study)
+            every = rankings(study)
             sections += [_section(part, folder, folded=False) for part in _opening(study, every)]
             sections += [_section(part, folder, folded=True) for part in _details(study, every)]
         if len(study.failures):
@@ -70,7 +71,7 @@ def write_report(study: Findings, folder: Path) -> None:
         sections.append(Section("Assumptions and data", points=said, folded=True))
         alerts = words.alerts(study)
         if count := len(study.record.warnings):
-            alerts.append(f"{count} warning{'s' * (count > 1)}: see Assumptions and data, below.")
+            alerts.append(f"{counted(count, 'warning')}: see Assumptions and data, below.")
         title = f"{study.record.title}: policies compared"
         write_page(
             folder / "report.html", title, verdicts.answer(study), sections, alerts, contents=True
@@ -100,11 +101,11 @@ def _save(figure: Figure, folder: Path, name: str) -> bytes:
     return (folder / f"{name}.png").read_bytes()
 
 
-def _opening(study: Findings, every: Sequence[Standing]) -> Iterator[_Part]:
+def _opening(study: StudyResults, every: Sequence[Ranking]) -> Iterator[_Part]:
     """The answer as a picture and as a table, and the site."""
     drawn, cut = _drawn(every)
     if study.score == "regret":
-        figure = figures.by_setting(drawn, partial(plots.ranking, metric="regret"))
+        figure = figures.by_setting(drawn, partial(plots.ranked_bars, metric="regret"))
         yield _Part("Regret, ranked", [words.whiskers(study), *cut], None, figure, "regret")
     yield _Part("The answer in numbers", [words.scope(study)], tables.headline(study))
     panes = [(series, factor, study.score) for factor, series in _series(every)]
@@ -112,12 +113,14 @@ def _opening(study: Findings, every: Sequence[Standing]) -> Iterator[_Part]:
         text, figure = [*verdicts.robustness(every)], figures.trends(panes)
         yield _Part("Does the ranking hold?", text, None, figure, "ranking")
     if policy := figures.week_policy(study, every):
-        first = "The start of the study" + f", with {every[0].name}" * bool(every[0].name)
+        first = "The start of the study"
+        if every[0].name:
+            first += f", with {every[0].name}"
         text = [f"{first}. Demand and PV are before any curtailment."]
         yield _Part("The site", text, None, figures.week(study, policy), "site")
 
 
-def _details(study: Findings, every: Sequence[Standing]) -> Iterator[_Part]:
+def _details(study: StudyResults, every: Sequence[Ranking]) -> Iterator[_Part]:
     (drawn, cut), several = _drawn(every), len(study.record.policies) > 1
     whiskers = words.whiskers(study)
     if (study.record.windows or 1) > 1:
@@ -137,7 +140,7 @@ def _details(study: Findings, every: Sequence[Standing]) -> Iterator[_Part]:
         figure = figures.by_setting(drawn, plots.differences)
         yield _Part("Differences in cost", [whiskers, *cut], None, figure, "cost-differences")
     if len(study.record.forecasts) > 1:
-        text = "What each forecaster costs over another, under the same policy and luck."
+        text = "What each forecaster costs over another, under the same policy and random draws."
         yield _Part("Forecasters", [text], tables.forecasters(study))
     if study.record.metrics:
         yield _Part("Your metrics", [], tables.own_metrics(study, every))
@@ -148,13 +151,14 @@ def _details(study: Findings, every: Sequence[Standing]) -> Iterator[_Part]:
     )
     figure = figures.by_setting(drawn, plots.cost_parts)
     yield _Part("What the cost is made of", [text, *cut], tables.costs(every), figure, "cost-parts")
-    ginis = applying(drawn, "gini_load", "gini_pv", "discomfort_degree_hours") * several
+    ginis = applying(drawn, "gini_load", "gini_pv", "discomfort_degree_hours") if several else []
+    figure_notes = [whiskers, *cut]
     yield _Part(
         "Cost against fairness",
         [
             *verdicts.price_of_fairness(every, study.record.baseline),
             _gini_note(study),
-            *[whiskers, *cut] * bool(ginis),
+            *(figure_notes if ginis else []),
         ],
         tables.fairness(every),
         figures.trade_offs(drawn, ginis) if ginis else None,
@@ -163,7 +167,7 @@ def _details(study: Findings, every: Sequence[Standing]) -> Iterator[_Part]:
     tails = ["cvar95_daily_cost", *applying(drawn, "cvar95_daily_unserved_kwh")]
     yield _Part(
         "Cost against tail risk",
-        [words.tail_note(study), *[whiskers, *cut] * several],
+        [words.tail_note(study), *(figure_notes if several else [])],
         tables.tails(every),
         figures.trade_offs(drawn, tails) if several else None,
         "cost-against-tail-risk",
@@ -188,15 +192,15 @@ def _details(study: Findings, every: Sequence[Standing]) -> Iterator[_Part]:
     yield _Part("Limits, switching and decision time", [text], tables.operation(study, every))
 
 
-def _drawn(every: Sequence[Standing]) -> tuple[Sequence[Standing], list[str]]:
+def _drawn(every: Sequence[Ranking]) -> tuple[Sequence[Ranking], list[str]]:
     """The settings that figures show, and a note if that is not all of them."""
     drawn = every[:_SETTINGS_DRAWN]
-    return drawn, [f"Figures show the first {len(drawn)} of {len(every)} settings."] * (
-        every != drawn
-    )
+    if len(drawn) == len(every):
+        return drawn, []
+    return drawn, [f"Figures show the first {len(drawn)} of {len(every)} settings."]
 
 
-def _series(every: Sequence[Standing]) -> list[tuple[str, list[Standing]]]:
+def _series(every: Sequence[Ranking]) -> list[tuple[str, list[Ranking]]]:
     """Series of settings to draw, each with its factor: one for every factor, then some more."""
     found = [
         (number, factor, series)
@@ -207,24 +211,26 @@ def _series(every: Sequence[Standing]) -> list[tuple[str, list[Standing]]]:
     return [item[1:] for item in found[: max(_SERIES_DRAWN, len(varying(every)))]]
 
 
-def _trends(study: Findings, every: Sequence[Standing]) -> Iterator[_Part]:
+def _trends(study: StudyResults, every: Sequence[Ranking]) -> Iterator[_Part]:
     metrics = [*dict.fromkeys([study.score, "cost", *applying(every, *_TRENDS)])]
     found = _series(every)
     for number, (factor, series) in enumerate(found, 1):
         others = setting_name({k: v for k, v in series[0].values.items() if k != factor})
         text = [words.whiskers(study), "In Python, study.plot(x, y) draws any other metric."]
-        title = f"Each metric against {factor}" + f": {others}" * bool(others)
+        title = f"Each metric against {factor}"
+        if others:
+            title += f": {others}"
         figure = figures.trends([(series, factor, m) for m in (*metrics, *study.record.metrics)])
-        yield _Part(title, text, None, figure, "metrics" + f"-{number}" * (len(found) > 1))
+        yield _Part(title, text, None, figure, f"metrics-{number}" if len(found) > 1 else "metrics")
 
 
-def _gini_note(study: Findings) -> str:
+def _gini_note(study: StudyResults) -> str:
     summary = study.summary
     counts = summary[["gini_load_runs", "gini_pv_runs"]]
-    partial = (counts.gt(0) & counts.lt(summary["runs"], axis=0)).any(axis=None)
-    return (
+    text = (
         "A Gini of 0 is an even burden, as a share of each node's budget; near 1, one node carries "
         "it all. It is undefined (n/a) where nothing was curtailed."
-        + " Some means are over only the runs in which it is defined; comparison.csv counts them."
-        * bool(partial)
     )
+    if (counts.gt(0) & counts.lt(summary["runs"], axis=0)).any(axis=None):
+        text += " Some means are over only the runs that define it; comparison.csv counts them."
+    return text

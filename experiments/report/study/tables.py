@@ -11,22 +11,22 @@ from gridmatch.experiments.report.latex import latex
 from gridmatch.experiments.report.study.view import (
     COST_PARTS,
     TITLES,
-    Standing,
+    Ranking,
     applying,
     flagged,
     level,
+    rankings,
     shown_values,
-    standings,
     title_of,
 )
 from gridmatch.experiments.saving.folders import write_csv
-from gridmatch.experiments.study.findings import Findings
+from gridmatch.experiments.study.results import StudyResults
 
 Columns = Mapping[str, pd.Series]
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class ReportTable:
     """A column named "X ±" is half the width of X's interval. Only the CSV has ``hidden``."""
 
     name: str
@@ -46,18 +46,18 @@ class Table:
 
 
 def _table(
-    name: str, every: Sequence[Standing], columns: Callable[[Standing], Columns], *hidden: str
-) -> Table:
+    name: str, every: Sequence[Ranking], columns: Callable[[Ranking], Columns], *hidden: str
+) -> ReportTable:
     parts = []
-    for standing in every:
-        setting = {factor: level(factor, value) for factor, value in standing.values.items()}
-        cells = {**setting, "policy": standing.labels, **columns(standing)}
-        parts.append(pd.DataFrame(cells, standing.rows.index))
-    return Table(name, pd.concat(parts, ignore_index=True), hidden)
+    for ranking in every:
+        setting = {factor: level(factor, value) for factor, value in ranking.values.items()}
+        cells = {**setting, "policy": ranking.labels, **columns(ranking)}
+        parts.append(pd.DataFrame(cells, ranking.rows.index))
+    return ReportTable(name, pd.concat(parts, ignore_index=True), hidden)
 
 
-def _means(standing: Standing, *metrics: str, intervals: bool = True) -> dict[str, pd.Series]:
-    rows, columns = standing.rows, {}
+def _means(ranking: Ranking, *metrics: str, intervals: bool = True) -> dict[str, pd.Series]:
+    rows, columns = ranking.rows, {}
     for metric in metrics:
         value = columns[title_of(metric)] = rows[metric]
         if intervals:
@@ -66,11 +66,11 @@ def _means(standing: Standing, *metrics: str, intervals: bool = True) -> dict[st
     return columns
 
 
-def _extra(standing: Standing, baseline: str | None) -> dict[str, pd.Series]:
-    if len(standing.rows) == 1:
+def _extra(ranking: Ranking, baseline: str | None) -> dict[str, pd.Series]:
+    if len(ranking.rows) == 1:
         return {}
-    base = baseline or standing.cheapest
-    gaps, title = standing.over(base), f"over {baseline or 'the cheapest'}"
+    base = baseline or ranking.cheapest
+    gaps, title = ranking.over(base), f"over {baseline or 'the cheapest'}"
     half, verdicts = gaps["high"] - gaps["difference"], gaps["verdict"].fillna("")
     if base is not None:
         half[base] = 0.0 if half.notna().any() else np.nan
@@ -78,47 +78,47 @@ def _extra(standing: Standing, baseline: str | None) -> dict[str, pd.Series]:
     return {title: gaps["difference"], f"{title} ±": half, "difference is": verdicts}
 
 
-def _regrets(standing: Standing) -> dict[str, pd.Series]:
+def _regrets(ranking: Ranking) -> dict[str, pd.Series]:
     """Never as a share of the bound, which can be near 0."""
-    if standing.score != "regret":
+    if ranking.score != "regret":
         return {}
-    regret = standing.rows["regret"]
-    least = regret[standing.ranked].min()
+    regret = ranking.rows["regret"]
+    least = regret[ranking.ranked].min()
     return {"regret": regret} | ({"times the least": regret / least} if least > 0 else {})
 
 
-def headline(study: Findings, brief: bool = False) -> Table:
+def headline(study: StudyResults, brief: bool = False) -> ReportTable:
     """``brief`` fits a terminal."""
 
-    def columns(standing: Standing) -> Columns:
-        rows = standing.rows
-        found = _regrets(standing) | _extra(standing, study.record.baseline)
+    def columns(ranking: Ranking) -> Columns:
+        rows = ranking.rows
+        found = _regrets(ranking) | _extra(ranking, study.record.baseline)
         if "wins" in rows and len(rows) > 1:
             found["won" if brief else "windows won"] = rows["wins"]
         if brief:
             found.pop("times the least", None)
             return found | {"cost": rows["cost"], "Gini": rows["gini_load"]}
         others = "unserved_kwh", "gini_load", "cvar95_daily_cost"
-        return found | _means(standing, "cost") | _means(standing, *others, intervals=False)
+        return found | _means(ranking, "cost") | _means(ranking, *others, intervals=False)
 
     # Beside a verdict, the totals' wide intervals would seem to contradict it.
-    hidden = ["total cost ±", "CVaR of daily cost"] * (len(study.record.policies) > 1)
-    return _table("answer", standings(study), columns, *hidden)
+    hidden = ["total cost ±", "CVaR of daily cost"] if len(study.record.policies) > 1 else []
+    return _table("answer", rankings(study), columns, *hidden)
 
 
-def costs(every: Sequence[Standing]) -> Table:
+def costs(every: Sequence[Ranking]) -> ReportTable:
     parts = dict.fromkeys([*COST_PARTS[:4], *applying(every, *COST_PARTS)])
     metrics = (*parts, "cost", "stored_kwh", *applying(every, "hindsight_cost"))
-    return _table("cost-parts", every, lambda standing: _means(standing, *metrics, intervals=False))
+    return _table("cost-parts", every, lambda ranking: _means(ranking, *metrics, intervals=False))
 
 
-def own_metrics(study: Findings, every: Sequence[Standing]) -> Table:
-    return _table("own-metrics", every, lambda standing: _means(standing, *study.record.metrics))
+def own_metrics(study: StudyResults, every: Sequence[Ranking]) -> ReportTable:
+    return _table("own-metrics", every, lambda ranking: _means(ranking, *study.record.metrics))
 
 
-def tuning(study: Findings, every: Sequence[Standing], tried: pd.DataFrame) -> Table:
-    def columns(standing: Standing) -> Columns:
-        rows = standing.among(tried, study.record.factors)
+def tuning(study: StudyResults, every: Sequence[Ranking], tried: pd.DataFrame) -> ReportTable:
+    def columns(ranking: Ranking) -> Columns:
+        rows = ranking.among(tried, study.record.factors)
         chosen, scores = rows[rows["chosen"]].set_index("policy"), rows.groupby("policy")["score"]
         return {
             "ran as": chosen["tuned"],
@@ -130,48 +130,48 @@ def tuning(study: Findings, every: Sequence[Standing], tried: pd.DataFrame) -> T
     return _table("tuning", every, columns)
 
 
-def fairness(every: Sequence[Standing]) -> Table:
-    def columns(standing: Standing) -> Columns:
-        found = _means(standing, "gini_load", "gini_pv") | _extra(standing, None)
-        if len(standing.rows) > 1:
+def fairness(every: Sequence[Ranking]) -> ReportTable:
+    def columns(ranking: Ranking) -> Columns:
+        found = _means(ranking, "gini_load", "gini_pv") | _extra(ranking, None)
+        if len(ranking.rows) > 1:
             for metric in ("curtailment_cost", "penalty_cost"):
-                gaps = standing.over(standing.cheapest, metric)
+                gaps = ranking.over(ranking.cheapest, metric)
                 found[f"in {TITLES[metric].removesuffix(' cost')}"] = gaps["difference"]
         return found
 
     return _table("fairness", every, columns)
 
 
-def tails(every: Sequence[Standing]) -> Table:
-    def columns(standing: Standing) -> Columns:
+def tails(every: Sequence[Ranking]) -> ReportTable:
+    def columns(ranking: Ranking) -> Columns:
         metrics = [name for name in TITLES if "95_daily" in name]
-        found = _means(standing, *metrics)
+        found = _means(ranking, *metrics)
         if any(other.rows["under_reserve_probability"].notna().any() for other in every):
-            found |= _means(standing, "under_reserve_probability", intervals=False)
+            found |= _means(ranking, "under_reserve_probability", intervals=False)
         return found
 
     return _table("tail-risk", every, columns)
 
 
-def errors(every: Sequence[Standing]) -> Table:
+def errors(every: Sequence[Ranking]) -> ReportTable:
     metrics = [name for name in TITLES if name.startswith("abs_")]
-    return _table("error-by-cause", every, lambda standing: _means(standing, *metrics))
+    return _table("error-by-cause", every, lambda ranking: _means(ranking, *metrics))
 
 
-def operation(study: Findings, every: Sequence[Standing]) -> Table:
+def operation(study: StudyResults, every: Sequence[Ranking]) -> ReportTable:
     counts = applying(every, "peak_import_kw", "discomfort_degree_hours")
     counts += ["limit_violations", "network_violations", "switches", "infeasible_plans"]
 
-    def columns(standing: Standing) -> Columns:
-        times = standing.among(study.timing, study.record.factors)
+    def columns(ranking: Ranking) -> Columns:
+        times = ranking.among(study.timing, study.record.factors)
         typical = times.groupby("policy")["decision_mean_ms"].median()
-        found = _means(standing, "unserved_kwh", "spilled_kwh")
-        return found | _means(standing, *counts, intervals=False) | {"decision time, ms": typical}
+        found = _means(ranking, "unserved_kwh", "spilled_kwh")
+        return found | _means(ranking, *counts, intervals=False) | {"decision time, ms": typical}
 
     return _table("operation", every, columns)
 
 
-def forecasters(study: Findings) -> Table:
+def forecasters(study: StudyResults) -> ReportTable:
     rows = []
     for _, row in study.forecast_differences.query(f"metric == '{study.score}'").iterrows():
         values = {name: level(name, value) for name, value in shown_values(study, row).items()}
@@ -186,4 +186,4 @@ def forecasters(study: Findings) -> Table:
                 "difference is": row["verdict"],
             }
         )
-    return Table("forecasters", pd.DataFrame(rows))
+    return ReportTable("forecasters", pd.DataFrame(rows))

@@ -2,21 +2,21 @@
 
 from collections.abc import Iterator
 
+from gridmatch._names import counted
 from gridmatch.experiments.report.study.view import (
-    counted,
     flagged,
     listing,
     setting_name,
 )
 from gridmatch.experiments.runs import assumed_limits
-from gridmatch.experiments.study.findings import Findings
+from gridmatch.experiments.study.results import StudyResults
 from gridmatch.experiments.study.statistics import RESAMPLES, serial_freedom
 from gridmatch.sim.metrics import TAIL_SAMPLES
 
 _FEW_WINDOWS = 8
 
 
-def failures(study: Findings) -> list[str]:
+def failures(study: StudyResults) -> list[str]:
     """A line for each policy with failed runs."""
     each = len(study.runs) // len(study.record.policies)
     return [
@@ -26,12 +26,12 @@ def failures(study: Findings) -> list[str]:
     ]
 
 
-def alerts(study: Findings) -> list[str]:
+def alerts(study: StudyResults) -> list[str]:
     """The warnings that head a report."""
     return [*failures(study), *assumed_limits.leading(study.record.notes), *cautions(study)]
 
 
-def cautions(study: Findings) -> Iterator[str]:
+def cautions(study: StudyResults) -> Iterator[str]:
     """What a reader must know before quoting a number."""
     runs, count = study.runs, len(study.record.seeds)
     if runs["oracle"].any():
@@ -69,15 +69,16 @@ def cautions(study: Findings) -> Iterator[str]:
         yield "With one replication there are no intervals and no tests; raise --replications."
 
 
-def tail_note(study: Findings) -> str:
+def tail_note(study: StudyResults) -> str:
     windows, count = study.record.windows or 1, len(study.record.seeds)
     days = int(study.summary["days"].min()) * windows
     text = (
         "VaR is the level that the worst 5% of days exceed, and CVaR their mean. They are over the "
         f"days of all runs together: {counted(days, 'distinct day')}"
-        + (f", each met {count} times." if count > 1 else ".")
-        + " Their intervals are approximate, and tend to be too short." * (count * windows > 1)
     )
+    text += f", each met {count} times." if count > 1 else "."
+    if count * windows > 1:
+        text += " Their intervals are approximate, and tend to be too short."
     if days >= TAIL_SAMPLES:
         return text
     return (
@@ -86,7 +87,7 @@ def tail_note(study: Findings) -> str:
     )
 
 
-def scope(study: Findings) -> str:
+def scope(study: StudyResults) -> str:
     """What was run, and what the numbers of the answer mean."""
     record, first, count = study.record, study.summary.iloc[0], len(study.record.seeds)
     fixed = {k: first[k] for k in record.factors if study.summary[k].nunique() == 1}
@@ -97,11 +98,11 @@ def scope(study: Findings) -> str:
     periods = {(item["time"]["days"], item["time"]["start"]) for item in record.settings}
     (days, start), *others = periods
     period = "" if others else f" of {counted(days, 'day')} from {start}"
-    given = f", with {setting_name(fixed)}" * bool(fixed)
+    given = f", with {setting_name(fixed)}" if fixed else ""
     if (record.windows or 1) > 1:
         last = study.runs["window"].max()
         period = "" if others else f" of {counted(days, 'day')}, starting from {start} to {last}"
-        each = f", each at the mean of {count} replications" * (count > 1)
+        each = f", each at the mean of {count} replications" if count > 1 else ""
         text = f"Means over {record.windows} windows{period}{given}{each}."
     elif count == 1:
         text = f"One replication{period}{given}."
@@ -115,7 +116,8 @@ def scope(study: Findings) -> str:
         for name, spec in record.policies.items()
         if spec.endswith("]") and not name.partition(" (")[0].endswith("]")
     ]
-    text += f" Here {listing(shortened, len(shortened))}." * bool(shortened)
+    if shortened:
+        text += f" Here {listing(shortened, len(shortened))}."
     if study.score == "regret":
         text += (
             " Hindsight is the least cost open to a controller that knows the future. Regret is "
@@ -125,21 +127,21 @@ def scope(study: Findings) -> str:
     return text
 
 
-def whiskers(study: Findings) -> str:
+def whiskers(study: StudyResults) -> str:
     """How to read the whiskers of the figures and the ± of the answer."""
     if len(study.record.policies) == 1:
         return "Any whiskers are 95% intervals."
     reference = study.record.baseline or "the cheapest policy"
     return (
         f"A whisker is the interval of a policy's difference from {reference}, on the same days "
-        "and luck. It is clear of that policy's value exactly when the difference is significant."
+        "and random draws. It is clear of that policy's value exactly when the difference is "
+        "significant."
     )
 
 
-def method(study: Findings) -> list[str]:
+def method(study: StudyResults) -> list[str]:
     record = study.record
     software = ", ".join(f"{name} {value}" for name, value in record.software.items())
-    hashes = record.data_sha256 | record.code_sha256
     if record.windows:
         intervals = [
             "The site is fixed once, from the time before the first window. Each window starts "
@@ -166,6 +168,6 @@ def method(study: Findings) -> list[str]:
         "The ± beside a plain mean is its own 95% interval. Two of those can overlap although the "
         "paired difference is significant.",
         f"Software: {software}.",
-        f"study.json holds every setting{', and the SHA-256 of each file read' * bool(hashes)}. "
+        "study.json holds every setting, and the SHA-256 of any file that was read. "
         "The figures are in figures/ as PDF and PNG, and the tables in tables/ as CSV and LaTeX.",
     ]

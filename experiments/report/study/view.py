@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridmatch.experiments.study.findings import Findings
+from gridmatch.experiments.study.results import StudyResults
 
 TITLES = {
     "cost": "total cost",
@@ -48,7 +48,7 @@ _PERCENTS = ("noise", "forecast_error")
 
 
 @dataclass(frozen=True, eq=False)
-class Standing:
+class Ranking:
     """The policies under one setting.
 
     Attributes:
@@ -124,7 +124,7 @@ class Standing:
         return self.baseline or self.cheapest
 
 
-def standings(study: Findings) -> list[Standing]:
+def rankings(study: StudyResults) -> list[Ranking]:
     factors = study.record.factors
     pairs = dict(iter(study.differences.groupby(factors, sort=False)))
     found = []
@@ -133,24 +133,24 @@ def standings(study: Findings) -> list[Standing]:
         values = shown_values(study, rows.iloc[0])
         none = study.differences.iloc[:0]
         about = list(study.record.policies), study.score, study.record.baseline
-        found.append(Standing(values, ranked.set_index("policy"), pairs.get(key, none), *about))
+        found.append(Ranking(values, ranked.set_index("policy"), pairs.get(key, none), *about))
     return found
 
 
-def varying(every: Sequence[Standing]) -> list[str]:
+def varying(every: Sequence[Ranking]) -> list[str]:
     return [name for name in every[0].values if len({s.values[name] for s in every}) > 1]
 
 
-def series_of(every: Sequence[Standing], factor: str) -> list[list[Standing]]:
+def series_of(every: Sequence[Ranking], factor: str) -> list[list[Ranking]]:
     """The settings, grouped with those that differ from them in ``factor`` alone."""
     others = [name for name in varying(every) if name != factor]
-    groups: dict[tuple[Any, ...], list[Standing]] = {}
-    for standing in every:
-        groups.setdefault(tuple(standing.values[name] for name in others), []).append(standing)
+    groups: dict[tuple[Any, ...], list[Ranking]] = {}
+    for ranking in every:
+        groups.setdefault(tuple(ranking.values[name] for name in others), []).append(ranking)
     return list(groups.values())
 
 
-def applying(every: Sequence[Standing], *metrics: str) -> list[str]:
+def applying(every: Sequence[Ranking], *metrics: str) -> list[str]:
     """Those of these metrics that the study has, and that are not 0 or undefined throughout."""
     return [m for m in metrics if any(m in s.rows and s.rows[m].fillna(0).any() for s in every)]
 
@@ -159,7 +159,7 @@ def title_of(metric: str) -> str:
     return TITLES.get(metric, metric)
 
 
-def shown_values(study: Findings, row: pd.Series) -> dict[str, Any]:
+def shown_values(study: StudyResults, row: pd.Series) -> dict[str, Any]:
     """The factors that vary, and the forecaster whenever it is an oracle."""
     summary = study.summary
     values = {name: row[name] for name in study.record.factors if summary[name].nunique() > 1}
@@ -190,7 +190,3 @@ def listing(names: Sequence[str], most: int = 4) -> str:
     """As in "a, b and c"."""
     words = [*names[: most - 1], f"{len(names) - most + 1} others"] if len(names) > most else names
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

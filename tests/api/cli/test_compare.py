@@ -10,7 +10,7 @@ from gridmatch.cli import demo
 from gridmatch.experiments.report.study import answer as verdicts
 from gridmatch.experiments.report.study import tables
 from gridmatch.experiments.report.study import text as words
-from gridmatch.experiments.report.study.view import standings
+from gridmatch.experiments.report.study.view import rankings
 
 inline, no_report = studies.inline, studies.no_report
 pytestmark = pytest.mark.usefixtures("inline")
@@ -100,7 +100,7 @@ def test_the_answer_and_the_tables_follow_the_runs():
         "a is cheapest at 25, ahead of b by 10 (29%); the lead over every other policy is "
         "significant. This says nothing of other days"
     )
-    (price,) = verdicts.price_of_fairness(standings(clear), None)
+    (price,) = verdicts.price_of_fairness(rankings(clear), None)
     assert (
         "b has the lowest Gini" in price
         and "(the cheapest; Gini 0.5) it costs 10 (40%) more" in price

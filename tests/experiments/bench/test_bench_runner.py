@@ -75,7 +75,7 @@ def test_a_crash_or_a_missing_extra_loses_no_other_topic(cli, tmp_path, monkeypa
     for name, source in TOPICS.items():
         (tmp_path / f"topic_{name}.py").write_text(source)
     monkeypatch.syspath_prepend(tmp_path)
-    topics = [runner.Topic(name, name.title(), f"topic_{name}") for name in sorted(TOPICS)]
+    topics = [runner.BenchTopic(name, name.title(), f"topic_{name}") for name in sorted(TOPICS)]
     monkeypatch.setattr(runner, "find_topics", lambda names: topics)
     done = cli("bench", "--out", tmp_path / "out")
 

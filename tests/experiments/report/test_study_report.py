@@ -8,8 +8,8 @@ import pytest
 from matplotlib.figure import Figure
 
 from gridmatch.experiments.report.study import answer, figures, tables, text
-from gridmatch.experiments.report.study.view import standings
-from gridmatch.experiments.study.findings import Findings, Record
+from gridmatch.experiments.report.study.view import rankings
+from gridmatch.experiments.study.results import StudyRecord, StudyResults
 
 KEY = "costs.unserved_per_kwh"
 WINDOWS = 12
@@ -29,10 +29,10 @@ def study_of(regrets, drained=None, windows=WINDOWS):
     ]
     runs = pd.DataFrame(rows)
     policies = {name: name for name in runs["policy"]}
-    record = Record(
+    record = StudyRecord(
         "", ["forecast", "noise", KEY], policies, {}, None, 0, [0], {}, {}, {}, [], [], [], windows
     )
-    return Findings(runs, runs.assign(unserved_kwh=0.0), runs, None, record)
+    return StudyResults(runs, runs.assign(unserved_kwh=0.0), runs, None, record)
 
 
 def test_the_answer_gives_regrets_and_wins_and_a_drained_battery_saves_nothing():
@@ -73,10 +73,10 @@ def test_the_answer_says_whether_the_ranking_survives(then, sentence):
 def test_a_whisker_crosses_the_line_exactly_when_the_table_says_not_significant(gap):
     study = study_of({10: {"a": 50, "b": 50 + gap, "c": 50 + 2 * gap, "d": 50 + 3 * gap}})
     (axis,) = figures.plot(study, None, "regret", None).axes
-    (standing,) = standings(study)
+    (ranking,) = rankings(study)
     lefts = [lines.get_segments()[0][0, 0] for lines in axis.collections]
     verdicts = tables.headline(study, brief=True).frame["difference is"]
-    clear = np.array(lefts) > standing.rows["regret"].iloc[0]
+    clear = np.array(lefts) > ranking.rows["regret"].iloc[0]
     assert clear.tolist() == (verdicts == "significant").tolist()
 
 

@@ -61,10 +61,10 @@ def test_no_file_is_read_again_once_the_runs_have_begun(tmp_path, inline, monkey
 
     undisturbed, run = study(), inline.run
 
-    def spoiling(jobs, parcels):
+    def spoiling(jobs, pickles):
         for path in tmp_path.glob("*.*"):
             path.write_text("spoilt !")
-        return run(jobs, parcels)
+        return run(jobs, pickles)
 
     inline.run = spoiling
     disturbed = study()

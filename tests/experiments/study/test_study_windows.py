@@ -41,9 +41,9 @@ def test_batches_change_nothing_and_bound_what_is_held(tmp_path, inline, monkeyp
     at_once = gm.compare(scenario, "greedy", windows=14)
     monkeypatch.setattr(runner, "BATCH_BYTES", 1)
 
-    def counting(jobs, parcels):
-        held.append(sum(" from " in name for name in parcels))
-        return run(jobs, parcels)
+    def counting(jobs, pickles):
+        held.append(sum(" from " in name for name in pickles))
+        return run(jobs, pickles)
 
     inline.run = counting
     assert_same(gm.compare(scenario, "greedy", windows=14), at_once)

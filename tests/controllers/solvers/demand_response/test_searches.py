@@ -8,7 +8,7 @@ import gridmatch as gm
 from gridmatch.controllers.solvers.demand_response import sdr_ilp, sdr_switch
 from gridmatch.controllers.solvers.demand_response.halves import matched
 from gridmatch.controllers.solvers.demand_response.sweep import sweep
-from gridmatch.controllers.solvers.demand_response.switching import Rules
+from gridmatch.controllers.solvers.demand_response.switching import SwitchingRules
 
 
 def error(problem, plan):
@@ -55,7 +55,7 @@ def test_a_sweep_keeps_every_rule_or_gives_no_plan(seeds=range(120)):
     planned = 0
     for seed in seeds:
         problem = dr_cases.switching_problem(seed, budgets=False)
-        rules = Rules(problem, problem.initial, None)
+        rules = SwitchingRules(problem, problem.initial, None)
         choice = sweep(rules, problem.targets, 0.01, 5, np.random.default_rng(seed))
         if choice is not None and not rules.broken:
             assert not dr_cases.hard_violations(problem, gm.Plan(rules.restore(choice), "feasible"))

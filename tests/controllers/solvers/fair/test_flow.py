@@ -6,7 +6,7 @@ from gridmatch.controllers.problems.battery import Storage
 from gridmatch.controllers.problems.curtailment import Problem
 from gridmatch.controllers.solvers.fair.budgets import budgets_of
 from gridmatch.controllers.solvers.fair.flow import only_optimum
-from gridmatch.controllers.solvers.min_cost.model import Model, relax
+from gridmatch.controllers.solvers.min_cost.model import MinCostModel, relax
 
 
 def drawn(seed):
@@ -27,7 +27,7 @@ def drawn(seed):
     ]
     cap = targets.sum() * rng.uniform(0.95, 1.3) if seed % 7 < 3 else None
     problem = Problem(kwh, cost, targets, cap, budget, rng.choice([0, 0.3]), storage=storage)
-    return Model.of(problem, problem.budget)
+    return MinCostModel.of(problem, problem.budget)
 
 
 def assert_same(ours, theirs):
@@ -51,7 +51,7 @@ def test_any_answer_of_the_flow_is_that_of_highs():
 
 def test_it_answers_at_the_size_of_the_campus():
     problem = campus(150)
-    model = Model.of(problem, budgets_of(problem))
+    model = MinCostModel.of(problem, budgets_of(problem))
     assert_same(only_optimum(model), relax(model))
 
 
@@ -62,4 +62,4 @@ def test_it_answers_at_the_size_of_the_campus():
 )
 def test_it_leaves_ties_and_infeasible_problems_to_highs(costs, target):
     problem = Problem([[[0, 2.0], [0, 2.0]]], [[[0, cost] for cost in costs]], [target], budget=9)
-    assert only_optimum(Model.of(problem, problem.budget)) is None
+    assert only_optimum(MinCostModel.of(problem, problem.budget)) is None

@@ -7,7 +7,7 @@ import pytest
 
 import gridmatch as gm
 from gridmatch.controllers.solvers.shared import precision
-from gridmatch.controllers.solvers.shared.highs import Outcome
+from gridmatch.controllers.solvers.shared.highs import HighsOutcome
 
 
 def solved(problem, solver, **options):
@@ -83,7 +83,7 @@ def test_a_false_verdict_of_presolve_is_refuted(monkeypatch):
 
     def misled(*arguments, presolve=True, **options):
         if presolve:
-            return Outcome(None, infeasible=True)
+            return HighsOutcome(None, infeasible=True)
         return real(*arguments, presolve=False, **options)
 
     monkeypatch.setattr(precision, "solve_milp", misled)
@@ -93,7 +93,7 @@ def test_a_false_verdict_of_presolve_is_refuted(monkeypatch):
 
 
 def test_a_bound_within_highss_tolerance_is_not_believed(monkeypatch):
-    cut_short = Outcome(None, bound=3e-6)
+    cut_short = HighsOutcome(None, bound=3e-6)
     monkeypatch.setattr(precision, "solve_milp", lambda *arguments, **options: cut_short)
     problem = with_a_prohibitive_cost(0, 1e12)
     least = solved(problem, "certified", gap=0)[1].cost

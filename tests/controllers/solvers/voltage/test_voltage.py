@@ -9,7 +9,7 @@ from feeders import SHARES, random_problem
 import gridmatch as gm
 from gridmatch.controllers.solvers.shared.highs import one_strategy_each, solve_lp
 from gridmatch.controllers.solvers.voltage import correction
-from gridmatch.controllers.solvers.voltage.linear import Model
+from gridmatch.controllers.solvers.voltage.linear import VoltageModel
 from gridmatch.experiments.solving.problem_files import read_problem
 from gridmatch.sim.grid.flow import PowerFlow
 from gridmatch.sim.metrics import gini
@@ -83,7 +83,7 @@ def test_larger_feeders_cost_no_more_than_2_percent_over_the_ilp(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_the_relaxation_and_its_bound_are_highs_s(seed):
     problem = random_problem(seed, 30, 40, 5, pv_kw=300, load_kw=200 * (seed % 2) + 20)
-    model = Model(problem.replace(cost=problem.cost ** (0.7 if seed % 3 else 1)))
+    model = VoltageModel(problem.replace(cost=problem.cost ** (0.7 if seed % 3 else 1)))
     relaxed = model.settled(model.calm())[1]
     linear = relaxed.linear
     effect = (linear.matrix[:, :, None] * model.amount).reshape(len(linear.room), -1)
@@ -100,7 +100,7 @@ def test_lines_that_carry_mostly_reactive_power_are_kept_too(seed):
 
 
 def test_the_tangent_is_the_slope_of_the_ac_flow():
-    model = Model(random_problem(1, 9, 7, import_limit=10, export_limit=10))
+    model = VoltageModel(random_problem(1, 9, 7, import_limit=10, export_limit=10))
     point = model.at(model.deepest / 2)
     limits = np.flatnonzero(np.isfinite(point.excess))
     steps = [model.at(point.curtailed + 1e-3 * step).excess[limits] for step in np.eye(7)]

@@ -11,7 +11,7 @@ from gridmatch.experiments.study import analysis
 
 
 @dataclass(frozen=True)
-class Record:
+class StudyRecord:
     """How a study was made; saved as study.json.
 
     Attributes:
@@ -45,7 +45,7 @@ class Record:
 
 
 @dataclass(eq=False, repr=False)
-class Findings:
+class StudyResults:
     """The data of a study. docs/comparing.md describes the columns and the statistics.
 
     Attributes:
@@ -62,7 +62,7 @@ class Findings:
     daily: pd.DataFrame
     timing: pd.DataFrame
     scenario: Scenario
-    record: Record
+    record: StudyRecord
     reused: int = 0
     tuning: pd.DataFrame | None = None
     week: pd.DataFrame | None = None

@@ -30,7 +30,7 @@ _RANDOM_ID = re.compile("[0-9a-f]{32}")
 
 
 @dataclass(frozen=True, eq=False)
-class Parcel:
+class Pickled:
     """An object and the user's modules that it needs. ``digest`` changes when either does."""
 
     payload: bytes
@@ -38,7 +38,7 @@ class Parcel:
     digest: str
 
     def open(self) -> Any:
-        """A fresh copy. From now on this process imports those modules from the parcel."""
+        """A fresh copy. From now on this process imports those modules from the pickled."""
         if self.sources and not any(
             getattr(f, "sources", 0) is self.sources for f in sys.meta_path
         ):
@@ -46,7 +46,7 @@ class Parcel:
         return pickle.loads(self.payload)
 
 
-def pack(thing: Any, what: str) -> Parcel:
+def pack(thing: Any, what: str) -> Pickled:
     """Pack the class as it is in memory; if that cannot be done, as its file defines it."""
     try:
         with suppress(Exception), _by_value(thing):
@@ -59,14 +59,14 @@ def pack(thing: Any, what: str) -> Parcel:
         ) from error
 
 
-def pack_ours(thing: Any, name: str) -> Parcel:
+def pack_ours(thing: Any, name: str) -> Pickled:
     """An object that holds no code of the user's, under a name that already says what it is."""
-    return Parcel(pickle.dumps(thing, protocol=5), {}, name)
+    return Pickled(pickle.dumps(thing, protocol=5), {}, name)
 
 
-def _pack(thing: Any) -> Parcel:
+def _pack(thing: Any) -> Pickled:
     stream = io.BytesIO()
-    pickler = _Repeatable(stream)
+    pickler = _HashingPickler(stream)
     pickler.dump(thing)
     sources = _sources(pickler.modules)
     digest = hashlib.sha256(stream.getbuffer())
@@ -75,8 +75,8 @@ def _pack(thing: Any) -> Parcel:
         if type(thing).__module__ != "__main__":
             digest.update(read_code(Path(inspect.getfile(type(thing)))))
     payload = io.BytesIO()
-    _Traceable(payload, protocol=5).dump(thing)
-    return Parcel(payload.getvalue(), sources, digest.hexdigest())
+    _TraceablePickler(payload, protocol=5).dump(thing)
+    return Pickled(payload.getvalue(), sources, digest.hexdigest())
 
 
 @contextmanager
@@ -93,7 +93,7 @@ def _by_value(thing: Any) -> Iterator[None]:
         cloudpickle.unregister_pickle_by_value(module)
 
 
-class _Traceable(cloudpickle.Pickler):  # type: ignore[misc]
+class _TraceablePickler(cloudpickle.Pickler):  # type: ignore[misc]
     """Keeps the file names that cloudpickle drops, so that a failure can name its place."""
 
     def reducer_override(self, thing: Any) -> Any:
@@ -102,7 +102,7 @@ class _Traceable(cloudpickle.Pickler):  # type: ignore[misc]
         return super().reducer_override(thing)
 
 
-class _Repeatable(cloudpickle.Pickler):  # type: ignore[misc]
+class _HashingPickler(cloudpickle.Pickler):  # type: ignore[misc]
     """Bytes to hash, not to load: without the ids and line numbers that differ between processes.
 
     It also notes the modules that the object's code comes from or imports.
