@@ -23,7 +23,7 @@ def degrees_felt(celsius: Floats, step_minutes: int) -> Floats:
 
     keep = np.exp(-step_minutes / _LAG_MINUTES)
     felt = celsius[0] + lfilter([1 - keep], [1, -keep], celsius - celsius[0])
-    return np.maximum(np.column_stack([felt - _BALANCE, _BALANCE - felt]), 0.0)
+    return np.asarray(np.maximum(np.column_stack([felt - _BALANCE, _BALANCE - felt]), 0.0))
 
 
 @dataclass(frozen=True, eq=False)

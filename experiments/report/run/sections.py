@@ -101,15 +101,17 @@ def _lead(result: RunRecord) -> str:
 
 
 def _sections(result: RunRecord) -> Iterator[Section]:
-    text = (
+    caption = (
         "Above: demand and PV before curtailment. Below: the need, which is what lies beyond "
         "the utility's limits or what an event asks, and what met it."
     )
     if result.metrics["days"] > figures.DETAIL_DAYS:
-        text += " Figures over time show the week with the most need; totals cover the whole run."
+        caption += (
+            " Figures over time show the week with the most need; totals cover the whole run."
+        )
     yield Section(
         "Supply and demand",
-        [text],
+        [caption],
         figure=Drawing("supply-and-demand", partial(figures.supply_and_demand, result)),
     )
     yield Section("Summary", table=headline_table(result))
