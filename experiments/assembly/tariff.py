@@ -129,6 +129,11 @@ def tariff_notes(rates: Rates, nets: bool) -> list[str]:
             "A higher peak can lower this bill. Hindsight may claim a peak that it does not draw, "
             "so it is still a lower bound, but part of any regret cannot be avoided."
         )
+    if has_minimum:
+        notes.append(
+            "Imports are free while the bill is under its minimum. Hindsight may import and export "
+            "at once to use that, so it is still a lower bound, but may be a loose one."
+        )
     return notes
 
 

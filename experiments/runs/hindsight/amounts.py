@@ -24,8 +24,8 @@ class Amount:
 
     @classmethod
     def variable(cls, program: LinearProgram, most: float) -> "Amount":
-        """Return a new variable from 0 to ``most``."""
-        return cls(program, program.variables(1, most), 0.0, most)
+        """Return a new variable from 0, which never needs to be above ``most``."""
+        return cls(program, program.variables(1), 0.0, most)
 
     @classmethod
     def at_least(cls, amounts: Sequence["Amount"]) -> "Amount":

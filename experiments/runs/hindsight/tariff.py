@@ -21,7 +21,10 @@ from gridmatch.sim.series import Series
 
 @dataclass(frozen=True, eq=False)
 class Flow:
-    """Import or export in each stretch, in kWh, and the most that the site could make it."""
+    """Import or export in each stretch, in kWh, and the most that the site could make it.
+
+    The bound is proven only if ``most`` counts everything on the site that can draw or feed power.
+    """
 
     kwh: Series
     most: Floats
@@ -77,6 +80,9 @@ class _LinearBill:
             if charge.ratchet:
                 floors = [self._peaks[number][place] * s for number, place, s in charge.ratchet]
                 billed = Amount.at_least([billed, *floors])
+            if charge.sizes_tiers or min(charge.tiers.prices) < 0:
+                # Nothing ties a peak to one window, so one that pays needs a limit.
+                self._program.keep(billed.value, most=billed.most)
             due += _tiered(charge.tiers, billed)
             if charge.sizes_tiers:
                 demand_kw = billed
