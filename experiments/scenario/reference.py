@@ -63,7 +63,11 @@ def commented_file(scenario: Scenario) -> str:
         if kind in _KIND_OF:
             entries = [one for one in entries if one and one["kind"] == _KIND_OF[kind]] or [None]
         for entry in entries:
-            lines += ["", *_comment(inspect.getdoc(kind)), "#" * (entry is None) + header]
+            lines += [
+                "",
+                *_comment(inspect.getdoc(kind)),
+                f"#{header}" if entry is None else header,
+            ]
             fields = dict(kind.model_fields)
             if kind in _KIND_OF:
                 del fields["kind"]
