@@ -202,7 +202,8 @@ def _subject(one: Found) -> object:
 
 
 def _rank(one: Found) -> int:
-    secondary = has("max|maximum|min|minimum|peak|dc|served", one.name)
+    secondary = has("max|maximum|min|minimum|peak|served", one.name)
+    secondary |= has("dc", one.name) and one.channel != "load"
     secondary |= one.readings.kind == "energy" and has("daily|today", one.name)
     secondary |= one.per_kw
     return 6 * secondary + 2 * ("energy", "register", "power").index(one.readings.kind) + one.summed

@@ -15,7 +15,7 @@ from gridmatch.datasets.intervals import between
 from gridmatch.datasets.meters import signs
 from gridmatch.datasets.series import Floats, Meter, MeterFile, Undecided, listed
 from gridmatch.datasets.tables import languages
-from gridmatch.datasets.tables.headers import WHOLE, has, meaning, whole_of, words
+from gridmatch.datasets.tables.headers import WHOLE, has, meaning, whole_of, without_unit, words
 
 FEW = 12  # series, among which one may be worked out from the others
 _TOTAL = r"(sub|grand )?totals?|gesamt\w*|totaal"
@@ -60,7 +60,9 @@ def _aligned(meters: list[Meter]) -> Floats:
     step = max(300, round(60 * max(meter.step_minutes for meter in meters)))
     largest = max(meters, key=lambda meter: meter.total_kwh)
     begin = np.unique(largest.starts // step) * step
-    begin = begin[:: (len(begin) // _SPANS) | 1]
+    if len(begin) > _SPANS:  # twenty unbroken stretches
+        firsts = np.linspace(0, len(begin) - _SPANS // 20, 20).astype(int)
+        begin = begin[(firsts[:, None] + np.arange(_SPANS // 20)).ravel()]
     return np.array(
         [between(m.starts, m.seconds, m.kwh.to_numpy(), begin, begin + step) for m in meters]
     )
@@ -102,14 +104,23 @@ def _versions(meters: list[Meter], file: MeterFile, role: str) -> Iterator[Drop]
 def _before_inverter(meters: list[Meter], file: MeterFile, role: str) -> Iterator[Drop]:
     """Leave out direct current that moves with alternating current, which is what it becomes."""
     alternating = any(has("ac", meter.name) for meter in meters)
-    names = "dc|mppt?|strings?" if alternating else "dc"
-    direct = np.array([has(names, m.name) and not has("ac", m.name) for m in meters])
-    if direct.any() and not direct.all():
-        kwh = _aligned(meters)
-        ours, theirs = (np.diff(kwh[side].sum(axis=0)) for side in (direct, ~direct))
-        if ours @ theirs > 0.9 * np.linalg.norm(ours) * np.linalg.norm(theirs):
-            for meter in (meter for meter, dc in zip(meters, direct, strict=True) if dc):
-                yield Drop(meter, "DC is the same energy before the inverter")
+    names = r"dc|mppt?|strings?|pv \d" if alternating else "dc"
+    direct = [meter for meter in meters if has(names, meter.name) and not has("ac", meter.name)]
+    others = [meter for meter in meters if meter not in direct]
+    if not direct or not others:
+        return
+    changes = np.diff(_aligned(direct + others))
+    ours, theirs = changes[: len(direct)].sum(axis=0), changes[len(direct) :].sum(axis=0)
+    if ours @ theirs <= 0.9 * np.linalg.norm(ours) * np.linalg.norm(theirs):
+        return
+    if not any(
+        0.8 < energy(one) / energy(direct) < 1.02 for one in (others, *([m] for m in others))
+    ):
+        doubt = (
+            f"{direct[0].name!r} may be the same energy as {others[0].name!r}, before an inverter"
+        )
+        raise question(file, role, meters, doubt)
+    yield from (Drop(meter, "DC is the same energy before the inverter") for meter in direct)
 
 
 def _worked_out(meters: list[Meter], file: MeterFile, role: str) -> Iterator[Drop]:
@@ -125,7 +136,9 @@ def _worked_out(meters: list[Meter], file: MeterFile, role: str) -> Iterator[Dro
         others = [other for other in left if other is not meter]
         bases = [kwh[other] for other in others]
         general = meaning(meter.name).general
-        forms = [kwh[other] for other in others if general and meaning(other.name).general]
+        namesakes = [m for m in others if without_unit(m.column) == without_unit(meter.column)]
+        general |= any(other.column != meter.column for other in namesakes)  # in another unit
+        forms = [kwh[m] for m in others if general and (m in namesakes or meaning(m.name).general)]
         for load in [*bases, np.sum(bases, axis=0)] if others and not meter.channel else ():
             for pv in [*flows, np.sum(flows, axis=0)] if flows else ():
                 net = load - pv
@@ -159,6 +172,8 @@ def _sub_meters(meters: list[Meter], file: MeterFile, role: str) -> Iterator[Dro
 
 def _is_total(meter: Meter) -> bool:
     """Beside named circuits, a column called just "Consumption" or "Site" is their total too."""
+    if meter.channel == "load" and has("[ad]c", meter.name):  # the loads of two buses add up
+        return has(_TOTAL, meter.name)
     bare = words(meter.name) and _WHOLE.fullmatch(meaning(meter.name).subject)
     general = meaning(meter.name).general and meter.channel in (None, "load")
     return bool(bare) or has(_TOTAL, meter.name) or (general and not whole_of(meter.name))
@@ -168,11 +183,20 @@ def _sums(meters: list[Meter], file: MeterFile, role: str) -> Iterator[Drop]:
     """Leave out each series that, whatever its name, is the sum of others at every time."""
     if len(meters) < 3 or (len(meters) > signs.MOST_COMPARED and not _may_have_total(meters)):
         return
-    for i, parts in signs.sums(list(_aligned(meters))).items():
+    numbered: dict[str, list[int]] = {}
+    for i, meter in enumerate(meters):
+        numbered.setdefault(_stem(meter), []).append(i)
+    sets = [parts for parts in numbered.values() if len(parts) > 1]
+    for i, parts in signs.sums(list(_aligned(meters)), sets).items():
         if _is_total(meters[i]):
             yield Drop(meters[i], "a total of the series that are used", False)
         else:
             yield Drop(meters[i], f"it is the sum of {listed([meters[j].name for j in parts], 3)}")
+
+
+def _stem(meter: Meter) -> str:
+    """Return what the names of a numbered or lettered set have in common."""
+    return re.sub(r"\d+|\b[a-z]\b", "#", words(meter.name))
 
 
 def _may_have_total(meters: list[Meter]) -> bool:
@@ -199,30 +223,54 @@ def _totals(meters: list[Meter], file: MeterFile, role: str) -> Iterator[Drop]:
         raise question(file, role, meters, f"{named[0]!r} may be a total of some of the others")
 
 
-def _near_sum(meters: list[Meter], file: MeterFile, role: str) -> Iterator[Drop]:
-    """Ask about a series that is all the others together, but for losses on the way."""
-    largest = max(meters, key=lambda meter: meter.total_kwh)
-    stems = {re.sub(r"\d+|\b[a-z]\b", "", words(meter.name)) for meter in meters}
-    if len(stems) == 1 or not _may_have_total(meters) or (len(meters) == 2 and role == "load"):
+def _contained(meters: list[Meter], file: MeterFile, role: str) -> Iterator[Drop]:
+    """Ask about a load whose every wiggle shows, at full size, in a larger one.
+
+    The kinks of the largest are fitted to those of the others by least squares. A separate meter
+    gets a weight near 0, or an uncertain one, and a part gets 1.
+    """
+    if role != "load" or len(meters) > 4 * FEW:
         return
-    kwh = _aligned(meters)
-    whole = kwh[meters.index(largest)]
-    rest = kwh.sum(axis=0) - whole
+    largest, *others = sorted(meters, key=lambda meter: -meter.total_kwh)
+    kwh = _aligned([largest, *others])
+    kinks = np.diff(kwh, 2)
+    sizes = np.linalg.norm(kinks, axis=1) + 1e-12
+    alike = (kinks / sizes[:, None]) @ (kinks / sizes[:, None]).T
+    if kinks.shape[1] < 10 * len(meters) or np.triu(alike, 1).max() > 0.9999:
+        return  # too few readings, or a table of scaled copies
+    inverse = np.linalg.inv(alike[1:, 1:] + 1e-9 * np.eye(len(others)))
+    weights = inverse @ alike[1:, 0] * sizes[0] / sizes[1:]
+    errors = (kinks[0] - weights @ kinks[1:]).std() * np.sqrt(np.diag(inverse)) / sizes[1:]
+    below = (kwh[1:] <= kwh[0]).mean(axis=1) > 0.99
+    if (inside := below & (errors < 0.1) & (np.abs(weights - 1) < 0.05 + 2 * errors)).any():
+        names = listed([meter.name for meter, part in zip(others, inside, strict=True) if part], 3)
+        raise question(file, role, meters, f"{largest.name!r} moves as if it included {names}")
+    yield from ()
+
+
+def _same_array(meters: list[Meter], file: MeterFile, role: str) -> Iterator[Drop]:
+    """Ask about PV that is all the other PV together, but for losses on the way."""
+    if role != "pv" or len(set(map(_stem, meters))) == 1 or not _may_have_total(meters):
+        return
+    largest, *others = sorted(meters, key=lambda meter: -meter.total_kwh)
+    kwh = _aligned([largest, *others])
+    whole, rest = kwh[0], kwh[1:].sum(axis=0)
     miss = whole - rest * whole.sum() / (rest.sum() or 1)
     if miss.std() < 0.03 * whole.std() and not np.allclose(whole, rest):
-        others = listed([meter.name for meter in meters if meter is not largest], 3)
-        doubt = f"{largest.name!r} may be the same energy as {others}, which it follows closely"
+        names = listed([meter.name for meter in others], 3)
+        doubt = f"{largest.name!r} may be the same energy as {names}, which it follows closely"
         raise question(file, role, meters, doubt)
     yield from ()
 
 
 CHECKS = (
-    _alternatives,
     _worked_out,
+    _alternatives,
     _before_inverter,
     _sub_meters,
     _sums,
     _totals,
-    _near_sum,
     _versions,
+    _contained,
+    _same_array,
 )

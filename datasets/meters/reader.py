@@ -105,9 +105,11 @@ def _read(path: Path, given: Hints, asked: list[str]) -> MeterFile:
     file.site_timezone = given.timezone or file.timezone or "UTC"
     file.series = combine(found, asked, file) if found else []
     if selection.weather and not found:
+        unknown = [name for name in file.doubted if name not in selection.weather]
+        which = f"any of {listed(unknown, 3)}" if unknown else "a column"
         raise ValueError(
-            f"{path} holds weather, such as {listed(selection.weather, 3)}, and not meter "
-            f"readings. {OTHER_WEATHER} If one column is a meter, name it with {COLUMN_OPTIONS}"
+            f"{path} holds weather, such as {listed(selection.weather, 3)}, and nothing that is "
+            f"plainly a meter; if {which} is one, name it with {COLUMN_OPTIONS}. {OTHER_WEATHER}"
         )
     if selection.undecided and not selection.answered():
         raise selection.question()

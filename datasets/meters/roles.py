@@ -10,14 +10,13 @@ import pandas as pd
 from gridmatch._names import did_you_mean
 from gridmatch.datasets.meters import overlap, signs
 from gridmatch.datasets.meters.evidence import called
-from gridmatch.datasets.meters.overlap import Drop, energy, question
+from gridmatch.datasets.meters.overlap import FEW, Drop, energy, question
 from gridmatch.datasets.series import Channel, Meter, MeterFile, Undecided, listed, utc_index
 from gridmatch.datasets.tables.headers import (
     has,
+    may_be_heat,
     meaning,
     names_electricity,
-    names_fuel,
-    names_heat,
 )
 
 _PREFERENCE: dict[str, tuple[Channel, Channel]] = {
@@ -138,10 +137,8 @@ def _check_load(meters: list[Meter], file: MeterFile) -> None:
     texts = [*file.titles, file.path.stem, *(meter.column for meter in meters)]
     if any(map(names_electricity, texts)):
         return
-    alone = all(names_heat(m.column) or has("heating|cooling|hot water", m.column) for m in meters)
-    about = [
-        text for text in [*file.titles, file.path.stem] if names_fuel(text) or names_heat(text)
-    ]
+    alone = all(may_be_heat(meter.column, loosely=True) for meter in meters)
+    about = [text for text in [*file.titles, file.path.stem] if may_be_heat(text)]
     if alone or about:
         said = first.column if alone else about[0]
         raise Undecided(
@@ -182,7 +179,8 @@ def _other_flows(meters: list[Meter], file: MeterFile, role: str) -> Iterator[Dr
             chosen = plain if energy(plain) > 2 * energy(second) else second
     else:
         mixed = any(meter.channel in ("load", "import") for meter in meters)
-        chosen = direct or second or (sunny if mixed else plain)
+        inverted = [meter for meter in sunny if has("ac", meter.name)] if direct else []
+        chosen = direct + inverted or second or (sunny if mixed else plain)
         # What produces at night is the wind, a generator or a battery's inverter.
         unsure = [m for m in chosen if m.channel != "export" and not has("pv|solar", m.name)]
         named = [meter for meter in chosen if meter not in unsure]
@@ -202,11 +200,18 @@ def _other_flows(meters: list[Meter], file: MeterFile, role: str) -> Iterator[Dr
 
 def _heat(meters: list[Meter], file: MeterFile, role: str) -> Iterator[Drop]:
     """A "heat load" in kW is heat beside an "electric load", and beside anything else may be."""
-    heat = [meter for meter in meters if names_heat(meter.name)]
-    if any(has(r"elec|electric\w*", meter.name) for meter in meters):
-        yield from (Drop(meter, "heat, not electricity") for meter in heat)
-    elif heat:
-        raise question(file, role, meters, f"{heat[0].name!r} may be heat, and not electricity")
+    electric = any(names_electricity(meter.name) for meter in meters)
+    sure = [meter for meter in meters if electric and may_be_heat(meter.name)]
+    # Among circuits, "Heating" is one more. Beside "Electricity" it may be heat, or a part.
+    unsure = [m for m in meters if m not in sure and may_be_heat(m.name, loosely=electric)]
+    if unsure and (len(meters) <= FEW or 2 * len(unsure) > len(meters)):
+        doubt = f"{unsure[0].name!r} may be heat or a fuel, and not electricity"
+        raise question(file, role, meters, doubt)
+    if unsure:
+        file.warn(
+            f"{listed([m.name for m in unsure])} may be heat or a fuel, but was used as {role}"
+        )
+    yield from (Drop(meter, "heat or a fuel, not electricity") for meter in sure)
 
 
 def _check_choice(chosen: list[Meter], file: MeterFile, role: str) -> None:

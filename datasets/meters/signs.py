@@ -1,6 +1,7 @@
 """What a series' numbers show when its name says nothing: a calendar, mains, weather, the sun."""
 
 from collections import Counter
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -74,10 +75,11 @@ def oddities(columns: list[Floats], walls: list[Ints], unnamed: list[bool]) -> l
     return found
 
 
-def sums(columns: list[Floats]) -> dict[int, list[int]]:
+def sums(columns: list[Floats], sets: Sequence[list[int]] = ()) -> dict[int, list[int]]:
     """Find the columns that are, row by row, the sum of two or more others, and those others.
 
-    Each column is fitted to the smaller ones by least squares, so subtotals are found too.
+    Each column is fitted to the smaller ones by least squares, so subtotals are found too. That
+    cannot find parts of one shape, such as phases, so ``sets`` of likely parts are tried as well.
     """
     if len(columns) < 3:
         return {}
@@ -92,6 +94,7 @@ def sums(columns: list[Floats]) -> dict[int, list[int]]:
     found, smaller = {}, list[int]()
     for j, fits in zip(order, explained, strict=True):
         guesses = [smaller] if j == order[-1] else []
+        guesses += [parts for parts in sets if set(parts) <= set(smaller)]
         if fits and len(smaller) > 1:
             guesses.append(_fitted_parts(table, smaller, j))
         parts = next((parts for parts in guesses if _is_sum(table, parts, j)), None)

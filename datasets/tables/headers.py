@@ -12,8 +12,8 @@ _SPELLED = (
     (r"(?<!\w)(A\+|\+A)(?!\w)", " import "),  # metering's symbols for active energy
     (r"(?<!\w)(A-|-A)(?!\w)", " export "),
     (r"(?i)\b((?:re)?active|apparent|real)(power|energy)", r"\1 \2"),
-    (r"\bPac\b", " ac power "),  # inverters' symbols
-    (r"\bP(?:dc|pv)\d*\b", " dc power "),
+    (r"\bPac(?=(\d|Tot\w*)?\b)", " ac power "),  # inverters' symbols
+    (r"\bP(?:dc|pv)(?:\d*|Tot\w*)\b", " dc power "),
     (r"\bE(?:ac)?[- ]?([Tt]oday|[Tt]otal)\b", r" energy \1 "),
     (r"(?i)\b([km]) (wh)\b", r"\1\2"),
     (r"(?i)kilo[- ]?watts?[- ]?(?:hours?|stunden?)|kw[/ ]h\b", " kwh "),
@@ -74,7 +74,8 @@ _NEVER = re.compile(
 )
 _OTHER_UNIT = re.compile(
     r"(?i)(^|[\s_(\[])([$\u20ac\u00a3\u00a2%]($|[\s/)\]])|\u00b0)|\w[$%]$|/\s*[km]wh|"
-    r"wh?\s*/\s*m(?!in)|\bm[3\u00b3]|"
+    r"wh?\s*/\s*m(?!in)|(?<![a-z])[km]?wh?[\s_]*(?-i:m)[\^-]*[2\u00b2]|"
+    r"\bm[3\u00b3]|"
     r"^i\w? ?\(a\)|[(\[]\s*(k?v|hz|deg ?[cf]|kg|m/s|p|eur|usd|gbp|s|min|"
     r"[hk]?pa|mbar|km/h|mph|mm|ppm|lux|amps?)\s*[)\]]"
 )
@@ -87,7 +88,7 @@ _OTHER_SCALE = re.compile(
 )
 # A unit of power or energy and what it is divided by. A spaced slash may just part two names.
 _QUOTIENT = re.compile(
-    r"(?i)(?<![a-z])([km]wh?|wh|watts?|w(?=[/ _per]+[km]))[ _]?(?:ac|dc)?[ _]*"
+    r"(?i)(?<![a-z])([km]wh?|wh|watts?|w(?=[/ _per]+[kmw]\w?\b|/[km]))[ _]?(?:ac|dc)?[ _]*"
     r"(?:/(?! [a-z]{5})|(?<![a-z])per(?![a-z]))[ _]*([^\W_].*)"
 )
 _PER_INTERVAL = re.compile(
@@ -101,12 +102,14 @@ _WEATHER = (
     r"\w{3}sky|rain\w*|pre?cip\w*|prcp|snow\w*|ozone|aod|aerosol|uv\w*|visibility|"
     f"{languages.WEATHER}"
 )
-_FUEL = f"gas|propane|lpg|(fuel|heating) oil|hydrogen|biomass|{languages.FUEL}"
+_FUEL = f"(natural )?gas|propane|lpg|oil|fuel(?! cell)|hydrogen|biomass|{languages.FUEL}"
 _HEAT = (
-    r"heat|therm(al|ic)|([km]wh?|watt) ?th|steam|chilled water|district (heating|cooling)|"
-    f"(heating|cooling|dhw|hot water) (load|demand)|{languages.HEAT}"
+    r"heat(load|demand)?|therm(al|ic)|([km]wh?|watt|p|q) ?th|steam|chilled water|site energy|"
+    r"district (heating|cooling)|(heating|cooling|dhw|hot water) (load|demand)|"
+    f"{languages.HEAT}"
 )
-_ELECTRIC = f"elec|([km]wh?) el?|pumps?|chillers?|fans?|generat\\w+|turbine|{languages.ELECTRIC}"
+_HEATING = f"heating|cooling|dhw|hot water|{languages.HEATING}"  # which may well be electric
+_MACHINE = r"([km]wh?) el?|pumps?|chillers?|fans?|generat\w+|turbine"
 _COMPARISON = re.compile(
     r"\b(baseline|predicted|expected|theoretical|budget|target|typical|raw|neighbou?rs|"
     r"pred|(lag|lagged|rolling|shifted)( \d+ ?[a-z]?)?|normali[sz]ed|"
@@ -258,18 +261,25 @@ def names_weather(name: str) -> bool:
 
 
 def names_electricity(name: str) -> bool:
-    """Tell whether a name speaks of electricity, or of a machine that uses or makes it."""
-    return has(_ELECTRIC, name)
+    """Tell whether a name speaks of electricity outright."""
+    return has(f"elec|{languages.ELECTRIC}", name)
 
 
 def names_fuel(name: str) -> bool:
-    """Tell whether a name speaks of a fuel such as gas, and not of electricity."""
-    return has(_FUEL, name) and not names_electricity(name)
+    """Tell whether a name is of a fuel such as gas beyond doubt, as "Oil press" is not."""
+    if not has(_FUEL, name) or names_electricity(name) or has(_MACHINE, name):
+        return False
+    rest = _without(f"{_FUEL}|{_GENERIC}|{_ASIDE}|{WHOLE}|{languages.LOAD}|\\w{{1,3}}", words(name))
+    return not rest or has("^gas|natural gas|gas (usage|consumption|use)|consommation", name)
 
 
-def names_heat(name: str) -> bool:
-    """Tell whether a name speaks of heat or cold, and not of electricity or of a building."""
-    return has(_HEAT, name) and not names_electricity(name) and not meaning(name).place
+def may_be_heat(name: str, loosely: bool = False) -> bool:
+    """Tell whether a name speaks of heat, cold or a fuel, and not of electricity or a building.
+
+    With ``loosely``, uses such as heating count too.
+    """
+    said = has(f"{_HEAT}|{_FUEL}", name) or (loosely and has(_HEATING, name))
+    return said and not (names_electricity(name) or has(_MACHINE, name) or meaning(name).place)
 
 
 def names_market_volume(name: str) -> bool:

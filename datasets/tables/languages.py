@@ -57,6 +57,7 @@ HEAT = _any_of(
     "chaleur calor calore varme warmte lampo cieplo vapeur dampf",
     "warme(?!pump) fjernvarme fjarrvarme kaukolampo warmte(?:vraag|verbruik) 热负荷 熱負荷 冷负荷",
 )
+HEATING = _any_of("chauffage calefaccion riscaldamento verwarming", "heiz(?!stab|strom) warmwasser")
 ELECTRIC = _any_of("strom stroom sahko el", "ele[ck]tri elettri stromver 电力 電力")
 TRADED = _any_of("traded cleared bids? offers? offered", "約定 入札 成交 handelsvolum")
 NONE = "no|zero|geen|keine?r?|pas de|aucune?|sans|sin|sem|nessuna?|ingen|ei|brak"

@@ -138,8 +138,8 @@ def test_an_odd_row_in_a_thousand_is_a_gap_that_is_named(tmp_path, row):
 
 
 @pytest.mark.parametrize("rest", [",-,-,-", ",,,", ""])
-@pytest.mark.parametrize("hourly", [0, 7.5])
-def test_hourly_beside_quarter_hourly_columns_in_spring(tmp_path, rest, hourly):
+@pytest.mark.parametrize("late", [False, True])
+def test_hourly_beside_quarter_hourly_columns_in_spring(tmp_path, rest, late):
     rows = readings("2024-03-09", 3)
 
     def cells(r):
@@ -147,7 +147,9 @@ def test_hourly_beside_quarter_hourly_columns_in_spring(tmp_path, rest, hourly):
         return f"{'-,-,-' if r.i % 4 else hour},{r.a},kwh,15min"
 
     table = timed("time,Usage,Units,Interval,Usage,Units,Interval", cells, rows)
-    table.insert(105, f"2024-03-10 02:00,{hourly},kwh,60min{rest}")
+    if late:  # the first quarter after the change keeps the old clock
+        table[105] = table[105].replace("03:00", "02:00")
+    table.insert(105 + late, f"2024-03-10 0{2 + late}:00,7.5,kwh,60min{rest}")
     assert_holds(*for_role(read(tmp_path, table), "load"), rows)
 
 

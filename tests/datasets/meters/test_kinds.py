@@ -18,6 +18,8 @@ ROWS = readings(days=3, minutes=30)
         ("meter.csv", "time,Heat (kWh)"),
         ("meter.csv", "time,demand_kWh_th"),
         ("meter.csv", "time,Cooling kWh"),
+        ("meter.csv", "time,Heizlast kWh"),
+        ("meter.csv", "time,Boiler fuel (kWh)"),
         ("meter.csv", "time,Chilled water (kWh)"),
         ("meter.csv", "time,Fernw\u00e4rme (kWh)"),
         ("meter.csv", "time,Consumption gas (kWh)"),
@@ -49,6 +51,12 @@ def test_heat_or_fuel_alone_is_load_only_when_named(tmp_path, name, header):
 )
 def test_electricity_that_sounds_like_heat_or_fuel(tmp_path, header):
     assert_holds(*for_role(read(tmp_path, timed(header, lambda r: r.a, ROWS)), "load"), ROWS)
+
+
+@pytest.mark.parametrize("header", ["Electricity kWh,Heating kWh", "Lathe kWh,Oil press kWh"])
+def test_what_may_be_heat_or_fuel_beside_electricity_is_asked_about(tmp_path, header):
+    with pytest.raises(Undecided, match="may be heat or a fuel"):
+        for_role(read(tmp_path, timed(f"time,{header}", lambda r: f"{r.a},{r.b}", ROWS)), "load")
 
 
 def test_gas_in_the_rows_of_a_long_table(tmp_path):
@@ -101,7 +109,8 @@ def test_output_per_kw_beside_a_load(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "unit", ["kWh/day", "kWh/ft2", "kW/ton", "Wh/km", "kWh per customer", "mWh", "0.1 kWh", "kJ"]
+    "unit",
+    ["kWh/day", "kWh/ft2", "kW/ton", "Wh/km", "W/Wp", "kWh per customer", "mWh", "0.1 kWh", "kJ"],
 )
 def test_a_unit_is_read_whole(tmp_path, unit):
     with pytest.raises(ValueError, match="its unit is not read"):

@@ -1,11 +1,14 @@
 """No energy is added twice, whether series are chosen by the reader or by a pattern."""
 
+from dataclasses import replace
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 import pytest
-from meter_files import read, readings, sunshine
+from meter_files import LA, read, readings, sunshine
 
-from gridmatch.datasets.meters import for_role
+from gridmatch.datasets.meters import for_role, read_meters
 from gridmatch.datasets.series import Undecided
 
 ROWS = readings(days=4, minutes=30)
@@ -55,10 +58,26 @@ def test_series_named_one_by_one_are_used_with_a_warning(tmp_path):
     assert "'Oak' is used as named, but may count energy twice" in file.warnings[-1]
 
 
-def test_a_total_with_losses_is_asked_about(tmp_path):
+@pytest.mark.parametrize("unmetered", [0, 0.5, 1])
+def test_a_total_with_losses_or_unmetered_load_is_asked_about(tmp_path, unmetered):
+    a, b, c = loads(3)
+    total = 1.03 * (a + b) + unmetered * c
+    with pytest.raises(Undecided, match="'Oak' moves as if it included 'Ash', 'Elm'"):
+        taken(tmp_path, {"Ash kW": a, "Elm kW": b, "Oak kW": total})
+
+
+def test_one_meter_in_two_units(tmp_path):
     a, b = loads(2)
-    with pytest.raises(Undecided, match="'Oak' may be the same energy as 'Ash', 'Elm'"):
-        taken(tmp_path, {"Ash kW": a, "Elm kW": b, "Oak kW": 1.03 * (a + b)})
+    assert len(taken(tmp_path, {"Ash kW": a, "Ash W": 1000 * a, "Elm kW": b})[0]) == 2
+    assert len(taken(tmp_path, {"AC load kW": a, "DC load kW": b})[0]) == 2
+
+
+def test_published_buildings_are_not_parts_of_one_another(real_data):
+    paths = sorted((real_data / "campus" / "load").glob("*.csv"))
+    files = [read_meters(path, unit="kW", timezone=LA) for path in paths]
+    for one, other in combinations(files, 2):
+        both = replace(one, series=one.series + other.series)
+        assert len(for_role(both, "load")) == 2
 
 
 @pytest.mark.parametrize("columns", [None, ["*"]])
@@ -68,7 +87,9 @@ def test_a_total_with_losses_is_asked_about(tmp_path):
         {"ac_power__7": SUN, "dc_power__5": SUN / 0.95},
         {"inv1_ac_power": SUN / 2, "inv2_ac_power": SUN / 2, "dc_power_31": SUN / 0.9},
         {"AC kW": SUN, "MPPT 1 kW": SUN * 0.3, "MPPT 2 kW": SUN * 0.75},
-        {"Roof kW": SUN, "Roof input DC kW": SUN * 10},
+        {"Roof kW": SUN, "Roof input DC kW": SUN * 1.1},
+        {"PV1 kW": SUN * 0.5, "PV2 kW": SUN * 0.54, "AC power kW": SUN},
+        {"Pac1": SUN / 3, "Pac2": SUN / 3, "Pac3": SUN / 3, "Pac": SUN, "PdcTot": SUN * 1.05},
         {"PV kW": SUN, "Out.phsA kW": SUN / 3, "Out.phsB kW": SUN / 3, "Out.phsC kW": SUN / 3},
         {"Roof kW": SUN, "Logger counter kWh": 900 + np.cumsum(SUN) / 2},
     ],
