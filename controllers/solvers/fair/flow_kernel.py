@@ -30,7 +30,10 @@ class Arcs(NamedTuple):
 
 
 class SpanningTree(NamedTuple):
-    """By vertex; the root is 0. ``arc`` leads to the parent, and children form a linked list."""
+    """The spanning tree of the current basis, as arrays by vertex.
+
+    The root is 0. ``arc`` leads to the parent, and the children form a linked list.
+    """
 
     parent: Ints
     arc: Ints

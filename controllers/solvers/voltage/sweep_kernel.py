@@ -19,8 +19,10 @@ _DERIVATIVE_SWEEPS = 6
 
 
 class NetworkArrays(NamedTuple):
-    """A network and its limits. ``to_earth`` is all the admittance at a bus, of which
-    ``half_charging`` is its own branch's; ``near_amps`` and ``far_amps`` limit that branch's ends.
+    """A radial network and its limits, as the arrays that compiled code takes.
+
+    ``to_earth`` is all the admittance at a bus, of which ``half_charging`` is its own branch's.
+    ``near_amps`` and ``far_amps`` limit the current at that branch's two ends.
     """
 
     parent: Ints
