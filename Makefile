@@ -42,6 +42,7 @@ types: .venv/all
 
 bench: .venv/all build/pymgrid/done
 	GRIDMATCH_PYMGRID_PYTHON=build/pymgrid/bin/python $(BIN)/gridmatch bench --out out/bench
+	$(BIN)/gridmatch bench lab release --out out/bench-clone
 
 # A peer of the Gymnasium environment, which needs an older NumPy than we do.
 build/pymgrid/done:

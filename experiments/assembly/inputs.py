@@ -172,6 +172,13 @@ def assemble(scenario: Scenario, source: Source, events: tuple[Event, ...] | Non
     }
     if scenario.batteries is None:
         settings["batteries"] = [item.model_dump(exclude_none=True) for item in source.batteries]
+    elif len(site.batteries) < len(scenario.batteries):
+        # Those of no capacity are left out, and the others keep the names that their places gave.
+        present = [battery for battery in scenario.batteries if battery.capacity_kwh > 0]
+        settings["batteries"] = [
+            given.model_dump(exclude_none=True) | {"name": built.name}
+            for given, built in zip(present, site.batteries, strict=True)
+        ]
     resolved = Scenario(**anchored(scenario.replace(settings).tables(), Path.cwd()))
     return Inputs(
         scenario=resolved,

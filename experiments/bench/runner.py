@@ -11,10 +11,13 @@ A topic is a module in this folder that defines ``run()``; its docstring's first
 
 If a peer is not installed, catch ``MissingExtra`` and return ``skipped(what, error)`` in place of
 the rows that need it. If it is not caught, the whole topic is skipped.
+
+Topics that need a clone or a browser lie in the clone's ``benchmarks/``, and run only when named.
 """
 
 import ast
 import math
+import sys
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -24,6 +27,9 @@ from pathlib import Path
 from gridmatch._names import unknown
 from gridmatch.experiments.bench.case import Row, isolated
 from gridmatch.experiments.extras import MissingExtra
+
+CLONE = Path(__file__).resolve().parents[2]
+CLONE_TOPICS = ("lab", "release")
 
 
 @dataclass(frozen=True)
@@ -60,19 +66,33 @@ def skipped(what: str, why: Exception | str) -> Row:
 
 
 def find_topics(names: Sequence[str] = ()) -> list[BenchTopic]:
-    """The named topics, or all. Their files are read, not imported, so listing them is quick."""
+    """Return the named topics, or all of the package's. Listing them imports none."""
+    found = _topics_in(Path(__file__).parent, f"{__package__}.")
+    wanted = list(dict.fromkeys(name.replace("_", "-") for name in names) or found)
+    if outside := [name for name in wanted if name in CLONE_TOPICS]:
+        found |= _topics_in(CLONE / "benchmarks", "")
+        if outside[0] not in found:
+            raise ValueError(
+                f"the benchmark {outside[0]} is not part of the installed package; run it in a "
+                "clone, after `pip install -e .`"
+            )
+        # A topic's process inherits this path. The lab's topic drives the tests' browser.
+        sys.path += [str(CLONE / "benchmarks"), str(CLONE / "tests" / "support")]
+    for name in wanted:
+        if name not in found:
+            raise unknown("benchmark", name, [*found, *CLONE_TOPICS])
+    return [found[name] for name in wanted]
+
+
+def _topics_in(folder: Path, module_prefix: str) -> dict[str, BenchTopic]:
     found = {}
-    for path in sorted(Path(__file__).parent.glob("*.py")):
+    for path in sorted(folder.glob("*.py")):
         tree = ast.parse(path.read_text(encoding="utf-8"))
         if any(isinstance(node, ast.FunctionDef) and node.name == "run" for node in tree.body):
             name = path.stem.replace("_", "-")
             title = (ast.get_docstring(tree) or name).splitlines()[0].rstrip(".")
-            found[name] = BenchTopic(name, title, f"{__package__}.{path.stem}")
-    wanted = dict.fromkeys(name.replace("_", "-") for name in names) or found
-    for name in wanted:
-        if name not in found:
-            raise unknown("benchmark", name, found)
-    return [found[name] for name in wanted]
+            found[name] = BenchTopic(name, title, module_prefix + path.stem)
+    return found
 
 
 def run_topic(topic: BenchTopic) -> TopicResult:

@@ -1,6 +1,6 @@
 """What a student does to the lab's pages, in a browser."""
 
-from gridmatch.experiments.bench.browser import settle
+from browser import settle
 
 
 def button(page, name):

@@ -4,15 +4,14 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from lab_pages import button, click, reply_to_next_dialog, step
-
-from gridmatch.experiments.bench.browser import (
+from browser import (
     browser_page,
     open_lesson,
     predict,
     running_lab,
     settle,
 )
+from lab_pages import button, click, reply_to_next_dialog, step
 
 pytestmark = pytest.mark.browser
 PLOT = "img[src^='data:image/png']"

@@ -5,9 +5,8 @@ import shutil
 from pathlib import Path
 
 import pytest
+from browser import browser_page, open_lesson, running_lab, settle
 from lab_pages import button, click
-
-from gridmatch.experiments.bench.browser import browser_page, open_lesson, running_lab, settle
 
 pytestmark = pytest.mark.browser
 STUBBORN = "import time\nprint('begun')\nwhile True:\n    try: time.sleep(1)\n    except: pass\n"

@@ -1,5 +1,7 @@
 """Correcting forecasts from the meters, and the options that tuning searches."""
 
+import itertools
+from contextlib import suppress
 from inspect import signature
 
 import numpy as np
@@ -10,6 +12,7 @@ from toy_world import play, toy
 import gridmatch as gm
 from gridmatch.controllers.policies.drift import Drift
 from gridmatch.controllers.policies.registry import POLICIES, search_space
+from gridmatch.experiments.study.tuning import climb
 from gridmatch.sim.assets import Battery
 
 
@@ -51,11 +54,23 @@ def test_a_day_that_ran_off_its_forecast_corrects_the_next_but_not_its_first_lea
 @pytest.mark.parametrize("name", POLICIES)
 def test_a_search_space_starts_at_the_defaults_and_holds_only_valid_values(name):
     space, parameters = search_space(name), signature(type(gm.make_policy(name))).parameters
-    assert bool(space) == (name != "none") and len(space) <= 5
+    assert bool(space) == (name != "none")
     for option, values in space.items():
         assert values[0] == parameters[option].default and len(set(values)) == len(values)
         for value in values[1:]:
             gm.make_policy(name, **{option: value})
+
+
+@pytest.mark.parametrize("name", POLICIES)
+def test_tuning_tries_every_option_before_its_budget_is_spent(name):
+    """Here the defaults are best, and each later candidate scores worse than the one before."""
+    space, tried = search_space(name), set()
+    search = climb(space)
+    next(search)
+    with suppress(StopIteration):
+        for score in itertools.count():
+            tried |= set(search.send(score))
+    assert tried == set(space)
 
 
 def test_debias_must_be_true_or_false():

@@ -48,6 +48,16 @@ def test_list_names_the_modules_that_define_run(cli):
         assert callable(importlib.import_module(topic.module).run)
 
 
+def test_the_clones_topics_run_only_when_named_and_only_in_a_clone(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    assert not {topic.name for topic in runner.find_topics()} & set(runner.CLONE_TOPICS)
+    for topic in runner.find_topics(runner.CLONE_TOPICS):
+        assert callable(importlib.import_module(topic.module).run)
+    monkeypatch.setattr(runner, "CLONE", tmp_path)
+    done = cli("bench", "release")
+    assert done.status == 2 and "run it in a clone" in done.err
+
+
 def test_memory_is_measured_without_what_only_unix_has(monkeypatch):
     psutil = SimpleNamespace(
         Process=lambda: SimpleNamespace(memory_info=lambda: SimpleNamespace(peak_wset=2e9)),

@@ -1,6 +1,7 @@
 import html
 import json
 import re
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from small_sites import SMALL
 
 import gridmatch as gm
+from gridmatch.experiments.report import oneline
 from gridmatch.experiments.report.run.diagram import diagram
 
 NAME = '</script><b>"x"'
@@ -27,8 +29,10 @@ def result():
     return gm.simulate(SMALL.replace(STORM), "greedy", hindsight=False)
 
 
-def test_what_is_drawn_adds_up_to_the_runs_own_flows(result):
-    utility, table = model(diagram(result))["utility"], result.intervals
+def test_what_is_drawn_adds_up_to_the_runs_own_flows(result, monkeypatch):
+    # The page holds rounded numbers, so the parts are taken as they are handed to it.
+    monkeypatch.setattr(oneline, "element", lambda utility, *_: asdict(utility))
+    utility, table = diagram(result), result.intervals
     kw = table.select_dtypes("number") * 60 / result.scenario.time.step_minutes
     parts = [part for feeder in utility["parts"] for part in feeder["parts"]]
 
@@ -47,9 +51,14 @@ def test_what_is_drawn_adds_up_to_the_runs_own_flows(result):
         ),
     ):
         assert true.any()
-        np.testing.assert_allclose(drawn, true, atol=1.5)
+        np.testing.assert_allclose(drawn, true, atol=1e-9)
     outage = (table.index.day == 7) & (table.index.hour == 20)
-    assert utility["off"] == outage.tolist() and "unserved" in utility["alarm"][outage.argmax()]
+    assert (utility["off"] == outage).all() and "unserved" in utility["alarm"][outage.argmax()]
+
+
+def test_the_page_rounds_to_whole_kw_and_under_ten_to_tenths():
+    part = oneline.Part("Utility", "utility", np.array([1234.56, -9.87, 0.04]))
+    assert model(oneline.element(part, ""))["utility"]["kw"] == [1235, -9.9, 0]
 
 
 def test_names_stay_text(result):
@@ -65,7 +74,7 @@ def test_a_released_result_is_drawn_without_the_loads_that_it_lacks():
 
 @pytest.mark.browser
 def test_a_report_is_replayed_by_keyboard_and_offline(result, tmp_path):
-    from gridmatch.experiments.bench.browser import browser_page
+    from browser import browser_page
 
     result.save(tmp_path)
     with browser_page() as (page, outside):

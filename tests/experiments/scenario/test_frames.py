@@ -204,3 +204,7 @@ def test_a_battery_is_added_as_the_message_says_and_one_of_no_capacity_is_left_o
     assert run(added).batteries["capacity_kwh"].tolist() == [500]
     emptied = run(added.replace({"batteries.1.capacity_kwh": 0}))
     pd.testing.assert_frame_equal(emptied.intervals, run(bare).intervals)
+    second = {"capacity_kwh": 9, "charge_kw": 3}
+    mixed = run(bare.replace({"batteries": [second | {"capacity_kwh": 0}, second]}))
+    assert [battery.name for battery in mixed.scenario.batteries] == [*mixed.batteries.index]
+    assert [*mixed.batteries.index] == ["battery-2"]

@@ -7,13 +7,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gridmatch.experiments.bench.browser import (
+from browser import (
     browser_page,
     open_lesson,
     predict,
     running_lab,
     settle,
 )
+
 from gridmatch.experiments.bench.case import Row, timed
 from gridmatch.experiments.extras import require
 

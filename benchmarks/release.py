@@ -17,7 +17,7 @@ from gridmatch.experiments.bench.runner import skipped
 from gridmatch.experiments.bench.study import measure
 
 RELEASE = "7131d91"
-CLONE = Path(__file__).resolve().parents[2]
+CLONE = Path(__file__).resolve().parents[1]
 ROUNDS = 3
 _STUDY = """
 import json, sys, time
