@@ -12,7 +12,7 @@ from gridmatch.cli.terminal import print_table
 
 if TYPE_CHECKING:
     from gridmatch.controllers.registry import Solver
-    from gridmatch.experiments.solving.solution import Solution
+    from gridmatch.experiments.solving.solution import SolvedFile
 
 _MOST_ROWS = 48
 
@@ -52,7 +52,7 @@ def solve(
     from gridmatch.controllers import solve as solvers
     from gridmatch.experiments.saving.folders import check_destination
     from gridmatch.experiments.solving.problem_files import read_problem
-    from gridmatch.experiments.solving.solution import Solution
+    from gridmatch.experiments.solving.solution import SolvedFile
     from gridmatch.experiments.solving.solve import as_solver
 
     entry = as_solver(solver)
@@ -70,7 +70,7 @@ def solve(
         warnings.simplefilter("always", UserWarning)
         plan = solvers.solve(source.problem, entry, **options)
     messages = [str(each.message) for each in caught]
-    solution = Solution(source, solver, entry.options | options, plan, messages)
+    solution = SolvedFile(source, solver, entry.options | options, plan, messages)
     for message in messages:
         print(f"warning: {message}", file=sys.stderr)
     if out is not None:
@@ -123,7 +123,7 @@ def _options(solver: "Solver", pairs: list[str], named: dict[str, Any]) -> dict[
     return options
 
 
-def _describe(solution: "Solution") -> None:
+def _describe(solution: "SolvedFile") -> None:
     plan, audit = solution.plan, solution.audit
     missed = ", ".join(f"{name} by up to {by:.6g}" for name, by in audit.violations.items())
     signed, absolute = (round(float(e.sum()), 9) + 0.0 for e in (audit.errors, abs(audit.errors)))

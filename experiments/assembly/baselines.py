@@ -49,7 +49,7 @@ def _error(event: Event, net: Floats, source: Source) -> Floats:
 
 
 def _usual(event: Event, rows: Ints, net: Floats, source: Source) -> Floats:
-    """The mean of earlier like days at the same clock times."""
+    """Return the mean of earlier days of the same kind, at the same clock times."""
     per_hour = 60 / source.period.step_minutes
     morning = np.arange(*(rows[0] - round(hours * per_hour) for hours in _ADJUSTMENT_HOURS))
     day = source.index[rows[0]].tz_convert(source.period.timezone).date()
@@ -75,7 +75,7 @@ def _usual(event: Event, rows: Ints, net: Floats, source: Source) -> Floats:
 
 
 def _days_before(rows: Ints, days: int, source: Source) -> Ints:
-    """The rows with the same clock times so many days earlier; -1 where the data has not begun."""
+    """Return the rows at the same clock times some days earlier, or -1 before the data begin."""
     zone = source.period.timezone
     clock = source.index[rows].tz_convert(zone).tz_localize(None) - pd.Timedelta(days=days)
     first = np.ones(len(rows), dtype=bool)

@@ -62,7 +62,7 @@ def events_within(
 
 
 def _second(time: datetime, source: Source, place: str) -> int:
-    """Seconds from the start of the run. A time without an offset is on the site's clock."""
+    """Return the seconds from the run's start. A time with no offset is on the site's clock."""
     if not 1972 <= time.year <= 2200:
         raise ValueError(f"{place}: {time} is outside the run, {_dates(source)}")
     stamp = pd.Timestamp(time)

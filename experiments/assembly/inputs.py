@@ -94,7 +94,10 @@ def read_from_site_date(
 
 
 def window_inputs(whole: Inputs, source: Source, start: date, days: int) -> Inputs:
-    """The inputs of some days of ``whole``, on its site. Forecasters learn from the days before."""
+    """Return the inputs of some days of ``whole``, on the same site.
+
+    Forecasters learn from the days just before ``start``.
+    """
     if days == source.period.days:
         return whole
     scenario = window_scenario(whole.scenario, source, start, days)
@@ -128,7 +131,10 @@ def window_notes(whole: Inputs) -> list[str]:
 
 
 def assemble(scenario: Scenario, source: Source, events: tuple[Event, ...] | None = None) -> Inputs:
-    """Inputs from a source, which can be used again. ``events`` replace the scenario's."""
+    """Build a run's inputs from a source, which stays unchanged and can be used again.
+
+    If ``events`` are given, they replace the scenario's.
+    """
     source = replace(
         source, files=[*source.files], notes=[*source.notes], warnings=[*source.warnings]
     )

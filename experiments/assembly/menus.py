@@ -15,7 +15,10 @@ MAX_STRATEGIES = 100
 
 @dataclass(frozen=True, eq=False)
 class Menus:
-    """Shape (nodes, strategies). ``price`` is NaN where the scenario's linear cost applies."""
+    """Every node's strategies, as arrays of shape (nodes, strategies).
+
+    ``price`` is NaN where the scenario's linear cost applies.
+    """
 
     names: list[tuple[str, ...]]
     allowed: Bools

@@ -27,7 +27,7 @@ from gridmatch.sim.timeline import Timeline
 
 @dataclass(frozen=True, eq=False)
 class Prices:
-    """Per kWh in each interval, what else the tariff charges, and the prices in words."""
+    """The prices per kWh in each interval, the tariff's other charges, and a note on them."""
 
     buy: Floats
     sell: Floats
@@ -36,7 +36,11 @@ class Prices:
 
 
 def run_prices(scenario: Scenario, source: Source, index: pd.DatetimeIndex) -> Prices:
-    """A price file overrides a tariff's energy rates, and those override the two keys."""
+    """Work out the prices of a run.
+
+    A price file overrides a tariff's energy rates, and those override the scenario's two price
+    keys.
+    """
     utility, period = scenario.utility, source.period
     buying = "the file's prices" if utility.prices else f"{utility.buy_price:g}"
     selling = f"{utility.sell_price:g}, or the buying price when that is lower"

@@ -61,7 +61,10 @@ def build_site(
 def _costs(
     given: site_tables.CostSettings, source: Source, deepest_kwh: Floats, buy_price: Floats
 ) -> site_tables.CostSettings:
-    """``deepest_kwh`` is what each node's deepest strategy curtails in a typical interval."""
+    """Work out the costs that the scenario leaves to their defaults.
+
+    ``deepest_kwh`` is what each node's deepest strategy curtails in a typical interval.
+    """
     deepest = deepest_kwh * (15 / source.period.step_minutes)
     worked_out = {}
     if given.stored_per_kwh is None:

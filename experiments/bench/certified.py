@@ -107,7 +107,7 @@ def against_peers(problem: Problem) -> list[Row]:
 
 
 def agree(problem: Problem, plan: Plan, answer: peers.Answer) -> bool:
-    """Both plans meet the targets, and neither costs less than the other's lower bound."""
+    """Tell whether both plans meet the targets, and neither is under the other's bound."""
     ours, theirs = problem.audit(plan), problem.audit(Plan(answer.choice, "feasible"))
     if ours.violations or theirs.violations or plan.lower_bound is None:
         return False

@@ -39,7 +39,7 @@ def _hundred_transformers() -> float:
 
 
 def _grid_against_ilp() -> list[Row]:
-    """The ILP accepts the same surplus as grid aims for, and is timed at two gaps."""
+    """Time grid against the ILP, which accepts the same surplus and is run at two gaps."""
     ours, excess = [], []
     theirs: dict[float, list[float]] = {0.0: [], 0.01: []}
     for seed, limits in enumerate([(1.0, 1.0), (0.75, 0.4), (0.5, 0.6), (1.0, 0.2), (0.75, 0.8)]):
@@ -67,14 +67,20 @@ def _grid_against_ilp() -> list[Row]:
 
 
 def random_problem(seed: int, nodes: int) -> Problem:
-    """Thesis 5.6.4: 16 intervals, L of 500 to 1,000 kWh, U = 1.5 L, and alpha of 0 to 0.2."""
+    """Draw a problem as in thesis 5.6.4.
+
+    It has 16 intervals, L of 500 to 1,000 kWh, U = 1.5 L, and alpha of 0 to 0.2.
+    """
     total = np.random.default_rng(seed).uniform(500, 1000)
     problem = Problem(load_table(nodes, seed=seed), None, np.full(16, total / 16), 1.5 * total)
     return problem.replace(budget=default_budgets(problem), alpha=0.1 * (seed % 3))
 
 
 def _repaired(nodes: int) -> list[Row]:
-    """An exact plan shows a problem feasible, so the ILP is asked only where there is none."""
+    """Measure fair-repaired.
+
+    An exact plan shows a problem feasible, so the ILP is asked only where there is none.
+    """
     excess: list[float] = []
     times, seed = [], 0
     while len(excess) < PROBLEMS:

@@ -32,7 +32,7 @@ class Answer(NamedTuple):
 
 
 def highs(problem: Problem, gap: float, whole: bool, time_limit: float) -> Answer:
-    """HiGHS, with one binary for each strategy but the default."""
+    """Solve with HiGHS, using one binary for each strategy but the default."""
     from scipy import sparse
     from scipy.optimize import Bounds, LinearConstraint, milp
 
@@ -57,7 +57,7 @@ def highs(problem: Problem, gap: float, whole: bool, time_limit: float) -> Answe
 
 
 def cp_sat(problem: Problem, gap: float, whole: bool, time_limit: float) -> Answer:
-    """OR-Tools CP-SAT, in whole Wh: the data must have at most three decimals."""
+    """Solve with OR-Tools CP-SAT in whole Wh, so the data may have at most three decimals."""
     from ortools.sat.python import cp_model
 
     def build(amount: Floats, cost: Floats, targets: Floats) -> _Solve:

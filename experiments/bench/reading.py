@@ -37,7 +37,7 @@ def run() -> list[Row]:
 
 
 def _measure(write: Callable[..., None], count: int) -> tuple[float, float]:
-    """Seconds and peak GB, in a process of its own. The energy read must be what was written."""
+    """Return the seconds and peak GB of reading, and check the energy that was read."""
     with tempfile.TemporaryDirectory() as folder:
         stamps = pa.array(YEAR.strftime("%m/%d/%Y %H:%M").tolist())
         kw = np.random.default_rng(0).uniform(5, 95, (METERS, len(YEAR))).round(2)

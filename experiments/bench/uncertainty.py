@@ -30,7 +30,10 @@ def run() -> list[Row]:
 
 
 def _frontier(independent: bool) -> tuple[float, int]:
-    """The thesis's errors follow the output, which fills few cells; independent ones fill many."""
+    """Time the frontier.
+
+    The thesis's errors follow the output, which fills few cells. Independent ones fill many.
+    """
     problem = recourse_problem(20, ThesisTrial())
     if independent:
         errors = np.random.default_rng(0).normal(0, 1, (20, *problem.output.shape))

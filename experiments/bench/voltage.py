@@ -59,7 +59,7 @@ def _buses(result: Result) -> str:
 
 
 def against_highs(inputs: Inputs, count: int) -> list[Row]:
-    """HiGHS is timed on one solve of the same few rows, with the linearising done for it."""
+    """Compare with HiGHS, which is timed on one solve of the same rows, already linearised."""
     hard = [each for each in problems(inputs) if solve(each, "voltage").lower_bound]
     ours, theirs, costs, gaps = [], [], [], []
     for number in np.linspace(0, len(hard) - 1, count + 2)[1:-1].astype(int):
@@ -115,7 +115,7 @@ def week(copies: int, scenario: Scenario = WEEK) -> Result:
 
 
 def multiplied(net: Any, copies: int) -> Any:
-    """All that hangs from the busbars so many times over, on as many times the transformers.
+    """Repeat all that hangs from the busbars, on as many times the transformers.
 
     The copies share the busbars, so they move each other's voltages, and differ in their PV.
     """

@@ -24,7 +24,7 @@ def run() -> list[Row | Scaling]:
 
 
 def _step() -> list[Row]:
-    """300 nodes, one battery that takes every imbalance, an unlimited utility and no control."""
+    """Time a step of 300 nodes with one buffer battery, an unlimited utility and no control."""
     scenario = Scenario(
         time={"days": 28},
         batteries=[_BATTERY | _LOSSLESS],
@@ -118,7 +118,7 @@ def _vessim(inputs: Inputs, traces: bool) -> tuple[float, float]:
 
 
 def _growth() -> list[Row | Scaling]:
-    """Whole runs with ARIMA and `certified`, each in a new process, data and fitting included.
+    """Time whole runs with ARIMA and `certified`, each in a new process, fitting included.
 
     The longest and the largest would skip their hindsight, so these leave it out, and it has a
     row of its own.

@@ -11,7 +11,9 @@ from gridmatch.experiments.calibration.savings import BASELINES
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """Savings are shares of load. docs/calibration.md describes every column.
+    """The savings measured from past events, as shares of load.
+
+    docs/calibration.md describes every column.
 
     Attributes:
         strategies: By node and strategy; a table that ``--strategies`` reads.

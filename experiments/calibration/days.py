@@ -73,7 +73,7 @@ def _usc_buildings(
 
 
 def metered_days(scenario: Scenario, log: Path, progress: Progress) -> DailySavings:
-    """Each logged event is compared with the same hours of other weekdays, or weekend days."""
+    """Compare each logged event with the same hours of other weekdays, or weekend days."""
     every_day = {"time.start": None, "time.days": None, "time.history_days": 1}
     source = read_source(scenario.replace(every_day), progress)
     date_order = scenario.meters.date_order if scenario.meters else None
@@ -110,7 +110,7 @@ def metered_days(scenario: Scenario, log: Path, progress: Progress) -> DailySavi
 
 @dataclass(frozen=True)
 class _EventHours:
-    """Events that share their hours and their kind of day share their ordinary days."""
+    """The hours and the kind of day of an event. Events alike in these share ordinary days."""
 
     slot: int
     length: int
@@ -142,7 +142,7 @@ class _Meter:
             self._disturbed[first:last] = True
 
     def kind(self, event: LoggedEvent) -> tuple[_EventHours, int]:
-        """Also the first of the intervals that the event covers wholly."""
+        """Return the event's hours, and the first of the intervals that it covers wholly."""
         first = -((self._origin - event.start) // self._step)
         length = (event.end - self._origin) // self._step - first
         return _EventHours(

@@ -44,7 +44,7 @@ def node_table(events: pd.DataFrame, placebo: pd.DataFrame) -> pd.DataFrame:
 
 
 def strategy_table(events: pd.DataFrame, placebo: pd.DataFrame) -> pd.DataFrame:
-    """Each strategy over all nodes, and then the placebo."""
+    """Return a row for each strategy, over all nodes, and then one for the placebo."""
     noise = placebo.groupby("node")["saving"].agg(_spread)
     rows = []
     for strategy, days in [*events.groupby("strategy"), (PLACEBO, placebo)]:
@@ -73,7 +73,10 @@ def _spread(values: Floats) -> float:
 
 
 def _median_interval(nodes: list[Floats]) -> tuple[float, float]:
-    """By resampling nodes, whose days are alike; or the days, where there are few nodes."""
+    """Return a bootstrap interval for the median.
+
+    It resamples nodes, since a node's days are alike. With few nodes it resamples days.
+    """
     rng = np.random.default_rng(0)
     values = np.concatenate(nodes)
     if len(values) < 6:  # even the range of five values misses the median more than 5% of the time

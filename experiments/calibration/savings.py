@@ -23,8 +23,9 @@ _COMPARED_HOURS, _SCALED_HOURS = 12, 2
 
 @dataclass(frozen=True)
 class BaselineWindows:
-    """Which readings of a stretch are compared with other days, scale the baseline, and are the
-    event. The first two end on the hour, at least an hour before the event, since a building may
+    """The readings that are compared with other days, scale the baseline, and are the event.
+
+    The first two windows end on the hour, at least an hour before the event, since a building may
     prepare for one.
     """
 
@@ -34,7 +35,7 @@ class BaselineWindows:
 
     @classmethod
     def of(cls, first: int, length: int, step_minutes: int) -> Self:
-        """For an event of ``length`` readings from reading ``first`` of its day."""
+        """Return the windows of an event of ``length`` readings, from reading ``first`` on."""
         hour = 60 // step_minutes
         end = _COMPARED_HOURS * hour
         start = end + hour + first % hour

@@ -51,7 +51,7 @@ def shown_table(outcome: TopicResult) -> pd.DataFrame:
 
 
 def tally(outcomes: Sequence[TopicResult]) -> str:
-    """The whole run in a sentence or two."""
+    """Sum up the whole benchmark in a sentence or two."""
     verdicts = bench_table(outcomes)["verdict"].tolist()
     met, missed = verdicts.count("met"), verdicts.count("missed")
     parts = [f"Targets met: {met} of {met + missed}."]

@@ -37,7 +37,7 @@ class Drawing(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Section:
-    """Shown in this order: paragraphs, bullet points, table, figure, diagram.
+    """One section of a page, which shows its paragraphs, points, table, figure and diagram.
 
     ``folded`` starts closed. A figure may be given as a PNG that is already rendered. ``diagram``
     is what ``oneline.element`` returns.

@@ -19,7 +19,7 @@ from gridmatch.experiments.report.page import notebook_summary
 
 
 def figures(plan: Plan, problem: AnyProblem | None) -> dict[str, Callable[[], Figure]]:
-    """By name, the figures that this plan has; the most telling is first."""
+    """Return the figures that this plan has, by name, with the most telling one first."""
     found: dict[str, Callable[[], Figure]] = {}
     if plan.details.get("frontier"):
         found["frontier"] = partial(frontier_figure, plan)

@@ -27,7 +27,7 @@ _TARGET: ContextVar[Axes | None] = ContextVar("target", default=None)
 
 
 class _NotebookFigure(Figure):
-    """A notebook shows a plain figure only once pyplot has been loaded."""
+    """A figure that a notebook shows even if pyplot has never been loaded."""
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
@@ -97,5 +97,5 @@ def part_colours(parts: Iterable[str]) -> dict[str, str]:
 
 
 def literal(text: str) -> str:
-    """Users' text as a label: matplotlib would read dollar signs as a formula."""
+    """Escape users' text for a label, in which matplotlib would read $ as a formula."""
     return text.replace("$", r"\$")

@@ -27,5 +27,5 @@ def limit_notes(inputs: Inputs, intervals: pd.DataFrame) -> list[str]:
 
 
 def leading(notes: list[str]) -> list[str]:
-    """Those of a run's or a study's notes that ``limit_notes`` wrote."""
+    """Pick out of a run's or a study's notes those that ``limit_notes`` wrote."""
     return [note for note in notes if note.startswith(_OPENING)]

@@ -7,7 +7,7 @@ from gridmatch.sim.metrics import gini
 
 
 def add_loop(result: RunRecord, ledger: GridLedger) -> None:
-    """Add its columns, tables and metrics, which docs/voltage.md describes."""
+    """Add the power flow's columns, tables and metrics, which docs/voltage.md describes."""
     network, bus, nodes = ledger.wiring.network, ledger.wiring.node_bus, result.nodes
     result.intervals["losses_kwh"] = ledger.losses_kwh
     result.intervals["tripped_kwh"] = ledger.tripped_kwh

@@ -97,7 +97,7 @@ def _roll(name: str, forecaster: Noisy, inputs: Inputs, progress: Progress) -> p
 
 
 def _tally(forecast: Forecast, actual: Floats, daylight: Flags, is_supply: Flags) -> Floats:
-    """One forecast's part of the sums, shape (7, leads, kinds)."""
+    """Return one forecast's part of the sums, shape (7, leads, kinds)."""
     error = forecast.mean - actual
     net_error = (error @ np.where(is_supply, -1.0, 1.0))[:, None]
     inside = [

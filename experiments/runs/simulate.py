@@ -138,7 +138,7 @@ def _reselection(
 
 
 def python_object(thing: Any) -> str:
-    """Stands in a resolved scenario for an object that no file can rebuild."""
+    """Return the text that stands in a scenario for an object that no file can rebuild."""
     return f"<Python object {label(thing)}>"
 
 

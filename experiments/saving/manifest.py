@@ -35,7 +35,7 @@ class Manifest:
 
     @classmethod
     def of(cls, folder: Path) -> "Manifest":
-        """What ``folder`` says of itself; empty if gridmatch never wrote there."""
+        """Read what ``folder`` says of itself, which is nothing if gridmatch never wrote there."""
         if not (folder / NAME).is_file():
             return cls()
         lines = (folder / NAME).read_text("utf-8", errors="replace").splitlines()

@@ -79,7 +79,7 @@ def write_tables(tables: dict[str, Any], path: Path) -> None:
 
 
 def plain(value: Any) -> Any:
-    """Tuples as lists, at any depth."""
+    """Turn tuples into lists, at any depth."""
     if isinstance(value, dict):
         return {name: plain(item) for name, item in value.items()}
     return [plain(item) for item in value] if isinstance(value, list | tuple) else value

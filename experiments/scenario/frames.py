@@ -44,7 +44,7 @@ _ARGUMENTS = {
 def with_frames(
     tables: Mapping[str, Any], load: Any, pv: Any, prices: Any, unit: str | None
 ) -> dict[str, Any]:
-    """``tables`` with the keys that name these frames' files."""
+    """Store the frames, and return ``tables`` with the keys that name their files."""
     meters, utility = (dict(tables.get(name) or {}) for name in ("meters", "utility"))
     given = [(meters, "load", load), (meters, "pv", pv), (utility, "prices", prices)]
     for table, key, value in [*given, (meters, "unit", unit)]:
@@ -155,7 +155,7 @@ def _as_prices(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _written(path: Path, content: bytes) -> Path:
-    """Whole or not at all, since another process may be reading the same frame."""
+    """Write a file whole or not at all, since another process may be reading the same frame."""
     path.parent.mkdir(parents=True, exist_ok=True)
     # A file from ``tempfile`` would be unreadable to the others who share a cache.
     part = path.with_name(f".{uuid.uuid4().hex}")

@@ -107,7 +107,7 @@ def _toml(value: Any) -> str:
 
 
 def markdown() -> str:
-    """docs/scenario.md."""
+    """Return the text of docs/scenario.md."""
     parts = [
         "# Scenario reference",
         "<!-- Generated from the schema by `make docs`. -->",

@@ -80,7 +80,7 @@ class UtilitySettings(Table):
     @model_validator(mode="before")
     @classmethod
     def _without_saved_default(cls, given: Any) -> Any:
-        """Earlier releases saved the default quantile beside a limit."""
+        """Drop the default quantile, which earlier releases saved beside a limit."""
         limited = isinstance(given, dict) and given.get("import_limit_kw") is not None
         if limited and given.get("import_quantile") == IMPORT_QUANTILE:
             return given | {"import_quantile": None}
@@ -89,7 +89,7 @@ class UtilitySettings(Table):
     @field_validator("tariff", mode="before")
     @classmethod
     def _file_or_table(cls, given: Any) -> Any:
-        """Checked here, since the message of a union would be about the wrong one of the two."""
+        """Check a tariff here, since the error of a union would be about the wrong type."""
         if isinstance(given, dict):
             try:
                 return Tariff.model_validate(given)

@@ -149,7 +149,10 @@ def _network(given: Any) -> RadialNetwork:
 
 
 def _numbers(key: str, value: Any, where: str) -> Any:
-    """``value`` with infinity spelt out. NumPy would take any other text or null silently."""
+    """Check that ``value`` holds only numbers, and read the text that stands for infinity.
+
+    NumPy would take any other text, or null, without complaint.
+    """
     if isinstance(value, list) and where.count("[") < 3:
         return [_numbers(key, each, f"{where}[{at}]") for at, each in enumerate(value)]
     if key in _FLAGS:

@@ -203,7 +203,7 @@ def _records(rows: list[Row], source: str) -> list[tuple[int, dict[str, str]]]:
 
 
 def _refuse_lookalikes(labels: list[str], what: str) -> None:
-    """One building typed in two ways would count as two, and curtail twice."""
+    """Refuse a name typed in two ways, which would count as two nodes and curtail twice."""
     seen: dict[str, str] = {}
     for label in labels:
         if (first := seen.setdefault(folded(label).lstrip("0"), label)) != label:

@@ -20,7 +20,7 @@ from gridmatch.experiments.solving.problem_files import ProblemFile
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class SolvedFile:
     """A plan with the file and solver that gave it. Its figures come from the checker."""
 
     file: ProblemFile
@@ -92,7 +92,7 @@ class Solution:
 
 
 def _plain(value: Any) -> Any:
-    """``value`` in JSON's types. JSON has no infinity, so that is text, as in problem files."""
+    """Convert ``value`` to JSON's types. Infinity becomes text, as in problem files."""
     if is_dataclass(value) and not isinstance(value, type):
         value = asdict(value)
     if isinstance(value, np.ndarray | np.generic):

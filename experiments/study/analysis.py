@@ -65,7 +65,7 @@ class Cell:
         return ~np.isnan(self.values[metric])
 
     def samples(self, metric: str) -> Floats:
-        """A row a unit: its days for a tail measure, else its one value."""
+        """Return a row for each unit: its days for a tail measure, or else its one value."""
         return self._days[_TAILS[metric][0]] if metric in _TAILS else self.values[metric][:, None]
 
     def needs_resampling(self, metric: str) -> bool:
@@ -100,7 +100,7 @@ def cells_of(
 def summarise(
     cells: Sequence[Cell], score: str = "cost", own: Collection[str] = ()
 ) -> pd.DataFrame:
-    """A row a cell: each metric, with its interval in ``NAME_low`` and ``NAME_high``.
+    """Return a row for each cell, with each metric's interval in NAME_low and NAME_high.
 
     Windows are won by the lowest ``score``. Nothing is assumed of the range of users' ``own``.
     """
@@ -144,7 +144,7 @@ def _wins(cell: Cell, family: Sequence[Cell], score: str) -> dict[str, int]:
 
 
 def _round_off(cell: Cell, metric: str) -> float:
-    """A regret is a difference of costs, and has their round-off."""
+    """Return the round-off to allow in a metric. A regret has that of the costs it comes from."""
     values = cell.values["cost" if metric == "regret" else metric]
     return _ROUND_OFF * float(np.fmax.reduce(np.abs(values), initial=1.0))
 
@@ -159,7 +159,9 @@ def _families(cells: Sequence[Cell], apart: Sequence[str]) -> list[list[Cell]]:
 
 
 def differences(cells: Sequence[Cell], factor: str, baseline: str | None = None) -> pd.DataFrame:
-    """Every pair of cells that differ in ``factor`` alone: it, minus the one in ``baseline``.
+    """Compare every pair of cells that differ in ``factor`` alone.
+
+    A row is the cell named in the column ``factor`` minus the one named in ``baseline``.
 
     Holm's correction is over all the pairs of one metric and setting.
     """

@@ -28,7 +28,7 @@ from gridmatch.experiments.study.store import digest, software
 from gridmatch.forecasting.noise_settings import Noise
 from gridmatch.sim.timeline import Faults
 
-# For all the data of a study together.
+# This limit is on all the data of a study together.
 MAX_DATA_GB = 2.0
 # The tables that no source reads, so that sites which differ in them share their data.
 _NOT_IN_A_SOURCE = (
@@ -53,7 +53,10 @@ class StudySite:
 
 @dataclass(frozen=True, eq=False)
 class Configuration:
-    """A setting on its site. ``scenario`` is resolved, and covers the whole span."""
+    """One combination of varied keys, with the site that it runs on.
+
+    ``scenario`` is resolved, and covers all the days that windows are cut from.
+    """
 
     setting: Setting
     site: StudySite
@@ -66,7 +69,7 @@ class Configuration:
 
     @cached_property
     def key(self) -> str:
-        """A hash of all but the forecaster's code that its runs depend on."""
+        """Return a hash of all that its runs depend on, apart from the forecaster's code."""
         tables, whole = self.scenario.tables(), self.site.span.whole
         for name in ("name", "policy", "seed"):
             tables.pop(name, None)
@@ -84,7 +87,10 @@ class Configuration:
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A setting in one window. Cases that can share inputs, a fit or hindsight name it alike."""
+    """One configuration in one window.
+
+    Cases that can share their inputs, their fit or their hindsight give it the same name.
+    """
 
     configuration: Configuration
     start: date
@@ -105,12 +111,12 @@ class Case:
         return digest(site.series, days, forecast.spec, forecast.pickled.digest)
 
     def bound_name(self, seed: int) -> str:
-        """Of its hindsight, which knows nothing of forecasts, but does know the faults drawn."""
+        """Name its hindsight, which depends on the faults drawn but not on the forecasts."""
         faults = self.configuration.faults
         return digest(self.inputs_name, faults, seed if faults.random else None)
 
     def inputs(self) -> Inputs:
-        """Made anew each time, so that memory does not grow with the number of windows."""
+        """Build its inputs. They are not kept, so memory does not grow with the windows."""
         return self.configuration.site.span.window(self.start)
 
 
@@ -146,7 +152,7 @@ def prepare_configurations(design: Design, progress: Progress) -> list[Configura
 def _split(
     changes: dict[str, Any], tables: Collection[str]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The changes to these tables, and the others."""
+    """Split changes into those to these tables and the others."""
     inside = {key: value for key, value in changes.items() if key.partition(".")[0] in tables}
     return inside, {key: value for key, value in changes.items() if key not in inside}
 

@@ -30,7 +30,7 @@ def collect(
     planned_runs: Sequence[PlannedRun],
     runner: Runner,
 ) -> Comparison:
-    """Rows are in the order of ``planned_runs``, whatever the order in which the runs finished."""
+    """Make the study's tables, in the order of ``planned_runs`` however the runs finished."""
     configurations = list(dict.fromkeys(search.configuration for search in searches))
     columns = _setting_columns(configurations)
     runs, days, times = [], [], []
@@ -79,7 +79,10 @@ def collect(
 def _setting_columns(
     configurations: Sequence[Configuration],
 ) -> dict[Configuration, dict[str, Any]]:
-    """A column that mixes numbers and words is all text, so that it reads back as it was."""
+    """Return the columns that name each configuration.
+
+    A column that mixes numbers and words is made all text, so that it reads back as it was.
+    """
     rows = [configuration.setting.columns for configuration in configurations]
     text = {name for row in rows for name, value in row.items() if isinstance(value, str)}
     return {
@@ -171,7 +174,10 @@ def _record(
     bounds: Mapping[str, bool],
     limit_notes: Sequence[str],
 ) -> StudyRecord:
-    """``bounds`` has the notes on hindsight, each with whether it is a proven bound."""
+    """Record how the study was made.
+
+    ``bounds`` has the notes on hindsight, each with whether it is a proven bound.
+    """
     sites = list(dict.fromkeys(configuration.site for configuration in configurations))
     every = [site.span.whole for site in sites]
     notes = [*limit_notes, *(note for site in sites for note in site.span.notes)]

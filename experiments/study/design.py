@@ -49,7 +49,7 @@ _COLUMNS = (
 class Competitor:
     """A policy or a forecaster. ``spec`` is how a scenario names it.
 
-    ``given`` is the name, class or object that the user gave; ``pickled`` is the packed object.
+    ``given`` is the name, class or object that the user gave; ``pickled`` is what workers get.
     """
 
     label: str
@@ -70,7 +70,10 @@ class Setting:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """``windows`` is None for the scenario's own days. ``measures`` holds users' metrics."""
+    """The policies, settings, windows and replications of a study.
+
+    ``windows`` is None for the scenario's own days. ``measures`` holds the user's own metrics.
+    """
 
     scenario: Scenario
     policies: list[Competitor]
@@ -84,7 +87,7 @@ class Design:
     timeout: float
 
     def seeds(self, start: date) -> list[int]:
-        """Of the replications from this date. Windows must not share their luck."""
+        """Return the seeds of the replications from this date. No two windows share one."""
         window = start if self.windows else None
         numbers = range(1, self.replications + 1)
         return [replication_seed(self.scenario.seed, number, window) for number in numbers]
@@ -105,7 +108,7 @@ def design_study(
     baseline: str | None = None,
     timeout: float = TIMEOUT,
 ) -> Design:
-    """The design from the arguments of ``compare``."""
+    """Check the arguments of ``compare``, and return the design that they describe."""
     if policies is None:
         policies = list(dict.fromkeys(["none", "greedy", scenario.policy]))
     if tune and windows is None:
@@ -146,7 +149,10 @@ def design_study(
 
 
 def replication_seed(seed: int, replication: int, window: date | None = None) -> int:
-    """Unrelated for nearby studies, and of 48 bits, so that a spreadsheet keeps every digit."""
+    """Derive a seed that is unrelated to those of nearby studies.
+
+    It has 48 bits, so that a spreadsheet keeps every digit.
+    """
     key = (replication,) if window is None else (replication, window.toordinal())
     sequence = np.random.SeedSequence(seed, spawn_key=key)
     return int(sequence.generate_state(1, np.uint64)[0]) >> 16
@@ -195,7 +201,7 @@ def _listed(what: str, given: Any) -> list[Any]:
 
 
 def _labelled(what: str, given: Any) -> dict[str, Any]:
-    """By label. One that is listed again gets a number, as in ``greedy (2)``."""
+    """Return the items by label. One that is listed again gets a number, as ``greedy (2)``."""
     if isinstance(given, Mapping) and given:
         if not all(isinstance(name, str) and name.strip() for name in given):
             raise ValueError(f"{what}: every label must be text that is not empty")

@@ -28,7 +28,7 @@ TRACED_DAYS = 7
 
 @dataclass(frozen=True)
 class JobOutcome:
-    """What a study keeps of a run, or the pickled that another job ``made``, or the ``failure``.
+    """What a study keeps of a run, or the object that a job ``made``, or its ``failure``.
 
     A ``fatal`` failure would befall every run, so it ends the study.
     """
@@ -50,7 +50,11 @@ class JobOutcome:
 
 @dataclass(frozen=True)
 class Job:
-    """``key`` hashes all that the result depends on. ``parts`` name pickles, the inputs first."""
+    """A piece of work for a worker.
+
+    ``key`` hashes all that the result depends on. ``parts`` names the pickled objects that the job
+    needs, with the inputs first.
+    """
 
     key: str
     label: str
@@ -60,7 +64,7 @@ class Job:
     timeout: float = TIMEOUT
 
     def perform(self, pickles: Mapping[str, Pickled], progress: Progress = silent) -> JobOutcome:
-        """Do it on fresh copies, so that no job can leave a mark on the next."""
+        """Do the job on fresh copies of its objects, so that it cannot affect the next one."""
         # gridmatch draws from neither generator, but users' code that does should repeat too.
         random.seed(self.seed)
         np.random.seed(divmod(self.seed, 2**32))  # noqa: NPY002
@@ -142,7 +146,7 @@ class Executor(Protocol):
 
 
 def compile_shared_kernels(inputs: Inputs, fitted: Forecaster) -> None:
-    """One idle interval puts the world's kernels in numba's cache, where the workers find them."""
+    """Run one idle interval, so that the workers find the world's kernels in numba's cache."""
     with suppress(Exception, SystemExit):  # a forecaster's fault is reported by the runs
         world = start_world(inputs, fitted)
         world.send(Command())

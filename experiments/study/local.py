@@ -22,17 +22,20 @@ MOST_HANGS = 2
 
 
 class _ThisProcess:
-    """Stands in for a worker. It saves a process's memory, and gives no shelter from a crash."""
+    """A worker inside this process. It saves memory, but a crash ends the whole study."""
 
     def perform(self, job: Job, pickles: Mapping[str, Pickled]) -> JobOutcome:
         return job.perform(pickles)
 
     def close(self) -> None:
-        """Nothing can be stopped: the run in hand goes on to its end."""
+        """Do nothing, since a run in this process cannot be stopped."""
 
 
 class LocalExecutor:
-    """With ``here``, this process is one of the workers; that is for built-in policies only."""
+    """Runs jobs on worker processes of this machine.
+
+    With ``here``, this process is one of the workers. That is for built-in policies only.
+    """
 
     def __init__(self, workers: int | None, here: bool = False) -> None:
         limit = max(2 * cores(), DEFAULT_WORKERS)

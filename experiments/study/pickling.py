@@ -38,7 +38,7 @@ class Pickled:
     digest: str
 
     def open(self) -> Any:
-        """A fresh copy. From now on this process imports those modules from the pickled."""
+        """Return a fresh copy. From now on this process imports the modules that came with it."""
         if self.sources and not any(
             getattr(f, "sources", 0) is self.sources for f in sys.meta_path
         ):
@@ -60,7 +60,7 @@ def pack(thing: Any, what: str) -> Pickled:
 
 
 def pack_ours(thing: Any, name: str) -> Pickled:
-    """An object that holds no code of the user's, under a name that already says what it is."""
+    """Pickle an object that holds none of the user's code, with ``name`` as its digest."""
     return Pickled(pickle.dumps(thing, protocol=5), {}, name)
 
 
@@ -94,7 +94,7 @@ def _by_value(thing: Any) -> Iterator[None]:
 
 
 class _TraceablePickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Keeps the file names that cloudpickle drops, so that a failure can name its place."""
+    """A pickler that keeps the file names that cloudpickle drops, for error messages."""
 
     def reducer_override(self, thing: Any) -> Any:
         if isinstance(thing, CodeType):
@@ -103,7 +103,7 @@ class _TraceablePickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 class _HashingPickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Bytes to hash, not to load: without the ids and line numbers that differ between processes.
+    """A pickler for hashing, which omits ids and line numbers that differ between processes.
 
     It also notes the modules that the object's code comes from or imports.
     """
@@ -113,7 +113,7 @@ class _HashingPickler(cloudpickle.Pickler):  # type: ignore[misc]
         self.modules: set[str] = set()
 
     def persistent_id(self, thing: Any) -> str | None:
-        """The order of a set of strings differs from one process to the next."""
+        """Sort a set of strings, whose order differs from one process to the next."""
         if type(thing) in (set, frozenset) and all(type(item) is str for item in thing):
             return repr(sorted(thing))
         return None
@@ -157,7 +157,7 @@ def _own_file(name: str) -> Path | None:
 
 
 def _sources(names: set[str]) -> Sources:
-    """The user's own among these modules, and among those that they import, at any depth."""
+    """Read the user's own modules among these, and among those they import at any depth."""
     sources: Sources = {}
     waiting, seen = list(names), set()
     while waiting:

@@ -17,13 +17,13 @@ class StudyRecord:
     Attributes:
         factors: The columns that name a setting: forecast, noise and the varied keys.
         policies, forecasts: By label, how each was given.
-        seeds: Of the replications, derived from ``seed``; with windows, of those in the first.
-        code_sha256: Of the files of users' own policies and forecasters.
+        seeds: The replications' seeds, derived from ``seed``; with windows, the first window's.
+        code_sha256: The hashes of the files of users' own policies and forecasters.
         settings: The resolved scenario of each setting, in the tables' order; with windows, that
             of the first.
-        windows: How many each setting has; None for the scenario's own days.
-        tuning_windows: The first dates of those that policies were tuned on.
-        metrics: The names of users' own.
+        windows: How many windows each setting has; None for the scenario's own days.
+        tuning_windows: The first dates of the windows that policies were tuned on.
+        metrics: The names of the user's own metrics.
     """
 
     title: str
@@ -91,12 +91,12 @@ class StudyResults:
 
     @cached_property
     def differences(self) -> pd.DataFrame:
-        """``policy`` minus ``baseline``, paired by their luck, for every pair and metric."""
+        """Each policy minus each other, for every metric, paired by window and replication."""
         return analysis.differences(self._cells, "policy", self.record.baseline)
 
     @cached_property
     def forecast_differences(self) -> pd.DataFrame:
-        """The same between forecasters, under each policy."""
+        """Each forecaster minus each other, under each policy, laid out as ``differences``."""
         return analysis.differences(self._cells, "forecast")
 
     @property

@@ -28,7 +28,7 @@ from gridmatch.experiments.study.pickling import Pickled, pack, pack_ours
 from gridmatch.experiments.study.store import Store, digest
 from gridmatch.forecasting.registry import FORECASTERS
 
-# Of the inputs that are held at once. A batch has room for the tuning windows whatever their size.
+# The most bytes of inputs held at once. A batch has room for the tuning windows, however large.
 BATCH_BYTES = 32_000_000
 
 
@@ -52,7 +52,10 @@ class PlannedRun:
 
 
 class Runner:
-    """``outcomes`` has every run so far by its key; ``reused`` lists those that the store had."""
+    """Makes the runs that a study asks for, unless they are saved already.
+
+    ``outcomes`` has every run so far by its key, and ``reused`` lists those that were saved.
+    """
 
     def __init__(
         self, design: Design, store: Store, executor: Executor, progress: Progress
@@ -65,7 +68,7 @@ class Runner:
         self.reused: set[str] = set()
 
     def run(self, task: str, planned_runs: Sequence[PlannedRun]) -> list[JobOutcome]:
-        """The outcome of each planned. Progress adds up over calls with the same ``task``."""
+        """Return each run's outcome. Progress adds up over calls with the same ``task``."""
         new = {
             planned.job.key: planned
             for planned in planned_runs
@@ -121,7 +124,10 @@ class Runner:
 
 
 def _batches(planned_runs: Sequence[PlannedRun]) -> Iterator[list[PlannedRun]]:
-    """Runs on the same inputs stay together, and so do the sites of one window."""
+    """Group runs into batches that fit in memory.
+
+    Runs on the same inputs stay together, and so do the sites of one window.
+    """
     groups: dict[str, list[PlannedRun]] = {}
     for planned in sorted(planned_runs, key=lambda planned: planned.case.start):
         groups.setdefault(planned.case.inputs_name, []).append(planned)
@@ -142,7 +148,7 @@ def _batches(planned_runs: Sequence[PlannedRun]) -> Iterator[list[PlannedRun]]:
 
 
 def _instead(job: Job, failure: str) -> Pickled:
-    """Runs can do without hindsight, but not without forecasts."""
+    """Stand in for a hindsight that failed, or raise if it was a fit that failed."""
     if not isinstance(job, HindsightJob):
         raise ValueError(f"cannot fit {job.scenario.forecast.name} {failure}")
     note = f"Hindsight was not solved: it {failure}."

@@ -40,13 +40,13 @@ class Estimate:
         return self.interval_at(CONFIDENCE)
 
     def interval_at(self, confidence: float) -> tuple[float, float]:
-        """Student's t interval."""
+        """Return Student's t interval at this level of confidence."""
         half = float(stdtrit(self.freedom, (1 + confidence) / 2)) * self.error
         return self.value - half, self.value + half
 
     @property
     def p_value(self) -> float:
-        """Two-sided, against a true value of 0."""
+        """Return the two-sided p-value against a true value of 0."""
         if self.error == 0:
             # With no spread t is undefined, and the sign test says how surprising that is.
             return 0.5 ** (self.count - 1) if self.value else 1.0
@@ -79,7 +79,10 @@ def serial_mean(values: Floats) -> Estimate:
 
 
 def serial_freedom(count: int) -> int:
-    """Fewer would widen intervals for nothing, and more would miss correlation."""
+    """Return the degrees of freedom for a correlated series.
+
+    More would miss correlation, and fewer would widen intervals for nothing.
+    """
     return min(round(1.2 * math.sqrt(count)), count - 1)
 
 
@@ -108,7 +111,7 @@ class Bootstrap:
 
     @property
     def estimate(self) -> Estimate:
-        """For a t interval on the bootstrap's standard error, corrected for its bias.
+        """Return the value with the bootstrap's standard error, corrected for its bias.
 
         Percentile intervals never reach beyond the sample, so on few replications they are short.
         """
@@ -130,7 +133,10 @@ def _block(count: int, serial: bool) -> int:
 
 
 def bootstrap(samples: Floats, statistic: Statistic, serial: bool = False) -> Bootstrap:
-    """Of all the samples pooled, resampling whole rows: the days of one run are not independent."""
+    """Bootstrap a statistic of all the samples pooled.
+
+    Whole rows are resampled, since the days of one run are not independent.
+    """
     count = len(samples)
     if not count:
         return Bootstrap(math.nan, np.empty(0), 0)
@@ -144,12 +150,15 @@ def bootstrap(samples: Floats, statistic: Statistic, serial: bool = False) -> Bo
 
 
 def bootstrap_var(days: Floats, serial: bool = False) -> Bootstrap:
-    """Of daily values, a row a unit."""
+    """Bootstrap the value at risk of daily values, which have a row for each unit."""
     return replace(bootstrap(days, row_var, serial), tail_days=(1 - LEVEL) * days.size)
 
 
 def bootstrap_cvar(days: Floats, serial: bool = False) -> Bootstrap:
-    """Likewise. A few bad runs carry most of a CVaR, so its error is itself poorly known."""
+    """Bootstrap the CVaR of daily values, which have a row for each unit.
+
+    A few bad runs carry most of a CVaR, so its error is itself poorly known.
+    """
     found = replace(bootstrap(days, row_cvar, serial), tail_days=(1 - LEVEL) * days.size)
     if not days.size:
         return found
@@ -167,13 +176,13 @@ def row_mean(samples: Floats) -> Floats:
 
 
 def row_var(samples: Floats) -> Floats:
-    """``sim.metrics.value_at_risk`` of each row."""
+    """Return each row's value at risk, as ``sim.metrics.value_at_risk`` defines it."""
     place = math.ceil(round(LEVEL * samples.shape[1], 9)) - 1
     return np.partition(samples, place, axis=1)[:, place]
 
 
 def row_cvar(samples: Floats) -> Floats:
-    """``sim.metrics.cvar`` of each row."""
+    """Return each row's CVaR, as ``sim.metrics.cvar`` defines it."""
     edge = row_var(samples)
     excess: Floats = np.maximum(samples - edge[:, None], 0).mean(axis=1)
     return edge + excess / (1 - LEVEL)

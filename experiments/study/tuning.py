@@ -36,7 +36,7 @@ class TuningSearch:
 
     @property
     def best(self) -> Competitor:
-        """Of equals, the first, which is nearest to the defaults."""
+        """Return the best candidate. Of equals it is the first, which is nearest the defaults."""
         return min(self.tried, key=lambda pair: pair[1])[0] if self.tried else self.policy
 
 
@@ -99,7 +99,10 @@ def climb(space: Space) -> Generator[Options, float, None]:
 
 
 def _paths(values: Sequence[Any], current: Any) -> list[list[Any]]:
-    """Numbers are walked upwards and downwards; other values have no order, so each is tried."""
+    """Return the sequences of values to try from the current one.
+
+    Numbers are walked upwards and downwards. Other values have no order, so each is tried.
+    """
     if not all(isinstance(value, Real) for value in values):
         return [[value] for value in values if value != current]
     ordered = sorted(values)
@@ -108,7 +111,7 @@ def _paths(values: Sequence[Any], current: Any) -> list[list[Any]]:
 
 
 def _space(policy: Competitor) -> Space:
-    """Options that the user has set stay as they are, and so does an object."""
+    """Return the options to search. Those that the user set, or an object's, are left alone."""
     given = policy.given
     if not (isinstance(given, str) or inspect.isclass(given) or is_solver(given)):
         return {}

@@ -75,7 +75,7 @@ class _Watchdog:
 
 
 class Worker:
-    """One thread uses it at a time; any thread may close it."""
+    """A process that performs jobs. One thread uses it at a time; any thread may close it."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -92,7 +92,7 @@ class Worker:
         )
 
     def perform(self, job: Job, pickles: Mapping[str, Pickled]) -> JobOutcome:
-        """The job's outcome. A pickled that the process still has is not sent again."""
+        """Return the job's outcome. An object that the process still has is not sent again."""
         for _ in range(ATTEMPTS):
             watch = _Watchdog(job, self._process)
             with closing(watch), suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
@@ -158,7 +158,7 @@ def serve(requests: IO[bytes], replies: IO[bytes]) -> None:
             os._exit(1)
 
     def reply(outcome: JobOutcome | None) -> None:
-        """None says only that the run is alive."""
+        """Send an outcome to the parent. None says only that the run is alive."""
         nonlocal replied
         replied = time.monotonic()
         pickle.dump(outcome, replies)

@@ -38,7 +38,11 @@ class _Basis(NamedTuple):
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def broken_lines(amount: Floats, cost: Floats) -> Lines:
-    """The lower convex hull of each node's menu, in which an infinite cost forbids a strategy."""
+    """The lower convex hull of each node's menu, in which an infinite cost forbids a strategy.
+
+    ``hull_steps`` compares slopes by multiplying, and this by dividing. On a menu of linear costs
+    round-off then picks other corners, so using that one here would change some plans.
+    """
     nodes, strategies = amount.shape
     lines = Lines(
         np.zeros((nodes, strategies + 2)),

@@ -103,7 +103,10 @@ def _building_menus(settings: CampusSettings, buildings: Buildings) -> list[Floa
 
 
 def _network(settings: CampusSettings, rating_kw: Floats) -> tuple[Ints, list[Feeder]]:
-    """Buildings are spread evenly; the last feeder has about three times the first one's PV."""
+    """Return each node's feeder, and the feeders.
+
+    Buildings are spread evenly. The last feeder has about three times the first one's PV.
+    """
     count = settings.feeders
     weights = np.cumsum(np.linspace(1, 3, count))
     places = (np.arange(len(rating_kw)) + 0.5) / max(len(rating_kw), 1) * weights[-1]

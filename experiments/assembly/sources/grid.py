@@ -169,7 +169,7 @@ def _period(time: TimeSettings, times: pd.DatetimeIndex | None, to_the_end: bool
 
 
 def _nodes(units: pd.DataFrame, shapes: profiles.Shapes) -> pd.DataFrame:
-    """One node a unit, loads first. A unit that both draws and feeds in is one of each."""
+    """Return a node for each unit, loads first. One that both draws and feeds in gives two."""
     units = units.assign(active=shapes.active, reactive=shapes.reactive, split=False)
     extremes = np.array([shapes.values.min(axis=0), shapes.values.max(axis=0)])
     kw = extremes[:, shapes.active] * units["kw"].to_numpy()

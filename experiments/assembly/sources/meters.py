@@ -182,7 +182,7 @@ def _read(
 
 
 def _on_one_side(nodes: list[_MeterNode], named: list[str]) -> list[_MeterNode]:
-    """A series of a file given to both --load and --pv stays on the side that names it."""
+    """Keep a series whose file went to both --load and --pv only on the side that names it."""
 
     def identity(node: _MeterNode) -> object:
         series = node.series
@@ -236,7 +236,10 @@ def _name_apart(nodes: list[_MeterNode]) -> None:
 
 
 def _refuse_downloads_in_pieces(nodes: list[_MeterNode]) -> None:
-    """As two nodes, successive files of one meter would count it twice, since gaps are filled."""
+    """Refuse successive files of one meter.
+
+    As two nodes they would count the meter twice, since the gaps of each are filled.
+    """
     for side in ("load", "pv"):
         meters = [
             (node.path, node.series)
@@ -295,7 +298,10 @@ def _readings(
     pv_kw: float | None,
     log: Log,
 ) -> Floats:
-    """kWh by interval and node, NaN in gaps. Loads come first, so they can size modelled PV."""
+    """Return kWh by interval and node, with NaN in gaps.
+
+    Loads come first, so that they can size any modelled PV.
+    """
     step, table = period.step_minutes, np.empty((len(index), len(nodes)))
     loads = sum(node.side == "load" for node in nodes)
     for column, node in enumerate(nodes):
@@ -331,8 +337,10 @@ def _report_gaps(nodes: list[_MeterNode], unread: Bools, first: int, log: Log) -
 
 
 def _settled_from(nodes: list[_MeterNode], unread: Bools, period: Period, log: Log) -> int:
-    """The first row from which every meter has begun. Until then one counts as 0, which would
-    pull down any default taken from the past. Those that begin on the last day are not waited for.
+    """Return the first row from which every meter has begun.
+
+    Until then a meter counts as 0, which would pull down any default taken from the past. Meters
+    that begin on the last day before the run are not waited for.
     """
     day = 1440 // period.step_minutes
     begins = np.where(unread.all(axis=0), len(unread), unread.argmin(axis=0))
@@ -350,7 +358,7 @@ def _settled_from(nodes: list[_MeterNode], unread: Bools, period: Period, log: L
 def _unfinished(
     nodes: list[_MeterNode], index: pd.DatetimeIndex, step_minutes: int, log: Log
 ) -> Bools:
-    """Intervals that end inside a longer reading, whose value would give away what comes next."""
+    """Mark the intervals that end inside a longer reading, which would give away the future."""
     ends = epoch_seconds(index) + 60 * step_minutes
     hidden = np.zeros((len(index), len(nodes)), dtype=np.bool_)
     for column, node in enumerate(nodes):

@@ -148,5 +148,5 @@ class Source:
 
 
 def rounded(value: float) -> float:
-    """Three significant digits, for a figure that we derive and users read."""
+    """Round to three significant digits, for a figure that we derive and users read."""
     return float(f"{value:.3g}")

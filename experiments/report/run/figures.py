@@ -49,7 +49,7 @@ def steps(axis: Axes, x: np.ndarray, values: ArrayLike, **look: Any) -> None:
 
 
 def band(axis: Axes, x: np.ndarray, low: ArrayLike, high: ArrayLike, **look: Any) -> None:
-    """The area between two such lines."""
+    """Fill the area between two lines that are level across each interval."""
     lower, upper = (np.repeat(np.broadcast_to(side, len(x) - 1), 2) for side in (low, high))
     axis.fill_between(np.repeat(x, 2)[1:-1], lower, upper, linewidth=0, **look)
 

@@ -63,7 +63,7 @@ def write_report(result: RunRecord, path: Path) -> None:
 
 
 def drawings(result: RunRecord) -> dict[str, Callable[[], Figure]]:
-    """By name, the figures of this run's report, and then single panels that suit a paper."""
+    """Return the report's figures by name, and then single panels that suit a paper."""
     shown = [section.figure for section in _sections(result)]
     found = dict(figure for figure in shown if isinstance(figure, Drawing))
     found["exchange"] = partial(figures.exchange, result)

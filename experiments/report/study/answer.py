@@ -106,7 +106,7 @@ def _lead(ranking: Ranking) -> str:
 
 
 def _leaders(ranking: Ranking) -> list[str]:
-    """The leaders, if the first is not clear of the others but all are clear of the rest."""
+    """Return the leading policies, if they are clear of all the rest but not of each other."""
     ranked = ranking.ranked
     unsure = ranking.over(ranked[0]).loc[ranked, "verdict"] == "not significant"
     front, rest = ranked[: unsure.sum() + 1], ranked[unsure.sum() + 1 :]
@@ -115,7 +115,7 @@ def _leaders(ranking: Ranking) -> list[str]:
 
 
 def _shared_lead(ranking: Ranking, front: Sequence[str]) -> str:
-    """What is decided comes first."""
+    """Say that several policies lead, putting what is significant before what is not."""
     rest, scores = ranking.ranked[len(front) :], ranking.rows[ranking.score]
     what = "regrets (cost above perfect hindsight)" if ranking.score == "regret" else "costs"
     values = listing([*map(cell, scores[front])], len(front))
@@ -152,7 +152,7 @@ def _named(policy: str) -> str:
 
 
 def robustness(every: Sequence[Ranking]) -> Iterator[str]:
-    """For each factor that varies, whether the ranking of the policies survives it."""
+    """Say, for each factor that varies, whether the ranking of the policies survives it."""
     whole = [ranking for ranking in every if len(ranking.ranked) == len(ranking.rows)]
     for factor in varying(every):
         series = [group for group in series_of(whole, factor) if len(group) > 1] if whole else []
@@ -177,7 +177,7 @@ def robustness(every: Sequence[Ranking]) -> Iterator[str]:
 
 
 def _swaps(series: Sequence[Ranking]) -> Iterator[tuple[bool, str, str, Ranking, Ranking]]:
-    """Pairs that change places, after whether their order is beyond chance in both settings."""
+    """List the pairs that change places, each with whether both its orders are significant."""
     for one, other in itertools.combinations(series[0].ranked, 2):
         gaps = [(ranking, ranking.over(one).loc[other]) for ranking in series]
         gaps = [(ranking, gap) for ranking, gap in gaps if gap["verdict"] != "identical"]
@@ -231,7 +231,7 @@ def _state(ranking: Ranking) -> str:
 
 
 def price_of_fairness(every: Sequence[Ranking], baseline: str | None) -> Iterator[str]:
-    """For the first few settings, what the policy that is fairest to buildings costs.
+    """Say what the policy that is fairest to buildings costs, in the first few settings.
 
     It is also set against the baseline, or else min-cost, which plans alike but for fairness.
     """

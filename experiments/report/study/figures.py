@@ -30,7 +30,7 @@ _BY_POLICY: dict[str, Draw] = {
 
 
 def plot(study: StudyResults, x: str | None, y: str, axis: Axes | None) -> Figure:
-    """See ``Comparison.plot``."""
+    """Draw a metric of a study, or one of its report's figures, for ``Comparison.plot``."""
     every = rankings(study)
     metrics, factors = list(study.runs.loc[:, "random":"failure"].columns[1:-1]), varying(every)
     if y not in (*metrics, *_BY_POLICY, "week"):
@@ -97,7 +97,7 @@ def week(study: StudyResults, policy: str) -> Figure:
 
 
 def by_setting(every: Sequence[Ranking], draw: Draw, row: float = 0.28) -> Figure:
-    """A panel a setting, with the policies down its side."""
+    """Draw a panel for each setting, with the policies down its side."""
     columns = 1 if len(every) in (1, 3) else 2
     rows = math.ceil(len(every) / columns)
     figure, axes = panels(rows, columns, rows * (0.85 + row * len(every[0].rows)) + 0.2)
@@ -131,7 +131,7 @@ def trends(panes: Sequence[tuple[Sequence[Ranking], str, str]]) -> Figure:
 
 
 def trade_offs(every: Sequence[Ranking], metrics: Sequence[str]) -> Figure:
-    """A row a setting: regret, or else cost, against each of these metrics."""
+    """Draw regret, or else cost, against each of these metrics, in a row for each setting."""
     figure, axes = panels(len(every), len(metrics), 0.6 + 2.9 * len(every))
     for place, axis in enumerate(axes):
         ranking = every[place // len(metrics)]
@@ -141,7 +141,7 @@ def trade_offs(every: Sequence[Ranking], metrics: Sequence[str]) -> Figure:
 
 
 def _legend(figure: Figure, every: Sequence[Ranking]) -> None:
-    """Of the policies."""
+    """Add a legend of the policies under the figure."""
     failed = sum((ranking.rows["failed"] for ranking in every[1:]), every[0].rows["failed"])
     policies = [
         f"{name} ({failed[name]} failed)" if failed[name] else name for name in every[0].policies
@@ -160,7 +160,7 @@ def _legend(figure: Figure, every: Sequence[Ranking]) -> None:
 
 
 def _key(figure: Figure, axes: Sequence[Axes]) -> None:
-    """Of whatever the plots have labelled."""
+    """Add a legend of whatever the plots have labelled."""
     found = {
         name: handle
         for axis in axes

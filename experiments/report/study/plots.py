@@ -258,7 +258,7 @@ def _near(ranking: Ranking) -> list[str]:
 
 
 def _down_the_side(axis: Axes, ranking: Ranking) -> None:
-    """A row a policy, the cheapest first."""
+    """Label the vertical axis with a row for each policy, the cheapest first."""
     names = [wrapped(name, 28) for name in ranking.labels]
     axis.set_yticks(range(len(names)), names)
     axis.set_ylim(len(names) - 0.4, -0.6)

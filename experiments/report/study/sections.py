@@ -39,7 +39,7 @@ _TRENDS = (
 
 @dataclass(frozen=True, eq=False)
 class _Part:
-    """A section; ``name`` is that of its figure's files."""
+    """A section before it is saved. ``name`` is the name of its figure's files."""
 
     title: str
     text: Sequence[str]
@@ -102,7 +102,7 @@ def _save(figure: Figure, folder: Path, name: str) -> bytes:
 
 
 def _opening(study: StudyResults, every: Sequence[Ranking]) -> Iterator[_Part]:
-    """The answer as a picture and as a table, and the site."""
+    """Yield the opening sections: the answer as a picture and as a table, and the site."""
     drawn, cut = _drawn(every)
     if study.score == "regret":
         figure = figures.by_setting(drawn, partial(plots.ranked_bars, metric="regret"))

@@ -27,14 +27,18 @@ Columns = Mapping[str, pd.Series]
 
 @dataclass(frozen=True, eq=False)
 class ReportTable:
-    """A column named "X ±" is half the width of X's interval. Only the CSV has ``hidden``."""
+    """A table of the report, which is also saved as CSV and LaTeX.
+
+    A column named "X ±" is half the width of X's interval. Only the CSV has the columns in
+    ``hidden``.
+    """
 
     name: str
     frame: pd.DataFrame
     hidden: Sequence[str] = ()
 
     def shown(self) -> pd.DataFrame:
-        """For reading: the round-off is gone, and so are intervals that no row has."""
+        """Return the table for a reader, without round-off or intervals that no row has."""
         frame = self.frame.round({name: 3 if "Gini" in name else 9 for name in self.frame})
         empty = [name for name in frame if name.endswith(" ±") and frame[name].isna().all()]
         frame = frame.drop(columns=[*empty, *self.hidden], errors="ignore")
@@ -79,7 +83,7 @@ def _extra(ranking: Ranking, baseline: str | None) -> dict[str, pd.Series]:
 
 
 def _regrets(ranking: Ranking) -> dict[str, pd.Series]:
-    """Never as a share of the bound, which can be near 0."""
+    """Return the columns of regret. It is never a share of the bound, which can be near 0."""
     if ranking.score != "regret":
         return {}
     regret = ranking.rows["regret"]
@@ -88,7 +92,7 @@ def _regrets(ranking: Ranking) -> dict[str, pd.Series]:
 
 
 def headline(study: StudyResults, brief: bool = False) -> ReportTable:
-    """``brief`` fits a terminal."""
+    """Return the table of the answer. With ``brief`` it fits a terminal."""
 
     def columns(ranking: Ranking) -> Columns:
         rows = ranking.rows

@@ -37,7 +37,7 @@ _PERCENTS = ("noise", "forecast_error")
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
-    """The policies under one setting.
+    """The policies under one setting, ranked by regret or else by cost.
 
     Attributes:
         values: The setting, by the factors that a reader needs to see.
@@ -63,12 +63,15 @@ class Ranking:
 
     @property
     def ranked(self) -> list[str]:
-        """A mean over the runs that happened to finish is no ground for a rank."""
+        """Return the policies whose runs all finished, since only those can be ranked fairly."""
         return list(self.rows.index[self.rows["failed"] == 0])
 
     @property
     def labels(self) -> list[str]:
-        """In rank order. Unmarked, a policy with no finished run would seem to cost nothing."""
+        """Return the policies' labels in rank order, with a mark on any that had failures.
+
+        Without the mark, a policy with no finished run would seem to cost nothing.
+        """
         return [
             f"{name} ({n} failed)" if n else str(name) for name, n in self.rows["failed"].items()
         ]
@@ -139,7 +142,7 @@ def series_of(every: Sequence[Ranking], factor: str) -> list[list[Ranking]]:
 
 
 def applying(every: Sequence[Ranking], *metrics: str) -> list[str]:
-    """Those of these metrics that the study has, and that are not 0 or undefined throughout."""
+    """Keep the metrics that the study has, and that are not 0 or undefined throughout."""
     return [m for m in metrics if any(m in s.rows and s.rows[m].fillna(0).any() for s in every)]
 
 
@@ -175,6 +178,6 @@ def level(factor: str, value: Any) -> str:
 
 
 def listing(names: Sequence[str], most: int = 4) -> str:
-    """As in "a, b and c"."""
+    """Join names as in "a, b and c", counting those that do not fit."""
     words = [*names[: most - 1], f"{len(names) - most + 1} others"] if len(names) > most else names
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
