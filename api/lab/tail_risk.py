@@ -131,7 +131,7 @@ def _ask(site: Scenario, seed: int) -> list[Question]:
             method="Take the CVaR with the battery from the CVaR without one.",
             mistakes=lambda: {
                 "the fall in VaR": fall("var95_daily_cost"),
-                "the fall in the mean cost": fall("cost") / site.time.days,
+                "the fall in the mean cost": fall("cost") / len(season(site, 0).daily),
                 "the fall with a planned battery": fall("cvar95_daily_cost", "planned"),
             },
         ),

@@ -40,9 +40,11 @@ def read_roster(path: Path) -> tuple[list[Student], list[str]]:
     rows = [
         (line, [" ".join(cell.split()) for cell in row])
         for line, row in enumerate(split_rows(text, separator, str(path)), 1)
-        if "".join(row).strip() and not row[0].startswith("# ")
+        if "".join(row).strip() and not row[0].startswith(("# ", "```"))
     ]
     head = next((at for at, (_, row) in enumerate(rows[:10]) if _columns(row)), None)
+    if head is None and rows and rows[0][1][0].lower() in ("id", "email", "e-mail"):
+        raise ValueError(f"{path} has no column of names; add one, headed name")
     columns = {"name": 0} if head is None else _columns(rows[head][1])
     width = max(columns.values()) + 1 if head is None else len(rows[head][1])
     students = []

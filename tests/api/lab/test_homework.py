@@ -259,6 +259,7 @@ def test_a_class_list_is_read_as_people_save_it(tmp_path, text, students):
         ("Ng, Zoë\n", "more columns"),
         ("Bo\nBo\n", "twice"),
         ("name\n", "0 students"),
+        ("ID\n007\n", "no column of names"),
         ("name,id\nBo,1\nCy,1", "same id"),
     ],
 )
