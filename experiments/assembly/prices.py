@@ -85,7 +85,7 @@ def run_prices(scenario: Scenario, source: Source, index: pd.DatetimeIndex) -> P
     elif any(stated):
         sell = schedule.sell_price(utility.sell_price)
         selling = "the tariff's credit" + ("" if all(stated) else f", or else {selling}")
-    elif rates.net_metering is None and utility.net_metering is None:
+    elif rates.net_metering is None and utility.net_metering is None and utility.export_limit_kw:
         rates.notes.append(
             "it does not say how export is paid, and NREL's System Advisor Model would assume "
             "net metering, as utility.net_metering = true does"

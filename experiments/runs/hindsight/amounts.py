@@ -53,16 +53,22 @@ class Amount:
         """Return the same amount, with a narrower range that the caller knows it to have."""
         return replace(self, least=least, most=most)
 
+    def chord(self) -> "Amount":
+        """Return the lowest straight line that lies above ``max(amount, 0)`` over the range."""
+        if self.least >= 0:
+            return self
+        if self.most <= 0:
+            return Amount.fixed(self.program, 0.0)
+        return (self - self.least) * (self.most / (self.most - self.least))
+
     def positive_part(self, exact: bool) -> "Amount":
         """Return ``max(amount, 0)``.
 
         Unless it is ``exact``, the program may take it to be larger, which is harmless where that
         can only raise the cost. To be exact takes a binary variable (big-M) for the sign.
         """
-        if self.least >= 0:
-            return self
-        if self.most <= 0:
-            return Amount.fixed(self.program, 0.0)
+        if not self.least < 0 < self.most:
+            return self.chord()
         part = Amount.at_least([self])
         if exact:
             positive = self.program.variables(1, 1, whole=True)

@@ -152,7 +152,10 @@ class HindsightProgram:
         drawn, fed = self._most_exchanged()
         imports = Flow(bought, np.minimum(drawn, terms.import_limit_kw * hours))
         exports = Flow(sold, np.minimum(fed, terms.export_limit_kw * hours))
-        self.totals["monthly"] = monthly_charges(self.program, self.run, imports, exports)
+        storing = self.totals["charge_kwh"] - self.totals["discharge_kwh"]
+        self.totals["monthly"] = monthly_charges(
+            self.program, self.run, imports, exports, net, storing
+        )
         self.totals["cost"] += self.totals["monthly"]
         asked = np.where(np.isfinite(terms.setpoint_kw), np.inf, 0.0)
         excess = self._new("shortfall_kwh", asked, penalties.shortfall_per_kwh)

@@ -13,10 +13,14 @@ import pandas as pd
 
 from gridmatch.experiments.runs.hindsight.amounts import Amount
 from gridmatch.experiments.runs.hindsight.known_run import KnownRun
+from gridmatch.experiments.runs.hindsight.netting import LinearNetting
 from gridmatch.sim.assets import Bools, Floats
 from gridmatch.sim.billing import Bill, Billing, DemandCharge, Month, Tiers
 from gridmatch.sim.linear import LinearProgram
 from gridmatch.sim.series import Series
+
+# A run of more stretches than this gets no binary variables for a surplus or a minimum charge.
+_MOST_EXACT = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +34,18 @@ class Flow:
     most: Floats
 
 
-def monthly_charges(program: LinearProgram, run: KnownRun, bought: Flow, sold: Flow) -> Series:
-    """Return the charges beyond the first tier's price, each in its month's last stretch."""
+def monthly_charges(
+    program: LinearProgram, run: KnownRun, bought: Flow, sold: Flow, net: Series, storing: Series
+) -> Series:
+    """Return the charges beyond the first tier's price, each in its month's last stretch.
+
+    ``net`` is the sum of all that the site draws and feeds, and ``storing`` is the batteries' part.
+    """
     cost = Series.of(np.zeros(run.size))
     if (billing := run.timeline.billing) is None:
         return cost
-    bill = _LinearBill(program, run, billing, bought, sold)
+    netting = LinearNetting(program, run, net, storing, exact=run.size <= _MOST_EXACT)
+    bill = _LinearBill(program, run, billing, netting, bought, sold)
     for month in billing.months:
         last = np.searchsorted(run.terms.interval, [month.rows.stop]) - 1
         cost += bill.next_month().value.grouped(last, run.size)
@@ -62,13 +72,18 @@ class _LinearBill:
     """States the bill month by month, and remembers what each month leaves to later ones."""
 
     def __init__(
-        self, program: LinearProgram, run: KnownRun, billing: Billing, bought: Flow, sold: Flow
+        self,
+        program: LinearProgram,
+        run: KnownRun,
+        billing: Billing,
+        netting: LinearNetting,
+        bought: Flow,
+        sold: Flow,
     ) -> None:
         self._program, self._run, self._billing = program, run, billing
-        self._bought, self._sold = bought, sold
+        self._netting, self._bought, self._sold = netting, bought, sold
         self._nothing = Amount.fixed(program, 0.0)
         self._peaks: list[list[Amount]] = []
-        self._credit: dict[int, Amount] = {}
         self._bills: list[tuple[int, Amount]] = []
 
     def next_month(self) -> Amount:
@@ -135,45 +150,42 @@ class _LinearBill:
         """Return the kWh billed under net metering, and their cost at the first tier's price less
         what settlement has charged for the net kWh.
         """
-        credit, self._credit = self._credit, {}
-        used = correction = self._nothing
+        number, used, correction = len(self._peaks) - 1, self._nothing, self._nothing
         for period in range(len(month.surcharges)):
-            during = self._during(month, month.period == period)
-            net = self._total(self._bought, during) - self._total(self._sold, during)
-            balance = net - credit.get(period, self._nothing)
-            surplus = (balance * -1.0).positive_part(exact=self._could_gain(month, period))
-            used += (balance + surplus).within(0.0, max(balance.most, 0.0))
-            correction += (balance + surplus - net) * month.retail.get(period, 0.0)
-            if (heir := month.carried_to.get(period)) is not None:
-                self._credit[heir] = self._credit.get(heir, self._nothing) + surplus
+            rows = self._during(month, month.period == period)
+            net = self._total(self._bought, rows) - self._total(self._sold, rows)
+            billed = self._netting.billed(self._billing, number, period, rows, net)
+            used += billed
+            correction += (billed - net) * month.retail.get(period, 0.0)
         return used, correction
 
-    def _could_gain(self, month: Month, period: int) -> bool:
-        """Say whether it might pay to be billed for more kWh than were used in this period.
-
-        They would count as a surplus, and might be worth more in a later month. If they cannot,
-        the program needs no binary variable to forbid it.
-        """
-        price = month.retail.get(period, 0.0)
-        if price + min(min(tiers.prices) for tiers in month.surcharges) < 0:
+    def _can_be_negative(self, month: Month) -> bool:
+        """Say whether any run could end this month with a bill below 0."""
+        rows, terms = self._during(month), self._run.terms
+        buy, sell = terms.buy_price[rows], terms.sell_price[rows]
+        if self._billing.net_metering:
+            retail = np.array([month.retail.get(k, 0.0) for k in month.period.tolist()])
+            retail = retail[terms.interval[rows] - month.first]
+            if (buy != retail).any() or (sell != retail).any():
+                return True
+        elif (self._sold.most[rows] * sell > 0).any():
             return True
-        months = self._billing.months
-        for later in months[months.index(month) + 1 :]:
-            if period not in month.carried_to:
-                break
-            if month.tiered or later.tiered or any(other.has_minimum for other in months):
-                return True
-            month, period = later, month.carried_to[period]
-            if month.retail[period] > price:
-                return True
-        return False
+        per_kwh = buy.min() + min(min(tiers.prices) for tiers in month.surcharges)
+        per_kw = [price for charge in month.demand for price in charge.tiers.prices]
+        return bool(min(per_kwh, month.fixed, *per_kw) < 0)
 
     def _top_up(self, month: Month, due: Amount) -> Amount:
         """Return what the minimums add. A bill below 0 counts as 0 towards them."""
         during, terms = self._during(month), self._run.terms
         bill = due + self._total(self._bought, during * terms.buy_price)
         bill -= self._total(self._sold, during * terms.sell_price)
-        paid, top_up = bill.positive_part(exact=True), self._nothing
+        if not self._can_be_negative(month):
+            paid = bill.within(0.0, bill.most)
+        elif self._run.size <= _MOST_EXACT:
+            paid = bill.positive_part(exact=True)
+        else:
+            paid = bill.chord()
+        top_up = self._nothing
         if month.minimum:
             top_up = (paid * -1.0 + month.minimum).positive_part(exact=False)
         self._bills.append((month.year, paid + top_up))

@@ -5,10 +5,11 @@ import pytest
 from pytest import approx
 from toy_world import play, toy
 
-from gridmatch.experiments.runs.hindsight import least_cost
+from gridmatch.experiments.runs.hindsight import least_cost, netting, tariff
 from gridmatch.sim.assets import Battery, Penalties
 from gridmatch.sim.billing import Billing, DemandCharge, Month, Tiers
 from gridmatch.sim.policy import Command
+from gridmatch.sim.series import Series
 from gridmatch.sim.timeline import Event, Faults
 
 # Under the first of these the program is exact. The others let it claim more than a run can.
@@ -129,6 +130,35 @@ def test_with_only_storage_to_control_its_plan_replays_at_its_cost_or_above(term
         at_once = found.intervals.eval("charge_kwh * discharge_kwh + import_kwh * export_kwh")
         if term in EXACT and at_once.sum() < 1e-9:
             assert cost == approx(found.cost, abs=1e-4), seed
+
+
+@pytest.mark.parametrize("term", ["netting", "minimum", "yearly minimum"])
+@pytest.mark.parametrize("seeds", [range(2), pytest.param(range(2, 20), marks=pytest.mark.slow)])
+def test_the_linear_limits_of_a_long_run_cut_off_no_plan(monkeypatch, term, seeds):
+    """The reference has binary variables and none of those limits."""
+    for seed in seeds:
+        rng, site = random_world(seed, term, TERMS)
+        battery = Battery("b", rng.uniform(1, 9), 12, 12, 1, 0, 0.9, 0.8, loss_per_hour=0.3)
+        site |= {"batteries": (battery,), "penalties": Penalties(rng.choice([0.3, 9]), 0)}
+        with monkeypatch.context() as patch:
+            patch.setattr(tariff, "_MOST_EXACT", 0)
+            linear = bound(site).cost
+        with monkeypatch.context() as patch:
+            patch.setattr(netting, "_split", lambda _: (-1e4, Series.of([0.0])))
+            patch.setattr(tariff._LinearBill, "_can_be_negative", lambda *_: True)
+            reference = bound(site).cost
+        assert linear <= reference + 1e-3 * abs(reference) + 1e-6, seed
+
+
+def test_a_long_run_cannot_buy_cheap_kwh_to_carry_into_a_dear_month(monkeypatch):
+    monkeypatch.setattr(tariff, "_MOST_EXACT", 0)
+    period, flat = np.zeros(2, np.int64), (Tiers((0.0,)),)
+    cheap = Month("May", 0, period, flat, (), 0.0, retail={0: 0.1}, carried_to={0: 0})
+    dear = Month("June", 2, period, flat, (), 0.0, retail={0: 0.9})
+    prices = [0.1, 0.1, 0.9, 0.9]
+    site = {"load": [9] * 4, "pv": [20, 0, 0, 0], "buy": prices, "sell": prices}
+    found = bound(site | {"billing": Billing((cheap, dear), net_metering=True)})
+    assert found.cost == approx(0.9 * (18 - 2))
 
 
 @pytest.mark.parametrize("term", EXACT)
