@@ -8,7 +8,7 @@ import pandas as pd
 from gridmatch.experiments.assembly.inputs import Inputs
 from gridmatch.experiments.runs.hindsight.known_run import KnownRun, limited_feeders
 from gridmatch.experiments.runs.hindsight.program import HindsightProgram
-from gridmatch.experiments.runs.hindsight.tariff import as_charged
+from gridmatch.experiments.runs.hindsight.tariff import as_charged, search_size
 from gridmatch.sim.assets import Site
 from gridmatch.sim.ledger import run_columns
 from gridmatch.sim.linear import Solution, Unsolved
@@ -74,7 +74,7 @@ def solve_hindsight(inputs: Inputs, on_request: bool = False) -> Hindsight:
     states = len(timeline.index) * max(
         len(site.batteries) + len(site.devices) + len(limited_feeders(site, timeline)), 1
     )
-    size = max(timeline.output_kwh.size / MOST_VALUES, states / MOST_STATES)
+    size = max(timeline.output_kwh.size / MOST_VALUES, states / MOST_STATES, search_size(timeline))
     if size > (ON_REQUEST if on_request else 1):
         mend = "call gm.hindsight(result) to solve it" if size <= ON_REQUEST else "use fewer days"
         return _absent(f"Hindsight was skipped, since this run is too large; {mend}.")

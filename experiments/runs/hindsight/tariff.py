@@ -18,9 +18,12 @@ from gridmatch.sim.assets import Bools, Floats
 from gridmatch.sim.billing import Bill, Billing, DemandCharge, Month, Tiers
 from gridmatch.sim.linear import LinearProgram
 from gridmatch.sim.series import Series
+from gridmatch.sim.timeline import Timeline
 
 # A run of more stretches than this gets no binary variables for a surplus or a minimum charge.
 _MOST_EXACT = 200
+# The limit on intervals times months with tiers in kWh per kW, which need binary variables.
+_MOST_SEARCHED = 15_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,13 @@ def monthly_charges(
         last = np.searchsorted(run.terms.interval, [month.rows.stop]) - 1
         cost += bill.next_month().value.grouped(last, run.size)
     return cost
+
+
+def search_size(timeline: Timeline) -> float:
+    """Return the size of the search among tiers in kWh per kW, where 1 takes about a minute."""
+    months = timeline.billing.months if timeline.billing else ()
+    count = sum(any(tiers.edges_per_kw for tiers in month.surcharges) for month in months)
+    return count * len(timeline.index) / _MOST_SEARCHED
 
 
 def as_charged(run: KnownRun, plan: pd.DataFrame, lumps: Floats) -> Floats:

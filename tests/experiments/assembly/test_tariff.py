@@ -213,6 +213,15 @@ def test_planners_cope_with_every_term_at_once(tmp_path, policy):
     assert 0 <= metrics["regret"] < metrics["cost"]
 
 
+def test_a_long_search_among_tiers_by_demand_is_left_until_it_is_asked_for(monkeypatch, tmp_path):
+    monkeypatch.setattr("gridmatch.experiments.runs.hindsight.tariff._MOST_SEARCHED", 40)
+    blocks = [{"rate": 0.2, "max": 200, "unit": "kWh/kW"}, {"rate": 0.05}]
+    tariff = write_urdb(tmp_path, energyratestructure=[blocks, blocks])
+    result = gm.simulate(SITE.replace({"utility.tariff": tariff, "time.days": 1}))
+    assert np.isnan(result.metrics["regret"])
+    assert gm.hindsight(result).cost <= result.metrics["cost"]
+
+
 def test_a_tier_with_no_rate_is_refused_on_the_command_line(cli, tmp_path):
     tariff = write_urdb(tmp_path, energyratestructure=[[{"rate": 0.1}], [{"unit": "kWh"}]])
     done = cli("run", "--days", 1, "--tariff", tariff, "--out", tmp_path / "out")
