@@ -113,6 +113,8 @@ def tariff_notes(rates: Rates, nets: bool) -> list[str]:
         seen.append("a price of 0 in a period that is heading for a surplus")
     if any(rate.sized_by_demand for rate in rates.energy):
         seen.append("tiers in kWh per kW as they would stand if the month went on as it has")
+    elif any(rate.ends for rate in rates.energy):
+        seen.append("the tier that the month has reached, not the one in which it will end")
     if any(rate.ratchet for rate in rates.demand):
         notes.append("The ratchet looks back to the run's own months only, not to earlier ones.")
         seen.append("the floor that the ratchet sets, but not what a peak will cost later months")

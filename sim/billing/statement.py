@@ -47,7 +47,7 @@ class Statement:
         if earlier:
             for period, heir in earlier[-1].month.carried_to.items():
                 credit[heir] += earlier[-1].energy.surplus[period]
-        self.energy = EnergyMeter(month, billing.net_metering, credit, step_hours)
+        self.energy: EnergyMeter = EnergyMeter(month, billing.net_metering, credit, step_hours)
         self._counts_energy = month.tiered or billing.net_metering
         self._paid_this_year = sum(
             max(old.total, 0.0) for old in earlier if old.month.year == month.year

@@ -91,7 +91,7 @@ class LinearNetting:
 
 def _split(total: Series) -> tuple[float, Series]:
     """Return the constant of a sum of variables that are at least 0, and all that lowers it."""
-    weights = np.bincount(total.columns, total.weights)
+    weights = np.bincount(total.columns, total.weights).astype(np.float64)
     columns = np.flatnonzero(weights < 0)
     lowering = Series(np.zeros(1), np.zeros_like(columns), columns, -weights[columns])
     return float(total.constant[0]), lowering

@@ -10,7 +10,7 @@ import numpy as np
 
 from gridmatch.experiments.runs.hindsight.curves import CurtailmentCurve
 from gridmatch.experiments.runs.hindsight.known_run import FeederGroup, KnownRun, NodeGroup
-from gridmatch.experiments.runs.hindsight.tariff import Flow, monthly_charges
+from gridmatch.experiments.runs.hindsight.tariff import MeteredFlow, monthly_charges
 from gridmatch.sim.assets import Battery, Floats, Ints
 from gridmatch.sim.columns import CO2
 from gridmatch.sim.devices.base import Device
@@ -150,8 +150,8 @@ class HindsightProgram:
             self.totals[CO2.name] += emitted
             self.totals["cost"] += emitted * self.run.site.carbon_per_kg
         drawn, fed = self._most_exchanged()
-        imports = Flow(bought, np.minimum(drawn, terms.import_limit_kw * hours))
-        exports = Flow(sold, np.minimum(fed, terms.export_limit_kw * hours))
+        imports = MeteredFlow(bought, np.minimum(drawn, terms.import_limit_kw * hours))
+        exports = MeteredFlow(sold, np.minimum(fed, terms.export_limit_kw * hours))
         storing = self.totals["charge_kwh"] - self.totals["discharge_kwh"]
         self.totals["monthly"] = monthly_charges(
             self.program, self.run, imports, exports, net, storing

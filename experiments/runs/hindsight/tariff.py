@@ -27,7 +27,7 @@ _MOST_SEARCHED = 15_000
 
 
 @dataclass(frozen=True, eq=False)
-class Flow:
+class MeteredFlow:
     """Import or export in each stretch, in kWh, and the most that the site could make it.
 
     The bound is proven only if ``most`` counts everything on the site that can draw or feed power.
@@ -38,7 +38,12 @@ class Flow:
 
 
 def monthly_charges(
-    program: LinearProgram, run: KnownRun, bought: Flow, sold: Flow, net: Series, storing: Series
+    program: LinearProgram,
+    run: KnownRun,
+    bought: MeteredFlow,
+    sold: MeteredFlow,
+    net: Series,
+    storing: Series,
 ) -> Series:
     """Return the charges beyond the first tier's price, each in its month's last stretch.
 
@@ -87,8 +92,8 @@ class _LinearBill:
         run: KnownRun,
         billing: Billing,
         netting: LinearNetting,
-        bought: Flow,
-        sold: Flow,
+        bought: MeteredFlow,
+        sold: MeteredFlow,
     ) -> None:
         self._program, self._run, self._billing = program, run, billing
         self._netting, self._bought, self._sold = netting, bought, sold
@@ -126,7 +131,7 @@ class _LinearBill:
         marked[month.rows] = rows
         return marked[self._run.terms.interval]
 
-    def _total(self, flow: Flow, weights: Floats | Bools) -> Amount:
+    def _total(self, flow: MeteredFlow, weights: Floats | Bools) -> Amount:
         """Return a flow's sum over the stretches, with a weight or a mark for each."""
         value = (flow.kwh * weights.astype(np.float64)).grouped(np.where(weights != 0, 0, -1), 1)
         extremes = flow.most * weights
@@ -241,7 +246,7 @@ def _edge(tiers: Tiers, tier: int, demand_kw: Amount) -> Amount | float:
     corners = [0.0, *sorted(kw for kw in ratios if 0 < kw < demand_kw.most), demand_kw.most + 1]
     ends = [tiers.at(kw).edges[tier] for kw in corners]
     slopes = (np.diff(ends) / np.diff(corners)).tolist()
-    edge = demand_kw * slopes[0] + ends[0]
+    edge: Amount = demand_kw * slopes[0] + ends[0]
     for corner, before, after in zip(corners[1:], slopes, slopes[1:], strict=False):
         if not math.isclose(before, after):
             edge += (demand_kw - corner).positive_part(exact=True) * (after - before)
