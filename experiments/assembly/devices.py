@@ -14,12 +14,13 @@ from gridmatch.experiments.scenario.schema import Scenario
 from gridmatch.forecasting.plugins import load_object
 from gridmatch.sim.columns import CO2, COLUMNS, OPTIONAL, Column
 from gridmatch.sim.devices.base import Device
+from gridmatch.sim.devices.chargers.bank import ChargersSettings
 from gridmatch.sim.devices.kinds import KINDS
 
 _RESERVED = {"time", "forecast", "regret", "hindsight_cost", "kind", "feeder", "device"}
 
 
-def build_devices(scenario: Scenario, source: Source) -> tuple[Device, ...]:
+def build_devices(scenario: Scenario, source: Source, stored_value: float) -> tuple[Device, ...]:
     """The devices, each with its name, its feeder's number and its checked settings."""
     devices: dict[str, Device] = {}
     for count, entry in enumerate(scenario.devices, start=1):
@@ -34,7 +35,8 @@ def build_devices(scenario: Scenario, source: Source) -> tuple[Device, ...]:
             stem = entry.kind if entry.kind in KINDS else kind.__name__.lower()
             if (name := entry.name or f"{stem}-{number}") in devices:
                 raise ValueError(f"another device is named {name!r}")
-            devices[name] = kind(settings, name, feeder)
+            devices[name] = kind(_with_data(settings, scenario, source)[0], name, feeder)
+            devices[name].stored_value = stored_value
             _check_columns(devices[name], [*devices.values()])
         except ValueError as error:
             raise ValueError(f"{place}: {error}") from None
@@ -42,11 +44,23 @@ def build_devices(scenario: Scenario, source: Source) -> tuple[Device, ...]:
 
 
 def device_truths(
-    devices: tuple[Device, ...], source: Source, index: pd.DatetimeIndex
+    scenario: Scenario, devices: tuple[Device, ...], source: Source, index: pd.DatetimeIndex
 ) -> dict[str, Any]:
     """By name, all that will happen to each device in the intervals of ``index``."""
     edges = index.append(index[-1:] + pd.Timedelta(minutes=source.period.step_minutes))
-    return {device.name: device.truth(edges, None) for device in devices}
+    return {
+        device.name: device.truth(edges, _with_data(device.settings, scenario, source)[1])
+        for device in devices
+    }
+
+
+def _with_data(settings: Any, scenario: Scenario, source: Source) -> tuple[Any, Any]:
+    """What a kind reads from files, and its settings with the defaults that follow from that."""
+    if isinstance(settings, ChargersSettings):
+        from gridmatch.experiments.assembly.sessions import with_sessions
+
+        return with_sessions(settings, source, scenario.time.history_days)
+    return settings, None
 
 
 def code_hashes(scenario: Scenario) -> dict[str, str]:

@@ -162,7 +162,8 @@ def assemble(scenario: Scenario, source: Source, events: tuple[Event, ...] | Non
         ),
     )
     site, costs = build_site(scenario, source, timeline.buy_price)
-    timeline = replace(timeline, devices=device_truths(site.devices, source, timeline.index))
+    truths = device_truths(scenario, site.devices, source, timeline.index)
+    timeline = replace(timeline, devices=truths)
     if source.circuit is not None and scenario.grid is not None:
         timeline = replace(timeline, wiring=source.circuit.wiring(site, scenario.grid))
     settings: dict[str, Any] = {

@@ -53,7 +53,7 @@ def build_site(
         timezone=source.period.timezone,
         comfort=_comfort(scenario.comfort, source, deepest),
         stored_value=costs.stored_per_kwh or 0.0,
-        devices=build_devices(scenario, source),
+        devices=build_devices(scenario, source, costs.stored_per_kwh or 0.0),
     )
     return site, costs
 

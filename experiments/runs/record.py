@@ -31,6 +31,7 @@ class RunRecord:
         devices: A row for each, with the totals of its columns.
         device_flow_kwh: By interval and device, what it fed in less what it drew.
         device_columns: What the devices' columns of ``intervals`` are, with titles and units.
+        device_tables: The devices' own tables by name, such as the chargers' ``sessions``.
         studies: Further tables by interval: ``reselection`` and ``power_flow``, where they apply.
         bill: By month and charge, with and without control; None without a tariff.
         hindsight: The best possible, where it was solved with the run; see ``gm.hindsight``.
@@ -63,6 +64,7 @@ class RunRecord:
     devices: pd.DataFrame = field(default_factory=pd.DataFrame)
     device_flow_kwh: pd.DataFrame = field(default_factory=pd.DataFrame)
     device_columns: tuple[Column, ...] = ()
+    device_tables: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     def set_hindsight(self, hindsight: Hindsight) -> None:
         """Measure the run from the hindsight of its inputs."""

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from gridmatch.experiments.assembly.inputs import Inputs
+from gridmatch.experiments.runs import device_tables
 from gridmatch.experiments.runs.assumed_limits import limit_notes
 from gridmatch.experiments.runs.bill import read_bill, write_bill
 from gridmatch.experiments.runs.hindsight import Hindsight
@@ -121,6 +122,7 @@ class Result(RunRecord):
             if self.oracle:
                 table["forecast"] = "oracle"
             write_csv(table, out / f"{name}.csv")
+        device_tables.write(self.device_tables, out, self.oracle)
         if self.bill is not None:
             write_bill(self.bill, out / "bill.csv")
         kept = {name: getattr(self, name) for name in _HISTORIES}
@@ -145,6 +147,7 @@ class Result(RunRecord):
             summary["hindsight"] = {"proven": self.hindsight.proven, "note": self.hindsight.note}
         if len(self.devices):
             summary["device_columns"] = [asdict(column) for column in self.device_columns]
+            summary["device_tables"] = device_tables.layouts(self.device_tables)
         return summary | {
             "metrics": defined,
             "seed": self.scenario.seed,
@@ -190,6 +193,8 @@ class Result(RunRecord):
                 flows = arrays["device_flow_kwh"], parts["intervals"].index, devices.index
                 parts["device_flow_kwh"] = pd.DataFrame(*flows)
                 parts["device_columns"] = tuple(Column(**one) for one in summary["device_columns"])
+        layouts = summary.get("device_tables", {})
+        parts["device_tables"] = device_tables.read(layouts, folder, scenario.time.timezone)
         if scenario.utility.tariff is not None:
             parts["bill"] = read_bill(folder / "bill.csv", scenario.time.timezone)
         if "hindsight" in summary:
@@ -270,6 +275,7 @@ def _add_devices(result: Result, devices: DeviceSet) -> None:
     """Add what the devices' columns are, and the metrics that are no column's total."""
     columns = {column.name: column for one in devices.devices for column in one.columns}
     result.device_columns = tuple(columns.values())
+    result.device_tables = device_tables.gathered(devices, result.intervals.index[0])
     result.metrics["stored_change_value"] += devices.gained
     # A study knows no user's columns, so it shows their costs as one part.
     if own := set(named("cost", result.device_columns)) - set(KNOWN_COLUMNS):

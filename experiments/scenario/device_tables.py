@@ -3,9 +3,11 @@
 import inspect
 from typing import Annotated, Any, Self
 
+import pandas as pd
 from pydantic import BeforeValidator, ConfigDict, SerializeAsAny, ValidationError
 
 from gridmatch._names import unknown
+from gridmatch.experiments.scenario.frames import held
 from gridmatch.sim.devices.base import Device, DeviceSettings
 from gridmatch.sim.devices.kinds import KINDS
 from gridmatch.sim.settings import explain
@@ -48,7 +50,9 @@ def _of_its_kind(entry: Any) -> Any:
             f"give a kind: {', '.join(KINDS)}, file.py:Class, or a subclass of gridmatch.Device"
         )
     if kind in KINDS:
-        return checked_settings(KINDS[kind].Settings, entry)
+        settings = KINDS[kind].Settings
+        frames = [name for name in settings.FILES if isinstance(entry.get(name), pd.DataFrame)]
+        return checked_settings(settings, entry | {n: str(held(entry[n], n)) for n in frames})
     if ":" in kind or kind.endswith(".py") or kind.startswith("<Python object "):
         return checked_settings(OwnDeviceSettings, entry)
     raise unknown("kind", kind, KINDS)

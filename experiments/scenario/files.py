@@ -12,6 +12,7 @@ import tomli_w
 from gridmatch._names import unknown
 from gridmatch.datasets.published.catalog import PREFIX
 from gridmatch.datasets.tables.text import read_text
+from gridmatch.sim.devices.kinds import KINDS
 
 SHIPPED = Path(__file__).parent / "shipped"
 # Keys that name files, or patterns of files.
@@ -104,6 +105,9 @@ def anchored(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
         if isinstance(copy.get(table), dict) and name in copy[table]:
             copy[table][name] = absolute(copy[table][name], name in _PATTERN_KEYS)
     devices = copy["devices"] if isinstance(copy.get("devices"), list) else []
+    for device in devices:
+        if isinstance(device, dict) and (kind := KINDS.get(str(device.get("kind")))):
+            device |= {n: absolute(device[n], True) for n in kind.Settings.FILES if n in device}
     plugins = [(copy, "policy"), (copy.get("forecast"), "name")]
     for holder, name in [*plugins, *((device, "kind") for device in devices)]:
         if isinstance(holder, dict) and (plugin := _PLUGIN.fullmatch(str(holder.get(name)))):

@@ -52,7 +52,7 @@ def with_frames(
             continue
         if key in table:
             raise ValueError(f"{key} is given twice, as an argument and in a table; give it once")
-        table[key] = value if key == "unit" else str(_held(value, key))
+        table[key] = value if key == "unit" else str(held(value, key))
     if prices is not None:
         utility.setdefault("price_unit", "$/kWh")
     return {**tables, "meters": meters, "utility": utility}
@@ -114,7 +114,8 @@ def _in_its_terms(read: Callable[[], object], path: str, what: str) -> None:
         raise ValueError(text if text.startswith(what) else f"{what}: {text}") from None
 
 
-def _held(data: Any, what: str) -> Path:
+def held(data: Any, what: str) -> Path:
+    """The file that holds this frame, which messages call ``what``."""
     if not isinstance(data, pd.DataFrame | pd.Series):
         raise ValueError(
             f"{what} must be a pandas DataFrame or Series with times as its index, not "

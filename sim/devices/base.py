@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,9 @@ from gridmatch.sim.settings import Table, key
 
 class DeviceSettings(Table):
     """The keys that every entry of ``[[devices]]`` has."""
+
+    # The keys of a built-in kind that name a file of data, or in Python give a DataFrame.
+    FILES: ClassVar[tuple[str, ...]] = ()
 
     kind: str = key(..., "A built-in kind, or file.py:Class for one of your own.")
     name: str | None = key(None, "Default: its kind and its number, as in generator-1.", "unit-1")
@@ -134,10 +137,12 @@ class Device(ABC):
         Settings: A subclass of ``Device.Settings`` with the keys of its entry in ``[[devices]]``.
         columns: The ``gm.Column`` of each figure that it records.
         supply_kw, load_kw: The most that it can ever feed in, and draw.
+        stored_value: The site's price for a kWh that is stored as a run ends, for ``value``.
     """
 
     Settings: type[DeviceSettings] = DeviceSettings
     columns: tuple[Column, ...] = ()
+    stored_value: float = 0.0
 
     def __init__(self, settings: Any, name: str, feeder: int = 0) -> None:
         self.settings, self.name, self.feeder = settings, name, feeder
@@ -199,6 +204,10 @@ class Device(ABC):
     @classmethod
     def metrics(cls, states: Sequence[Any]) -> dict[str, float]:
         """Metrics other than its columns' totals, from the last state of each of its kind."""
+        return {}
+
+    def tables(self, state: Any, origin: pd.Timestamp) -> dict[str, pd.DataFrame]:
+        """Tables for ``result.device_tables``, from its last state. The run began at ``origin``."""
         return {}
 
     def features(self, view: Any) -> Sequence[float]:

@@ -2,9 +2,11 @@
 
 from gridmatch.sim.columns import COLUMNS, OPTIONAL
 from gridmatch.sim.devices.base import Device
+from gridmatch.sim.devices.chargers.bank import Chargers
 from gridmatch.sim.devices.deferrable import Deferrable
 
 KINDS: dict[str, type[Device]] = {
+    "chargers": Chargers,
     "deferrable": Deferrable,
 }
 

@@ -34,3 +34,12 @@ def test_ucsd_runs_from_the_command_line(published, cli, tmp_path):
     assert done.status == 0 and "Sushil Silwal" in done.out
     assert "2015" not in done.out and "MayerHallPV reads 0" in done.out
     assert len(gm.Result.load(tmp_path / "out").nodes) == 10
+
+
+def test_the_garages_reference_week_gets_what_its_stays_allow(published):
+    week = {"time.start": "2019-05-06", "time.days": 9, "devices.1.limit_kw": None}
+    result = gm.simulate(gm.Scenario.load("garage").replace(week), "none", hindsight=False)
+    sessions = result.device_tables["sessions"]
+    sessions = sessions[sessions.arrival.between("2019-05-06", "2019-05-13")]
+    assert len(sessions) == 233 and sessions.kwh.sum() == pytest.approx(1917.881, abs=1e-3)
+    assert sessions.delivered_kwh.sum() == pytest.approx(1916.752, abs=1e-3)
