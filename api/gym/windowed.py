@@ -12,7 +12,7 @@ import pandas as pd
 
 from gridmatch._names import unknown
 from gridmatch.experiments.assembly.inputs import Inputs, as_scenario, assemble, read_source
-from gridmatch.experiments.assembly.windows import DAYS, YEAR, Span
+from gridmatch.experiments.assembly.windows import DAYS, YEAR, WindowSource
 from gridmatch.experiments.runs.policies import as_policy, label
 from gridmatch.experiments.runs.simulate import fit_forecaster, run, vary
 from gridmatch.experiments.scenario.schema import Scenario
@@ -66,7 +66,7 @@ class WindowedEnv(SiteEnv):
         given = {"forecast.name": forecast, "noise.revised": forecast_error}
         chosen = as_scenario(scenario).replace({k: v for k, v in given.items() if v is not None})
         source = read_source(chosen, days=YEAR)
-        self._span = Span(assemble(chosen, source), source, chosen.time.days or DAYS)
+        self._span = WindowSource(assemble(chosen, source), source, chosen.time.days or DAYS)
         self.windows = _split(self._span, windows, split == "test")
         whole = self._span.whole
         encoder = FlatEncoder(whole, per_node=solver is None)
@@ -130,7 +130,7 @@ class WindowedEnv(SiteEnv):
         return self._ready[start]
 
 
-def _split(span: Span, count: int | None, test: bool) -> tuple[date, ...]:
+def _split(span: WindowSource, count: int | None, test: bool) -> tuple[date, ...]:
     most = len(span.slots)
     count = max(min(most, _WINDOWS), _TEST_EVERY) if count is None else count
     if not isinstance(count, Integral) or not _TEST_EVERY <= count <= most:

@@ -12,11 +12,11 @@ from gridmatch.experiments.assembly.inputs import DAYS, YEAR, Inputs, window_inp
 from gridmatch.experiments.assembly.sources.source import Source
 from gridmatch.sim.timeline import Event
 
-__all__ = ["DAYS", "YEAR", "Span"]
+__all__ = ["DAYS", "YEAR", "WindowSource"]
 
 
 @dataclass(frozen=True, eq=False)
-class Span:
+class WindowSource:
     """All the days that windows of ``days`` can be cut from, as the inputs of one long run.
 
     So the site of every window is the one worked out from the time before the first. With

@@ -19,7 +19,7 @@ from gridmatch.experiments.assembly.inputs import (
     window_scenario,
 )
 from gridmatch.experiments.assembly.sources.source import Source
-from gridmatch.experiments.assembly.windows import Span
+from gridmatch.experiments.assembly.windows import WindowSource
 from gridmatch.experiments.progress import Progress
 from gridmatch.experiments.runs.simulate import RUN_TABLES, vary
 from gridmatch.experiments.scenario.schema import Scenario
@@ -45,7 +45,7 @@ class StudySite:
     """
 
     name: str
-    span: Span
+    span: WindowSource
     series: str
     starts: tuple[date, ...]
     spare: tuple[date, ...]
@@ -174,8 +174,10 @@ def _study_site(
 ) -> StudySite:
     whole, period, time = assemble(scenario, source), source.period, scenario.time
     if design.windows is None and time.site_date is None:
-        return StudySite(name, Span(whole, source, period.days), series, (period.start,), ())
-    span = Span(whole, source, time.days or DAYS, time.start)
+        return StudySite(
+            name, WindowSource(whole, source, period.days), series, (period.start,), ()
+        )
+    span = WindowSource(whole, source, time.days or DAYS, time.start)
     if design.windows is None:
         return StudySite(name, span, series, (time.start or period.start,), ())
     if design.windows + design.tune > len(span.slots):

@@ -71,7 +71,7 @@ def sdr_switch_ilp(
 def _widths(rules: SwitchingRules, time_limit: float) -> list[int]:
     """The beam of each sweep. A few nodes need none: HiGHS settles those."""
     plans = int(min(time_limit * _SWEEP_STEPS_PER_SECOND / steps_per_plan(rules), 1e6))
-    widths = [_WIDTH] * (plans // _WIDTH) or [plans] * bool(plans)
+    widths = [_WIDTH] * (plans // _WIDTH) or ([plans] if plans else [])
     return widths[: len(rules.limit) // 3]
 
 

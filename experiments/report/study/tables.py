@@ -23,6 +23,8 @@ from gridmatch.experiments.saving.folders import write_csv
 from gridmatch.experiments.study.results import StudyResults
 
 Columns = Mapping[str, pd.Series]
+# What readers see in place of a column's name in the CSV file.
+_HEADINGS = {"times the least": "regret / least regret", "difference is": "verdict"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +44,15 @@ class ReportTable:
         frame = self.frame.round({name: 3 if "Gini" in name else 9 for name in self.frame})
         empty = [name for name in frame if name.endswith(" ±") and frame[name].isna().all()]
         frame = frame.drop(columns=[*empty, *self.hidden], errors="ignore")
-        return frame.rename(columns=lambda n: "±" if n.endswith(" ±") else n)
+        return frame.rename(columns=_heading)
 
     def save(self, folder: Path) -> None:
         write_csv(self.frame, folder / f"{self.name}.csv")
         (folder / f"{self.name}.tex").write_text(latex(self.shown()), encoding="utf-8")
+
+
+def _heading(column: str) -> str:
+    return "± interval" if column.endswith(" ±") else _HEADINGS.get(column, column)
 
 
 def _table(

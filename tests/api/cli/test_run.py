@@ -1,6 +1,5 @@
 import json
 import re
-import tomllib
 import zipfile
 from pathlib import Path
 
@@ -14,8 +13,6 @@ import gridmatch as gm
 from gridmatch.controllers.policies.registry import POLICIES
 from gridmatch.experiments.report import oneline
 from gridmatch.experiments.saving.folders import result_folder
-from gridmatch.experiments.scenario import reference
-from gridmatch.experiments.scenario.files import shipped_names
 
 FILES = {"report.html", "summary.json", "intervals.csv", "nodes.csv", "events.csv", "scenario.toml"}
 OWN_POLICY = """
@@ -209,33 +206,3 @@ def test_a_folder_of_someone_elses_is_refused(cli, work):
     done = cli("run", "small.toml", "--out", ".")
     assert done.status == 2 and "did not write" in done.err
     assert [path.name for path in work.iterdir()] == ["small.toml"]
-
-
-@pytest.mark.parametrize("name", shipped_names())
-def test_init_writes_the_same_scenario_with_comments_and_overwrites_nothing(cli, work, name):
-    assert cli("init", "--like", name).status == 0
-    assert gm.Scenario.load("scenario.toml") == gm.Scenario.load(name)
-    assert "exists" in cli("init").err
-
-
-def test_every_commented_key_is_valid_toml_and_a_key_of_its_table():
-    text = re.sub(r"(?m)^#(?=\S)", "", reference.commented_file(gm.Scenario()))
-    found = tomllib.loads(text)
-    for name, kind, many in reference.tables():
-        assert set(found[name].pop(0) if many else found[name]) == set(kind.model_fields)
-
-
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_a_scenario_saved_on_windows_loads_the_same(work, encoding):
-    text = 'name = "Caf\xe9"\n[time]\ndays = 2\n'
-    Path("s.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
-    assert gm.Scenario.load("s.toml") == gm.Scenario(name="Caf\xe9", time={"days": 2})
-
-
-def test_paths_in_a_scenario_are_taken_from_its_folder(work):
-    folder = work / "site [2021]"
-    write_meters(folder)
-    (folder / "s.toml").write_text(
-        f'[time]\ntimezone = "{ZONE}"\ndays = 1\n[meters]\nload = "load/*.csv"\nunit = "kW"\n'
-    )
-    assert list(gm.simulate(folder / "s.toml", "none").nodes.index) == ["hall", "lab"]

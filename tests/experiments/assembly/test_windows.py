@@ -7,12 +7,12 @@ import pytest
 from studies import metered, site
 
 from gridmatch.experiments.assembly.inputs import assemble, prepare, read_source
-from gridmatch.experiments.assembly.windows import YEAR, Span
+from gridmatch.experiments.assembly.windows import YEAR, WindowSource
 
 
 def span_of(scenario, days):
     source = read_source(scenario, days=YEAR)
-    return Span(assemble(scenario, source), source, days)
+    return WindowSource(assemble(scenario, source), source, days)
 
 
 @pytest.fixture(scope="module")
@@ -23,7 +23,7 @@ def year():
 
 @pytest.mark.parametrize(("days", "count"), [(7, 26), (7, 52), (1, 52), (1, 26), (2, 14), (30, 5)])
 def test_windows_are_apart_and_cover_the_year_and_the_week(year, days, count):
-    span = Span(year.whole, year.source, days)
+    span = WindowSource(year.whole, year.source, days)
     starts = span.spread(count)
     spare = span.spread(6, starts)
     assert len(starts) == count and starts[0] == date(2019, 10, 7)
