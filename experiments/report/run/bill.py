@@ -35,7 +35,7 @@ def _basis(amount: float, unit: str, time: pd.Timestamp) -> str:
 
 
 def _surplus(kwh: float) -> str:
-    return f", with a surplus of {cell(kwh)} kWh" if kwh > 0 else ""
+    return f" imported; {cell(kwh)} kWh surplus" if kwh > 0 else ""
 
 
 def _text(result: RunRecord, bill: pd.DataFrame) -> list[str]:

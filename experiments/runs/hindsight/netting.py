@@ -36,15 +36,17 @@ class _Surplus:
 
 
 class LinearNetting:
-    """Carries surpluses from month to month. In each stretch the site's net import is ``net``, of
-    which the batteries take ``storing``. Only if ``exact`` are binary variables spent on that.
+    """Carries surpluses from month to month, with binary variables if it is to be ``exact``.
+
+    In each stretch, ``storing`` is the batteries' charge less their discharge, and ``lowered`` is
+    all that curtailing, shedding and other devices take off the net load.
     """
 
     def __init__(
-        self, program: LinearProgram, run: KnownRun, net: Series, storing: Series, exact: bool
+        self, program: LinearProgram, run: KnownRun, storing: Series, lowered: Series, exact: bool
     ) -> None:
         self._program, self._run, self._exact = program, run, exact
-        self._storing, self._rest = storing, net - storing
+        self._storing, self._lowered = storing, lowered
         nothing = Amount.fixed(program, 0.0)
         self._none = _Surplus(nothing, nothing, nothing.value)
         self._carried: dict[tuple[int, int], _Surplus] = {}
@@ -61,9 +63,8 @@ class LinearNetting:
         pays_at_once = _cheapest(month, period) < 0
         pays_later = _worth_more_later(billing, number, period)
         kwh = beyond.positive_part(exact=pays_at_once or (pays_later and self._exact))
-        uncontrolled, taken_off = _split(self._rest[rows].sum())
-        free = (credit.free - uncontrolled - self._stored(rows)).chord()
-        surplus = _Surplus(kwh, free, credit.paid_for + taken_off)
+        free = (credit.free - self._uncontrolled(rows) - self._stored(rows)).chord()
+        surplus = _Surplus(kwh, free, credit.paid_for + self._lowered[rows].sum())
         if pays_later and beyond.least < 0 < beyond.most:
             self._program.keep(kwh.value - free.value - surplus.paid_for, most=0)
             self._program.keep((kwh - beyond.chord()).value, most=0)
@@ -71,6 +72,12 @@ class LinearNetting:
             key = number + 1, heir
             self._carried[key] = self._carried.get(key, self._none) + surplus
         return (kwh - beyond).within(0.0, max(-beyond.least, 0.0))
+
+    def _uncontrolled(self, rows: Bools) -> float:
+        """Return the load less the PV of these stretches."""
+        run = self._run
+        net = (run.timeline.output_kwh[run.terms.interval[rows]] * run.site.sign).sum(axis=1)
+        return float((net * run.part[rows]).sum())
 
     def _stored(self, rows: Bools) -> Amount:
         """Return the batteries' charge less their discharge over these stretches. In each unbroken
@@ -87,14 +94,6 @@ class LinearNetting:
             lost += state.capacity * (1 - state.kept) * hours / self._run.site.step_hours
             most += np.minimum(drawn, state.capacity + lost).sum()
         return Amount(self._program, self._storing[rows].sum(), least, most)
-
-
-def _split(total: Series) -> tuple[float, Series]:
-    """Return the constant of a sum of variables that are at least 0, and all that lowers it."""
-    weights = np.bincount(total.columns, total.weights).astype(np.float64)
-    columns = np.flatnonzero(weights < 0)
-    lowering = Series(np.zeros(1), np.zeros_like(columns), columns, -weights[columns])
-    return float(total.constant[0]), lowering
 
 
 def _cheapest(month: Month, period: int) -> float:

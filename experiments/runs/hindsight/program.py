@@ -29,6 +29,8 @@ class HindsightProgram:
         self.curves: list[CurtailmentCurve] = []
         # What counts towards an event's target, other than curtailment and storage.
         self._relief = self._nothing
+        # All that takes load off the utility, other than PV and batteries.
+        self._lowered = self._nothing
         self._devices_gain = Series.of([0.0])
         net = sum((self._place(place) for place in run.places), self._nothing)
         self._utility(net)
@@ -69,6 +71,7 @@ class HindsightProgram:
         back = np.where(place.cut_off, 0, place.feeder_limit_kw * hours)
         keep(net, -back, np.where(place.cut_off, 0, np.inf))
         self._relief += shed * place.cut_off.astype(np.float64) + supply
+        self._lowered += shed + supply
         return net
 
     def _curtail(self, group: NodeGroup) -> Series:
@@ -84,6 +87,7 @@ class HindsightProgram:
 
     def _load(self, group: NodeGroup) -> Series:
         cut = self._curtail(group)
+        self._lowered += cut
         wrong_way = self.program.variables(self.run.size, group.curve.extra_kwh)
         saved = cut - wrong_way - self._rebound(group, cut)
         self.totals["load_curtailed_kwh"] += saved
@@ -154,7 +158,7 @@ class HindsightProgram:
         exports = MeteredFlow(sold, np.minimum(fed, terms.export_limit_kw * hours))
         storing = self.totals["charge_kwh"] - self.totals["discharge_kwh"]
         self.totals["monthly"] = monthly_charges(
-            self.program, self.run, imports, exports, net, storing
+            self.program, self.run, imports, exports, storing, self._lowered
         )
         self.totals["cost"] += self.totals["monthly"]
         asked = np.where(np.isfinite(terms.setpoint_kw), np.inf, 0.0)

@@ -42,17 +42,17 @@ def monthly_charges(
     run: KnownRun,
     bought: MeteredFlow,
     sold: MeteredFlow,
-    net: Series,
     storing: Series,
+    lowered: Series,
 ) -> Series:
     """Return the charges beyond the first tier's price, each in its month's last stretch.
 
-    ``net`` is the sum of all that the site draws and feeds, and ``storing`` is the batteries' part.
+    ``storing`` and ``lowered`` are as ``LinearNetting`` describes them.
     """
     cost = Series.of(np.zeros(run.size))
     if (billing := run.timeline.billing) is None:
         return cost
-    netting = LinearNetting(program, run, net, storing, exact=run.size <= _MOST_EXACT)
+    netting = LinearNetting(program, run, storing, lowered, exact=run.size <= _MOST_EXACT)
     bill = _LinearBill(program, run, billing, netting, bought, sold)
     for month in billing.months:
         last = np.searchsorted(run.terms.interval, [month.rows.stop]) - 1

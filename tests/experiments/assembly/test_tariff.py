@@ -174,7 +174,7 @@ def test_net_metering_pays_nothing_for_a_surplus_and_the_report_says_so(tmp_path
     assert net[False] < 0 < net[True]
     assert [energy["cost"], energy["surplus_kwh"]] == pytest.approx([0.3 * net[True], -net[False]])
     (section,) = bill_sections(result)
-    assert "with a surplus of" in section.table["billed on"][0]
+    assert "kWh surplus" in section.table["billed on"][0]
     assert "policies plan on an approximation" in " ".join(section.text)
     asked_for = run(write_urdb(tmp_path), **SUNNY, **{"utility.net_metering": True})
     assert asked_for.bill["cost"].tolist() == pytest.approx(result.bill["cost"].tolist())

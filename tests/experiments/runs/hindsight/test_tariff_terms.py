@@ -9,7 +9,6 @@ from gridmatch.experiments.runs.hindsight import least_cost, netting, tariff
 from gridmatch.sim.assets import Battery, Penalties
 from gridmatch.sim.billing import Billing, DemandCharge, Month, Tiers
 from gridmatch.sim.policy import Command
-from gridmatch.sim.series import Series
 from gridmatch.sim.timeline import Event, Faults
 
 # Under the first of these the program is exact. The others let it claim more than a run can.
@@ -135,7 +134,7 @@ def test_with_only_storage_to_control_its_plan_replays_at_its_cost_or_above(term
 @pytest.mark.parametrize("term", ["netting", "minimum", "yearly minimum"])
 @pytest.mark.parametrize("seeds", [range(2), pytest.param(range(2, 20), marks=pytest.mark.slow)])
 def test_the_linear_limits_of_a_long_run_cut_off_no_plan(monkeypatch, term, seeds):
-    """The reference has binary variables and none of those limits."""
+    """The reference has binary variables, and limits too wide to matter."""
     for seed in seeds:
         rng, site = random_world(seed, term, TERMS)
         battery = Battery("b", rng.uniform(1, 9), 12, 12, 1, 0, 0.9, 0.8, loss_per_hour=0.3)
@@ -144,7 +143,7 @@ def test_the_linear_limits_of_a_long_run_cut_off_no_plan(monkeypatch, term, seed
             patch.setattr(tariff, "_MOST_EXACT", 0)
             linear = bound(site).cost
         with monkeypatch.context() as patch:
-            patch.setattr(netting, "_split", lambda _: (-1e4, Series.of([0.0])))
+            patch.setattr(netting.LinearNetting, "_uncontrolled", lambda *_: -1e4)
             patch.setattr(tariff._LinearBill, "_can_be_negative", lambda *_: True)
             reference = bound(site).cost
         assert linear <= reference + 1e-3 * abs(reference) + 1e-6, seed
