@@ -128,13 +128,36 @@ def bill_frame(world: World) -> pd.DataFrame | None:
 def event_frame(world: World) -> pd.DataFrame:
     """Everything that happened at its own time, in order."""
     seconds, *columns = list(zip(*world.ledger.log, strict=True)) or [()] * 4
-    offsets = pd.TimedeltaIndex(np.array(seconds, "timedelta64[s]")).as_unit("ns")
-    times = world.timeline.index[0] + offsets
     kinds = {"event": object, "subject": object, "kwh": float}
     table = {
         name: np.array(values, kinds[name]) for name, values in zip(kinds, columns, strict=True)
     }
-    return pd.DataFrame(table, times.rename("time"))
+    return pd.DataFrame(table, _times(world, seconds))
+
+
+def outage_frame(world: World) -> pd.DataFrame:
+    """How the load fared in each outage, by its start. The frame is empty if there was none."""
+    if not (outages := world.ledger.outages):
+        return pd.DataFrame()
+    booked = _fields(outages, "start", "end", "load", "curtailed", "unserved", "first_shed")
+    load, lost = booked["load"], booked["curtailed"] + booked["unserved"]
+    lost_share = np.divide(lost, load, np.full(len(load), np.nan), where=load > 0)
+    feeders = world.site.feeders
+    table = {
+        "feeder": ["" if one.feeder is None else feeders[one.feeder].name for one in outages],
+        "minutes": (booked["end"] - booked["start"]) / 60,
+        "load_kwh": load,
+        "curtailed_kwh": booked["curtailed"],
+        "unserved_kwh": booked["unserved"],
+        "served_share": (1 - lost_share).clip(0, 1),
+        "minutes_to_shedding": (booked["first_shed"] - booked["start"]) / 60,
+    }
+    return pd.DataFrame(table, _times(world, booked["start"]))
+
+
+def _times(world: World, seconds: Any) -> pd.DatetimeIndex:
+    offsets = pd.TimedeltaIndex(np.array(seconds, "timedelta64[s]")).as_unit("ns")
+    return (world.timeline.index[0] + offsets).rename("time")
 
 
 def feeder_frame(world: World) -> pd.DataFrame:

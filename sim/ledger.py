@@ -16,6 +16,7 @@ from gridmatch.sim.columns import (
     Column,
     named,
 )
+from gridmatch.sim.outages import OutageAccount
 from gridmatch.sim.state import Utility, record
 from gridmatch.sim.timeline import Timeline
 
@@ -81,6 +82,7 @@ class Ledger:
         self.switches = np.zeros(intervals, dtype=np.int64)
         self.forbidden = np.zeros(intervals, dtype=np.int64)
         self.infeasible = np.zeros(intervals, dtype=np.int64)
+        self.outages: list[OutageAccount] = []
         # Second, what happened, to whom, and a figure in kWh or a count.
         self.log: list[tuple[int, str, str, float]] = []
 

@@ -1,6 +1,7 @@
 """The physical state of the site, brought up to date whenever something is about to change."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from gridmatch.sim.commands import Orders
 from gridmatch.sim.curtailment import curtail
 from gridmatch.sim.device_set import DeviceSet
 from gridmatch.sim.ledger import LOADING, ROW, Ledger
+from gridmatch.sim.outages import OutageAccount
 from gridmatch.sim.settlement import settle
 from gridmatch.sim.terms import Terms
-from gridmatch.sim.timeline import Faults, Timeline
+from gridmatch.sim.timeline import Event, Faults, Timeline
 
 
 class Plant:
@@ -37,6 +39,7 @@ class Plant:
             self.nodes["degree_hours"],
         )
         self.hold = state.Hold()
+        self._outages: dict[Event, OutageAccount] = {}
         self.devices = DeviceSet(site, timeline, self.feeders, ledger) if site.devices else None
         # Called whenever something is about to change, so that the devices can be asked again.
         self.on_change: Callable[[], None] | None = None
@@ -71,16 +74,28 @@ class Plant:
             self.ledger.rows[interval]["standing_loss_kwh"] = lost.sum()
 
     def follow_outages(self) -> None:
-        """A battery may go under its floor only while it is cut off from the utility."""
+        """Keep an account for each running outage, and free the floors of what is cut off."""
+        running = [event for event in self.terms.running if event.notice is None]
+        for event in running:
+            if event not in self._outages:
+                self._outages[event] = OutageAccount(event.feeder, self._second, self._second)
+                self.ledger.outages.append(self._outages[event])
+        self._outages = {event: self._outages[event] for event in running}
         online = self.terms.feeder_online[self.batteries["feeder"]] & self.terms.utility_online
         self.batteries["floor"] = online * [battery.min_kwh for battery in self.site.batteries]
 
     def trial(self) -> state.Records:
         """The feeders as settlement would leave them, if nothing changed in this interval."""
         interval, past = divmod(self._second, self._step)
-        part, feeders, row = 1 - past / self._step, self.feeders.copy(), np.zeros(1, ROW)
+        part, feeders = 1 - past / self._step, self.feeders.copy()
         losses = self._trial_flows(part, interval, feeders)
-        utility, loading = self.terms.in_force(interval), np.zeros(len(feeders), LOADING)
+        return self._settled(feeders, self.terms.in_force(interval), losses, part)
+
+    def _settled(
+        self, feeders: state.Records, utility: state.Records, losses: float, part: float
+    ) -> state.Records:
+        """Return a copy of the feeders as settlement would leave them. Nothing is booked."""
+        feeders, row, loading = feeders.copy(), np.zeros(1, ROW), np.zeros(len(feeders), LOADING)
         settle(part, feeders, self.batteries.copy(), utility, *self.hold, losses, row, loading)
         return feeders
 
@@ -95,7 +110,17 @@ class Plant:
         """Let a stretch of time pass. Returns the response, and whether an event counts it."""
         row, loading = self.ledger.rows[interval : interval + 1], self.ledger.loading[interval]
         self._apply(part, interval, self.nodes, self.feeders, row)
+        if self._outages:
+            self._book_outages(utility, losses=0.0, tripped=np.zeros(len(self.feeders)))
         return settle(part, self.feeders, self.batteries, utility, *self.hold, 0.0, row, loading)
+
+    def _book_outages(self, utility: state.Records, losses: float, tripped: Floats) -> None:
+        """Book the stretch that is about to be settled in the account of each running outage."""
+        cut = np.where(self.site.is_supply, 0.0, self.nodes["cut"].clip(min=0))
+        curtailed = np.bincount(self.site.feeder, cut, len(self.feeders)).astype(np.float64)
+        settled = partial(self._settled, self.feeders, utility, losses)
+        for account in self._outages.values():
+            account.book(self._second, self._step, settled, curtailed, tripped)
 
     def _apply(
         self,

@@ -22,6 +22,8 @@ class RunRecord:
         intervals: Flows, errors and costs by interval.
         nodes, feeders, batteries: One row each.
         events: Notices, outages, drop-outs and lost commands.
+        outages: A row for each, with the share of load served and the time until shedding; empty
+            in a result that was saved without it.
         strategies, curtailed_kwh: By interval and node; the strategy is the one at its end.
         feeder_pv_kwh, feeder_flow_kwh: By interval and feeder, before any spilling or shedding.
         feeder_load_kwh: Likewise; None in a result that release 0.1.0 saved.
@@ -65,6 +67,7 @@ class RunRecord:
     device_flow_kwh: pd.DataFrame = field(default_factory=pd.DataFrame)
     device_columns: tuple[Column, ...] = ()
     device_tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    outages: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def set_hindsight(self, hindsight: Hindsight) -> None:
         """Measure the run from the hindsight of its inputs."""

@@ -115,6 +115,8 @@ class Result(RunRecord):
             tables["hindsight"] = self.hindsight.intervals
         if len(self.devices):
             tables["devices"] = self.devices
+        if len(self.outages):
+            tables["outages"] = self.outages
         for name, frame in tables.items():
             table = frame.reset_index()
             if "time" in table:
@@ -148,6 +150,8 @@ class Result(RunRecord):
         if len(self.devices):
             summary["device_columns"] = [asdict(column) for column in self.device_columns]
             summary["device_tables"] = device_tables.layouts(self.device_tables)
+        if len(self.outages):
+            summary["outages"] = len(self.outages)
         return summary | {
             "metrics": defined,
             "seed": self.scenario.seed,
@@ -197,6 +201,8 @@ class Result(RunRecord):
         parts["device_tables"] = device_tables.read(layouts, folder, scenario.time.timezone)
         if scenario.utility.tariff is not None:
             parts["bill"] = read_bill(folder / "bill.csv", scenario.time.timezone)
+        if "outages" in summary:
+            parts["outages"] = table("outages", ("time", "feeder"))
         if "hindsight" in summary:
             cost = parts["metrics"]["hindsight_cost"]
             plan = pd.DataFrame() if math.isnan(cost) else table("hindsight")
@@ -252,6 +258,7 @@ def result_of(
         bill=frames.bill_frame(world),
         nodes=nodes,
         events=frames.event_frame(world),
+        outages=frames.outage_frame(world),
         feeders=feeders,
         batteries=batteries,
         strategies=by_interval(ledger.strategy, nodes),

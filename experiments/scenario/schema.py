@@ -162,7 +162,7 @@ class Scenario(Table):
         """A copy with keys changed, named by path, as in ``{"time.days": 2}``.
 
         Lists count from 1, as in ``batteries.1.charge_kw``. None restores a key's default.
-        A battery that is made smaller than its first charge or its reserve has those cut to fit.
+        A battery made smaller than its first charge, its reserve or its floor has those cut to fit.
         """
         tables = self.tables()
         for path, value in settings.items():
@@ -177,7 +177,7 @@ class Scenario(Table):
                 tables.pop("battery_changes", None)
             if battery and battery[2] == "capacity_kwh" and isinstance(value, Real):
                 entry = tables["batteries"][int(battery[1]) - 1]
-                for name in {"initial_kwh", "reserve_kwh"} & set(entry):
+                for name in {"initial_kwh", "reserve_kwh", "min_kwh"} & set(entry):
                     if f"batteries.{battery[1]}.{name}" not in settings:
                         entry[name] = min(entry[name], max(float(value), 0.0))
         utility = tables.get("utility")

@@ -178,7 +178,16 @@ class BatterySettings(Table):
     charge_kw: Amount = key(..., "Most power in, at the terminals.", 1000.0)
     discharge_kw: Amount | None = key(None, "Most power out. Default: charge_kw.", 1000.0)
     initial_kwh: Amount = key(0.0, "Charge at the start.")
-    reserve_kwh: Amount = key(0.0, "Charge wanted at the end of each day (thesis 6.3.3).")
+    reserve_kwh: Amount = key(
+        0.0,
+        "A target for the charge at the end of each day (thesis 6.3.3). It is no floor: for that, "
+        "set min_kwh.",
+    )
+    min_kwh: Amount = key(
+        0.0,
+        "A floor that only an outage may use. A battery that is under it cannot discharge at other "
+        "times until it is refilled.",
+    )
     charge_efficiency: Efficiency = key(0.95, "Share of the energy in that is stored.")
     discharge_efficiency: Efficiency = key(0.95, "Share of the energy drawn that comes out.")
     role: Literal["planned", "recourse", "buffer"] = key(
@@ -192,7 +201,7 @@ class BatterySettings(Table):
 
     @model_validator(mode="after")
     def _within_capacity(self) -> Self:
-        for name in ("initial_kwh", "reserve_kwh"):
+        for name in ("initial_kwh", "reserve_kwh", "min_kwh"):
             if getattr(self, name) > self.capacity_kwh:
                 raise ValueError(f"{name} must not exceed capacity_kwh")
         return self

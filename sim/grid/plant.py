@@ -147,6 +147,8 @@ class GridPlant(Plant):
 
         self.feeders["load"], self.feeders["pv"] = stretch.by_feeder(kept)
         rated, self.batteries[_RATES] = self.batteries[_RATES].copy(), stretch.batteries[_RATES]
+        if self._outages:
+            self._book_outages(utility, balance.losses, tripped=shed / part)
         feeders, batteries = self.feeders, self.batteries
         answer = settle(part, feeders, batteries, utility, *self.hold, balance.losses, row, loading)
         self.batteries[_RATES] = rated

@@ -25,6 +25,7 @@ from gridmatch.experiments.report.run.comfort import comfort_sections
 from gridmatch.experiments.report.run.diagram import diagram
 from gridmatch.experiments.report.run.headline import headline_table
 from gridmatch.experiments.report.run.hindsight import hindsight_sections
+from gridmatch.experiments.report.run.outages import outage_sections
 from gridmatch.experiments.report.run.power_flow import power_flow_section
 from gridmatch.experiments.report.run.voltage import voltage_sections
 from gridmatch.experiments.runs import assumed_limits
@@ -122,6 +123,7 @@ def _sections(result: RunRecord) -> Iterator[Section]:
     )
     yield from hindsight_sections(result)
     yield from bill_sections(result)
+    yield from outage_sections(result)
     yield from _events(result)
     yield _errors(result)
     yield Section(

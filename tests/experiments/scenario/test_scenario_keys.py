@@ -78,6 +78,7 @@ CHANGES = {
     "batteries.1.discharge_kw": 5,
     "batteries.1.initial_kwh": 50,
     "batteries.1.reserve_kwh": 50,
+    "batteries.1.min_kwh": 50,
     "batteries.1.charge_efficiency": 0.5,
     "batteries.1.discharge_efficiency": 0.5,
     "batteries.1.role": "buffer",
