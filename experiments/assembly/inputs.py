@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridmatch.datasets.temperature import read_temperature
 from gridmatch.experiments.assembly.baselines import with_baselines
+from gridmatch.experiments.assembly.carbon import check_carbon, utility_carbon
 from gridmatch.experiments.assembly.devices import code_hashes, device_truths
 from gridmatch.experiments.assembly.events import events_within, timeline_events
 from gridmatch.experiments.assembly.input_files import InputFiles
@@ -20,6 +22,7 @@ from gridmatch.experiments.assembly.sources.source import Source
 from gridmatch.experiments.progress import Progress, silent
 from gridmatch.experiments.scenario.data_tables import MAX_DAYS
 from gridmatch.experiments.scenario.files import anchored, parse_value
+from gridmatch.experiments.scenario.frames import is_held
 from gridmatch.experiments.scenario.schema import Scenario
 from gridmatch.experiments.scenario.site_tables import IMPORT_QUANTILE
 from gridmatch.experiments.scenario.table import LARGEST
@@ -154,6 +157,7 @@ def assemble(scenario: Scenario, source: Source, events: tuple[Event, ...] | Non
         buy_price=prices.buy,
         sell_price=prices.sell,
         billing=prices.billing,
+        carbon=utility_carbon(scenario, source, index),
         import_limit_kw=import_limit,
         export_limit_kw=export_limit,
         unread=None if source.unread is None else source.unread[first:],
@@ -161,7 +165,8 @@ def assemble(scenario: Scenario, source: Source, events: tuple[Event, ...] | Non
             timeline_events(scenario, source) if events is None else events, source
         ),
     )
-    site, costs = build_site(scenario, source, timeline.buy_price)
+    site, costs = build_site(scenario, source, timeline)
+    check_carbon(site, timeline, source)
     truths = device_truths(scenario, site.devices, source, timeline.index)
     timeline = replace(timeline, devices=truths)
     if source.circuit is not None and scenario.grid is not None:
@@ -264,16 +269,20 @@ def _history(scenario: Scenario, source: Source) -> History:
 def _temperature(scenario: Scenario, source: Source, index: pd.DatetimeIndex) -> Floats | None:
     if scenario.meters is None or scenario.meters.temperature is None:
         return None
-    from gridmatch.datasets.weather import read_weather, temperature_on
-
-    path = Path(scenario.meters.temperature).expanduser()
-    weather, name = source.read(path, read_weather, path), path.name
+    path, period = Path(scenario.meters.temperature).expanduser(), source.period
+    name = path.name
     source.notes.append(
         f"Forecasters are given the air temperature of {name} in advance, with no error. arima, "
         "lasso and scikit-learn regressors use it; the other built-in ones do not."
     )
+    if is_held(str(path)):
+        series = source.read(path, read_temperature, path, period.timezone)
+        return series.on(index, period.step_minutes, period.timezone)
+    from gridmatch.datasets.weather import read_weather, temperature_on
+
+    weather = source.read(path, read_weather, path)
     source.warnings += [f"{name}: {note}" for note in weather.notes if note.startswith("temp_air")]
-    return temperature_on(weather, index, source.period.step_minutes)
+    return temperature_on(weather, index, period.step_minutes)
 
 
 def _limits(scenario: Scenario, source: Source) -> tuple[tuple[float, float], tuple[str, ...]]:

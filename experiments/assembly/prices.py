@@ -3,6 +3,7 @@
 import copy
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -113,23 +114,36 @@ def _buy_prices(scenario: Scenario, source: Source, index: pd.DatetimeIndex) -> 
         return np.full(len(index), utility.buy_price)
     from gridmatch.datasets.prices.reader import read_prices
 
-    period, own = source.period, utility.price_file or PriceFile()
-    # Which end of an interval the meters mark says nothing about the prices.
-    hints = {key: getattr(scenario.meters, key, None) for key in PriceFile.model_fields}
-    hints |= {"label": None} | {key: getattr(own, key) for key in own.changed()}
+    period, path = source.period, series_file(utility.prices, source)
     prices = source.read(
-        Path(utility.prices).expanduser(),
+        path,
         read_prices,
-        utility.prices,
+        path,
         node=utility.price_node,
         unit=utility.price_unit,
         timezone=period.timezone,
-        **hints,
+        **file_hints(scenario, utility.price_file),
     )
     for texts, said in ((prices.notes, source.notes), (prices.warnings, source.warnings)):
         advised = (text.replace("(--label ", "(--set utility.price_file.label=") for text in texts)
         said.extend(f"{prices.path.name}: {text}" for text in advised)
     return prices.on(index, period.step_minutes, period.timezone)
+
+
+def series_file(name: str, source: Source) -> Path:
+    """Return the file of a series. A published one is downloaded, and credited once."""
+    published = named_by(name)
+    if published and not any(published[0].credit in note for note in source.notes):
+        source.notes.append(published[0].credit)
+    return local_file(name)
+
+
+def file_hints(scenario: Scenario, own: PriceFile | None) -> dict[str, Any]:
+    """Return how to read a file beside the meters': as its own table says, or else as they are."""
+    own = own or PriceFile()
+    hints = {key: getattr(scenario.meters, key, None) for key in PriceFile.model_fields}
+    # Which end of an interval the meters mark says nothing about another file.
+    return hints | {"label": None} | {key: getattr(own, key) for key in own.changed()}
 
 
 def price_warnings(timeline: Timeline, step_minutes: int) -> list[str]:

@@ -12,19 +12,23 @@ from gridmatch.experiments.scenario import site_tables
 from gridmatch.experiments.scenario.schema import Scenario
 from gridmatch.experiments.scenario.table import LARGEST
 from gridmatch.sim.assets import Battery, Comfort, Feeder, Floats, Penalties, Site
+from gridmatch.sim.timeline import Timeline
 
 # What the default quadratic term adds per kWh to the deepest strategy of a typical node.
 _LOAD_SURCHARGE, _PV_SURCHARGE = 1.0, 0.1
 
 
 def build_site(
-    scenario: Scenario, source: Source, buy_price: Floats
+    scenario: Scenario, source: Source, timeline: Timeline
 ) -> tuple[Site, site_tables.CostSettings]:
     """The site, and the costs with their defaults worked out."""
     menus = menus_for(source, scenario.nodes.strategies)
     past = source.past_kwh
     typical = np.where(source.is_supply, past.max(axis=0), past.mean(axis=0))
     deepest = (menus.share * typical[:, None] + menus.fixed_kwh).max(axis=1)
+    buy_price = timeline.buy_price
+    if timeline.carbon is not None:
+        buy_price = buy_price + scenario.costs.carbon_per_kg * timeline.carbon
     costs = _costs(scenario.costs, source, deepest, buy_price)
     supply = source.is_supply
     linear = np.where(supply, costs.pv_per_kwh, costs.load_per_kwh)[:, None]
@@ -53,6 +57,7 @@ def build_site(
         timezone=source.period.timezone,
         comfort=_comfort(scenario.comfort, source, deepest),
         stored_value=costs.stored_per_kwh or 0.0,
+        carbon_per_kg=costs.carbon_per_kg,
         devices=build_devices(scenario, source, costs.stored_per_kwh or 0.0),
     )
     return site, costs

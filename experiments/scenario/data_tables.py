@@ -148,7 +148,7 @@ class MeterSettings(Table):
 
 
 class PriceFile(Table):
-    """How to read the file of prices. Each key means what it does in [meters]."""
+    """How to read a file of prices or of carbon. Each key means what it does in [meters]."""
 
     date_order: str | None = None
     label: str | None = None

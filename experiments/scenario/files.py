@@ -26,6 +26,7 @@ PATH_KEYS = (
     ("nodes", "strategies"),
     ("utility", "prices"),
     ("utility", "tariff"),
+    ("utility", "carbon"),
     ("openadr", "files"),
 )
 _SMALLEST_ENTRY = {

@@ -14,15 +14,18 @@ import uuid
 from collections.abc import Callable, Mapping
 from dataclasses import fields
 from functools import partial
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from gridmatch.datasets.carbon import read_carbon, unit_in
 from gridmatch.datasets.frames import read_frame
 from gridmatch.datasets.meters import Hints, for_role
 from gridmatch.datasets.prices.reader import read_prices
 from gridmatch.datasets.published.download import cache
+from gridmatch.datasets.temperature import read_temperature
 from gridmatch.datasets.times.labels import named_label
 
 _FOLDER = "frames"
@@ -41,20 +44,23 @@ _ARGUMENTS = {
 }
 
 
-def with_frames(
-    tables: Mapping[str, Any], load: Any, pv: Any, prices: Any, unit: str | None
-) -> dict[str, Any]:
-    """Store the frames, and return ``tables`` with the keys that name their files."""
+def with_frames(tables: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Store the frames, which are ``given`` by key, and return ``tables`` with their files."""
     meters, utility = (dict(tables.get(name) or {}) for name in ("meters", "utility"))
-    given = [(meters, "load", load), (meters, "pv", pv), (utility, "prices", prices)]
-    for table, key, value in [*given, (meters, "unit", unit)]:
+    for key, value in given.items():
+        table = utility if key in ("prices", "carbon") else meters
         if value is None and key != "load":
             continue
         if key in table:
             raise ValueError(f"{key} is given twice, as an argument and in a table; give it once")
-        table[key] = value if key == "unit" else str(held(value, key))
-    if prices is not None:
+        is_plain = key == "unit" or (key == "carbon" and isinstance(value, Real))
+        table[key] = value if is_plain else str(held(value, key))
+    if given["prices"] is not None:
         utility.setdefault("price_unit", "$/kWh")
+    if isinstance(carbon := given["carbon"], pd.DataFrame | pd.Series):
+        names = pd.DataFrame(carbon).columns
+        if not any(unit_in(str(name)) for name in names):
+            utility.setdefault("carbon_unit", "kg/kWh")
     return {**tables, "meters": meters, "utility": utility}
 
 
@@ -84,6 +90,11 @@ def check_frames(tables: Mapping[str, Any]) -> None:
     if is_held(path := utility.get("prices", "")):
         options = {"node": utility.get("price_node"), "unit": utility.get("price_unit")}
         _in_its_terms(partial(read_prices, path, timezone=zone, **options), path, "prices")
+    if is_held(path := str(utility.get("carbon"))):
+        options = {"column": utility.get("carbon_column"), "unit": utility.get("carbon_unit")}
+        _in_its_terms(partial(read_carbon, path, timezone=zone, **options), path, "carbon")
+    if is_held(path := meters.get("temperature", "")):
+        _in_its_terms(partial(read_temperature, Path(path), zone), path, "temperature")
 
 
 def is_held(path: str) -> bool:
@@ -132,8 +143,9 @@ def held(data: Any, what: str) -> Path:
     table.attrs = {}
     # Arrow refuses a column that mixes numbers and text, which the readers can judge.
     table = table.astype({name: "string" for name in names if table[name].dtype == object})
-    if what == "prices" and len(names) == 1 and isinstance(data.index, pd.DatetimeIndex):
-        table = _as_prices(table)
+    is_series = len(names) == 1 and isinstance(data.index, pd.DatetimeIndex)
+    if is_series and what in ("prices", "carbon", "temperature"):
+        table = _plainly_named(table, what)
     content = table.to_parquet(compression="zstd")
     # A file's only series takes the file's name.
     stem = re.sub(r"[^\w ()+-]", "_", names[0])[:60].strip() if len(names) == 1 else ""
@@ -144,11 +156,15 @@ def held(data: Any, what: str) -> Path:
         return _written(Path(tempfile.mkdtemp()) / folder / f"{stem or what}.parquet", content)
 
 
-def _as_prices(table: pd.DataFrame) -> pd.DataFrame:
-    """One series under names that leave the reader of price files nothing to guess."""
+def _plainly_named(table: pd.DataFrame, what: str) -> pd.DataFrame:
+    """One series under names that leave the reader of its file nothing to guess."""
     name = table.columns[0]
     label = named_label(str(table.index.name or "")) or "start"
-    if not _PRICE_UNIT.search(name):
+    if what == "carbon" and (unit := unit_in(name)):
+        name = f"carbon ({unit})"
+    elif what != "prices":
+        name = what
+    elif not _PRICE_UNIT.search(name):
         name = "price"
     elif "price" not in name.lower():
         name = f"price {name}"

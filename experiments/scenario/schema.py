@@ -126,7 +126,15 @@ class Scenario(Table):
 
     @classmethod
     def from_frames(
-        cls, load: Any, pv: Any = None, prices: Any = None, unit: str | None = None, **tables: Any
+        cls,
+        load: Any,
+        pv: Any = None,
+        prices: Any = None,
+        unit: str | None = None,
+        *,
+        temperature: Any = None,
+        carbon: Any = None,
+        **tables: Any,
     ) -> "Scenario":
         """A site from pandas data. Every column is one node, whatever its name.
 
@@ -140,9 +148,15 @@ class Scenario(Table):
             prices: The price of an imported kWh.
             unit: Of ``load`` and ``pv``: W, kW, MW, Wh, kWh or MWh. A unit that ends a column's
                 name, or stands there in brackets, wins.
+            temperature: Of the air, in degrees Celsius, for the forecasters that use it. It must
+                cover the history and the run.
+            carbon: The kg of carbon dioxide in an imported kWh, as a series or a number. A unit in
+                the series' name, such as g/kWh, wins.
             tables: Any other tables and keys of a scenario, such as ``batteries=[...]``.
         """
-        scenario = cls(**frames.with_frames(tables, load, pv, prices, unit))
+        given = {"load": load, "pv": pv, "prices": prices, "unit": unit}
+        given |= {"temperature": temperature, "carbon": carbon}
+        scenario = cls(**frames.with_frames(tables, given))
         frames.check_frames(scenario.tables())
         return scenario
 

@@ -1,10 +1,12 @@
 """The tables of a scenario that describe the site's assets, prices and rules."""
 
 import os
+from numbers import Real
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
+from gridmatch.datasets.carbon import MOST_KG_PER_KWH, UNIT_CHOICES, kg_per_kwh
 from gridmatch.experiments.scenario.data_tables import PriceFile
 from gridmatch.experiments.scenario.table import (
     Amount,
@@ -25,8 +27,10 @@ Efficiency = Annotated[Number, Field(gt=0, le=1)]
 class UtilitySettings(Table):
     """The connection to the utility. Limits of 0 make an island; inf lifts a limit."""
 
-    NEEDS: ClassVar = dict.fromkeys(("price_node", "price_unit", "price_file"), ("prices",)) | {
-        "net_metering": ("tariff",)
+    NEEDS: ClassVar = {
+        **dict.fromkeys(("price_node", "price_unit", "price_file"), ("prices",)),
+        **dict.fromkeys(("carbon_column", "carbon_unit", "carbon_file"), ("carbon",)),
+        "net_metering": ("tariff",),
     }
     EXCLUSIVE: ClassVar = (("import_limit_kw", "import_quantile"), ("buy_price", "prices"))
 
@@ -76,6 +80,40 @@ class UtilitySettings(Table):
         "unless sell_price is changed.",
         False,
     )
+    carbon: float | str | None = key(
+        None,
+        "The kg of carbon dioxide in an imported kWh: a number, or a file of it over time. Exports "
+        "earn no credit.",
+        0.3,
+    )
+    carbon_column: str | None = key(None, "The series to take from that file.", "direct")
+    carbon_unit: str | None = key(
+        None, f"The unit of a file that states none, or of the number: {UNIT_CHOICES}.", "g/kWh"
+    )
+    carbon_file: PriceFile | None = key(
+        None, "How to read that file, as for price_file.", {"label": "end"}
+    )
+
+    @field_validator("carbon", mode="before")
+    @classmethod
+    def _number_or_file(cls, given: Any) -> Any:
+        if isinstance(given, bool) or not isinstance(given, Real | str | os.PathLike | None):
+            hint = "; gm.Scenario.from_frames takes pandas data" if hasattr(given, "iloc") else ""
+            raise ValueError(f"must be a number or a file, not a {type(given).__name__}{hint}")
+        return given
+
+    @model_validator(mode="after")
+    def _plausible_carbon(self) -> Self:
+        size = kg_per_kwh(self.carbon_unit or "kg/kWh")
+        if isinstance(self.carbon, float):
+            if idle := self.changed(["carbon_column", "carbon_file"]):
+                raise ValueError(f"{idle[0]} does nothing, since carbon is a number")
+            if not 0 <= self.carbon * size <= MOST_KG_PER_KWH:
+                raise ValueError(
+                    f"carbon is {self.carbon * size:g} kg a kWh, but must lie between 0 and "
+                    f"{MOST_KG_PER_KWH:g}; if it is in another unit, such as g/kWh, set carbon_unit"
+                )
+        return self
 
     @model_validator(mode="before")
     @classmethod
@@ -118,10 +156,13 @@ class CostSettings(Table):
     spilled_per_kwh: Amount = key(1.0, "Penalty for PV that settlement spills.")
     shortfall_per_kwh: Amount = key(5.0, "Penalty for falling short of a demand-response event.")
     per_switch: Amount = key(0.0, "Price of one unit of switching cost.")
+    carbon_per_kg: Amount = key(
+        0.0, "Price of a kg of carbon dioxide, from imports and from fuel. 50 a tonne is 0.05."
+    )
     stored_per_kwh: Amount | None = key(
         None,
         "What regret counts for each kWh that the batteries gain or lose over the run. Default: "
-        "the median buying price.",
+        "the median buying price, with the price of its carbon.",
         0.15,
     )
 

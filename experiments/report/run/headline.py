@@ -14,6 +14,7 @@ _HEADLINE = {
     "pv_curtailed_kwh": "PV curtailed, kWh",
     "unserved_kwh": "unserved load, kWh",
     "spilled_kwh": "spilled PV, kWh",
+    "co2_kg": "carbon dioxide, kg",
     "abs_error_kwh": "curtailment error (absolute), kWh",
     "gini_load": "Gini, buildings",
     "gini_pv": "Gini, PV",
