@@ -74,7 +74,7 @@ def _plain(text: str) -> str:
 
 
 def _columns(name: str | None, header: list[str], numeric: list[int]) -> list[int]:
-    """Choose the columns that are named, or else those whose names say most clearly what we want."""
+    """Choose the columns that are named, or else those that may be a carbon intensity."""
     if name and (named := [j for j in numeric if _plain(header[j]) == _plain(name)]):
         return named
     possible = [j for j in numeric if not _SOMETHING_ELSE.search(_plain(header[j]))]
@@ -95,9 +95,8 @@ def _only_name(every: list[Levels], column: str | None) -> str:
         )
     if len(chosen) != 1:
         fault = "has several series" if chosen else f"has no series {column!r}"
-        raise ValueError(
-            f"{every[0].path} {fault}; set utility.carbon_column to one of {listed(chosen or names)}"
-        )
+        choices = listed(chosen or names)
+        raise ValueError(f"{every[0].path} {fault}; set utility.carbon_column to one of {choices}")
     return chosen[0]
 
 

@@ -1,7 +1,8 @@
 """The published data sets. We hold their addresses and hashes, never their files."""
 
 import csv
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import cached_property
 from pathlib import Path
@@ -30,6 +31,8 @@ class DataSet:
     commit: str
     folder: str
     faults: str = ""
+    # By file, the kW installed, where a file gives PV in W for each kW and does not say so.
+    pv_kw: Mapping[str, float] = field(default_factory=dict, compare=False)
 
     @cached_property
     def files(self) -> tuple[File, ...]:
@@ -85,6 +88,19 @@ SETS = {
             "pierre-haessig/solarhome-control-bench",
             "92f794b1e71f999b182219e35140b6e3ba4d59d0",
             "data",
+        ),
+        DataSet(
+            "fontana",
+            "load and PV of 17 homes in California, with prices, carbon intensity and weather, "
+            "hourly for a year",
+            "the CityLearn Challenge 2022",
+            "MIT",
+            "intelligent-environments-lab/CityLearn",
+            "b8bad3141f5efca1a78ed94090af1820b541e467",
+            "data/datasets/citylearn_challenge_2022_phase_all",
+            "Homes 12 and 15 show no load in about half of the hours, and the PV of home 15 makes "
+            "almost nothing.",
+            {f"Building_{home}.csv": 5 if home == 4 or home >= 10 else 4 for home in range(1, 18)},
         ),
         DataSet(
             "usc-events",

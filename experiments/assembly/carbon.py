@@ -1,6 +1,7 @@
 """The carbon in a run's imports, and what is said where some of the site's carbon is unknown."""
 
 import re
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from gridmatch.experiments.scenario.data_tables import PriceFile
 from gridmatch.experiments.scenario.schema import Scenario
 from gridmatch.sim.assets import Floats, Site
 from gridmatch.sim.columns import CO2
+from gridmatch.sim.devices.base import Device
 from gridmatch.sim.timeline import Timeline
 
 # The readers advise the meters' options, which this file has under keys of its own.
@@ -51,6 +53,12 @@ def _in_keys(text: str) -> str:
     return re.sub(r"--[a-z-]+", key, text)
 
 
+def _may_emit(device: Device) -> bool:
+    """Tell whether a device's class lists carbon. A user's may have a property instead."""
+    columns = type(device).columns
+    return not isinstance(columns, property | cached_property) and CO2 in columns
+
+
 def check_carbon(site: Site, timeline: Timeline, source: Source) -> None:
     """Refuse a price on carbon that nothing emits, and tell ``source`` what is counted."""
     emitting = [device for device in site.devices if CO2 in device.columns]
@@ -66,7 +74,7 @@ def check_carbon(site: Site, timeline: Timeline, source: Source) -> None:
     unknown = [
         f"{device.name} (its settings do not say what it emits)"
         for device in site.devices
-        if CO2 in type(device).columns and device not in emitting
+        if _may_emit(device) and CO2 not in device.columns
     ]
     if timeline.carbon is None and timeline.import_limit_kw > 0:
         unknown.insert(0, "imports (set utility.carbon)")

@@ -59,7 +59,10 @@ def collect(
         ):
             warnings.setdefault(name, {}).update(dict.fromkeys(texts))
     found = (runner.outcomes[planned.job.key].metrics for planned in planned_runs)
-    metrics = list(next(filter(None, found), DAILY))
+    # Settings may differ in their metrics. A part of the cost that a run lacks is 0 in it.
+    metrics = list(dict.fromkeys(name for own in found for name in own) or DAILY)
+    no_costs = {name: 0.0 for name in metrics if name.endswith("_cost")}
+    runs = [run if run["failure"] else no_costs | run for run in runs]
     tuned = ["tuned"] if design.tune else []
     return Comparison(
         runs=pd.DataFrame(runs, columns=[*row, *tuned, "seed", "random", *metrics, "failure"]),

@@ -37,7 +37,8 @@ class Comparison(StudyResults):
             x: A varied key, ``"policy"``, ``"window"`` or another metric. By default it is the key
                 that was varied, or else the policy.
             y: Any metric, in its own unit, or one of the report's other figures:
-                ``"differences"``, ``"cost-parts"``, ``"error-by-cause"`` or ``"week"``.
+                ``"differences"``, ``"cost-parts"``, ``"error-by-cause"``, ``"week"`` or
+                ``"carbon"``, which is cost against carbon.
             ax: The axis to draw on, in place of a new figure. It takes the first setting only.
         """
         from gridmatch.experiments.report.study.figures import plot

@@ -118,7 +118,7 @@ def test_an_outage_books_all_that_the_run_sheds(seed):
 
 def test_on_a_network_the_account_includes_what_protection_sheds():
     world = wired(
-        street(limit_kva=5.0),
+        street(rating_kva=5.0),
         [1],
         [8.0] * 2,
         battery_bus=[0],

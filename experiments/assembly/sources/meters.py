@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any, Literal
@@ -18,7 +18,7 @@ from gridmatch.datasets.meters import Hints, Meter, for_role, read_meters
 from gridmatch.datasets.meters.roles import series_called
 from gridmatch.datasets.node_tables import read_feeders
 from gridmatch.datasets.published.catalog import named_by
-from gridmatch.datasets.series import Log, epoch_seconds, listed
+from gridmatch.datasets.series import Log, MeterFile, epoch_seconds, listed
 from gridmatch.datasets.synthetic.menus import TYPICAL_SAVINGS, load_shares, pv_shares
 from gridmatch.datasets.weather import YearlyPV, yearly_pv
 from gridmatch.experiments.assembly.input_files import InputFiles
@@ -36,6 +36,7 @@ _LOOKBACK_DAYS = 366
 _LEAST_HISTORY_DAYS = 3
 # Successive downloads may both hold the day between them.
 _SHARED_BY_PIECES = pd.Timedelta(days=1)
+_EMPTY_COLUMN = "is empty, and was left out"
 
 
 @dataclass(eq=False)
@@ -119,6 +120,7 @@ def _read(
 
     jobs: list[tuple[Side, Path]] = [("load", path) for path in files(settings.load, "--load")]
     jobs += [("pv", path) for path in files(settings.pv, "--pv")]
+    ratings = _published_ratings(fetched)
     asked = {"load": list(settings.load_columns), "pv": list(settings.pv_columns)}
     unmet = {side: set(names) for side, names in asked.items()}
     last = (
@@ -137,8 +139,12 @@ def _read(
             nodes.append(_MeterNode(path.stem, side, path, model))
             notes, warnings = model.notes, []
         else:
+            pv_kw = settings.pv_kw
             if is_held(str(path)):
                 file = input_files.read(path, read_frame, path, **hints)
+            elif side == "pv" and path in ratings:
+                file = input_files.read(path, _read_per_kw, path, asked[side], hints)
+                pv_kw = pv_kw or ratings[path]
             else:
                 file = input_files.read(path, read_meters, path, columns=asked[side], **hints)
             # A name need be in one of a side's files only; the last refuses any that is in none.
@@ -147,9 +153,9 @@ def _read(
             if path == last.get(side):
                 own += sorted(unmet[side])
             if is_held(str(path)) and not own:
-                found = every_series(file, side, settings.pv_kw)
+                found = every_series(file, side, pv_kw)
             else:
-                found = for_role(file, side, own, settings.pv_kw)
+                found = for_role(file, side, own, pv_kw)
             per_kw |= side == "pv" and any(meter.per_kw for meter in file.series)
             nodes += [_MeterNode(meter.name, side, path, meter) for meter in found]
             zones.add(file.timezone)
@@ -158,6 +164,7 @@ def _read(
                 # These files span years. Their faults that matter are stated with their credit.
                 quality = tuple(f"{meter.name}: " for meter in file.series)
                 warnings = [text for text in warnings if not text.startswith(quality)]
+                warnings = [text for text in warnings if not text.endswith(_EMPTY_COLUMN)]
         for serious, texts in ((False, notes), (True, warnings)):
             for text in texts:
                 said.setdefault((serious, text), []).append(path.name)
@@ -214,6 +221,25 @@ def _fetched(patterns: tuple[str, ...], log: Log, progress: Progress) -> dict[st
             found[pattern] = fetch(*published, progress)
             log.note(f"{published[0].credit} {published[0].faults}".strip())
     return found
+
+
+def _published_ratings(fetched: dict[str, list[Path]]) -> dict[Path, float]:
+    """Return the kW installed for each published file that gives its PV in W for each kW."""
+    ratings = {}
+    for pattern, paths in fetched.items():
+        if published := named_by(pattern):
+            known = published[0].pv_kw
+            ratings |= {path: known[path.name] for path in paths if path.name in known}
+    return ratings
+
+
+def _read_per_kw(path: Path, columns: list[str], hints: dict[str, Any]) -> MeterFile:
+    """Read a published file whose PV is in W for each kW installed, whatever the load's unit."""
+    file = read_meters(path, columns=columns, **hints | {"unit": "W"})
+    file.series = [replace(meter, per_kw=True) for meter in file.series]
+    file.notes = [note for note in file.notes if "--unit" not in note]
+    file.note("PV is in W for each kW installed, as its publisher states")
+    return file
 
 
 def _name_apart(nodes: list[_MeterNode]) -> None:

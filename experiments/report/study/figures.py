@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from gridmatch._names import unknown
-from gridmatch.experiments.report.study import plots
+from gridmatch.experiments.report.study import carbon, plots
 from gridmatch.experiments.report.study.view import (
     Ranking,
     rankings,
@@ -33,8 +33,10 @@ def plot(study: StudyResults, x: str | None, y: str, axis: Axes | None) -> Figur
     """Draw a metric of a study, or one of its report's figures, for ``Comparison.plot``."""
     every = rankings(study)
     metrics, factors = list(study.runs.loc[:, "random":"failure"].columns[1:-1]), varying(every)
-    if y not in (*metrics, *_BY_POLICY, "week"):
-        raise unknown("metric or plot", y, [*metrics, *_BY_POLICY, "week"])
+    if y not in (known := [*metrics, *_BY_POLICY, "week", "carbon"]):
+        raise unknown("metric or plot", y, known)
+    if y == "carbon" and "co2_kg" not in metrics:
+        raise ValueError("this study knows no carbon; set utility.carbon")
     if x is None:
         x = factors[-1] if factors and y in metrics else "policy"
     windows = ["window"] if "window" in study.runs else []
@@ -44,6 +46,8 @@ def plot(study: StudyResults, x: str | None, y: str, axis: Axes | None) -> Figur
     draws: Sequence[Callable[[Axes], None]]
     if y == "week":
         draws = [partial(plots.week, study=study, policy=week_policy(study, every))]
+    elif y == "carbon":
+        draws = [partial(carbon.cost_against_carbon, series=s) for s in carbon.by_price(every)]
     elif x in factors:
         draws = [partial(_trend, series=s, factor=x, metric=y) for s in series_of(every, x)]
     else:
@@ -137,6 +141,19 @@ def trade_offs(every: Sequence[Ranking], metrics: Sequence[str]) -> Figure:
         ranking = every[place // len(metrics)]
         plots.trade_off(axis, ranking, metrics[place % len(metrics)], ranking.score)
     _legend(figure, every)
+    return figure
+
+
+def cost_against_carbon(groups: Sequence[Sequence[Ranking]]) -> Figure:
+    """Draw a panel for each group of settings that differ only in the price of carbon."""
+    columns = min(len(groups), 2)
+    rows = math.ceil(len(groups) / columns)
+    figure, axes = panels(rows, columns, 0.6 + 3.2 * rows)
+    for axis, series in zip(axes, groups, strict=False):
+        carbon.cost_against_carbon(axis, series)
+    for axis in axes[len(groups) :]:
+        axis.set_visible(False)
+    _legend(figure, groups[0])
     return figure
 
 

@@ -14,7 +14,7 @@ from gridmatch._names import counted
 from gridmatch.experiments.report.page import DRAWING_LOCK, Section, write_page
 from gridmatch.experiments.report.run.sections import FEEDERS_NOT_NEED
 from gridmatch.experiments.report.study import answer as verdicts
-from gridmatch.experiments.report.study import figures, plots, tables
+from gridmatch.experiments.report.study import carbon, figures, plots, tables
 from gridmatch.experiments.report.study import text as words
 from gridmatch.experiments.report.study.view import (
     Ranking,
@@ -34,6 +34,7 @@ _ROWS_SHOWN = 120
 _TRENDS = (
     *("curtailment_cost", "penalty_cost", "demand_cost", "unserved_kwh", "spilled_kwh"),
     *("discomfort_degree_hours", "abs_error_kwh", "gini_load", "gini_pv", "cvar95_daily_cost"),
+    "co2_kg",
 )
 
 
@@ -151,6 +152,8 @@ def _details(study: StudyResults, every: Sequence[Ranking]) -> Iterator[_Part]:
     )
     figure = figures.by_setting(drawn, plots.cost_parts)
     yield _Part("What the cost is made of", [text, *cut], tables.costs(every), figure, "cost-parts")
+    if "co2_kg" in study.runs:
+        yield _carbon(every)
     ginis = applying(drawn, "gini_load", "gini_pv", "discomfort_degree_hours") if several else []
     figure_notes = [whiskers, *cut]
     yield _Part(
@@ -190,6 +193,19 @@ def _details(study: StudyResults, every: Sequence[Ranking]) -> Iterator[_Part]:
         "load, and a worker's first run of a policy includes loading or compiling its kernels."
     )
     yield _Part("Limits, switching and decision time", [text], tables.operation(study, every))
+
+
+def _carbon(every: Sequence[Ranking]) -> _Part:
+    text = [
+        "The cost here leaves out the price of carbon, so that runs at different prices can be "
+        "compared. Exports earn no carbon credit. Neither axis counts what the batteries gained or "
+        "lost over a run."
+    ]
+    groups = carbon.by_price(every)
+    if len(groups) > _SETTINGS_DRAWN:
+        text.append(f"The figure shows the first {_SETTINGS_DRAWN} of {len(groups)} panels.")
+    figure = figures.cost_against_carbon(groups[:_SETTINGS_DRAWN])
+    return _Part("Cost against carbon", text, tables.carbon(every), figure, "cost-against-carbon")
 
 
 def _drawn(every: Sequence[Ranking]) -> tuple[Sequence[Ranking], list[str]]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridmatch.experiments.report.latex import latex
+from gridmatch.experiments.report.study.carbon import OTHER_COST, other_cost
 from gridmatch.experiments.report.study.view import (
     COST_PARTS,
     TITLES,
@@ -108,7 +109,9 @@ def headline(study: StudyResults, brief: bool = False) -> ReportTable:
         if brief:
             found.pop("times the least", None)
             return found | {"cost": rows["cost"], "Gini": rows["gini_load"]}
-        others = "unserved_kwh", "gini_load", "cvar95_daily_cost"
+        others = ["unserved_kwh", "gini_load", "cvar95_daily_cost"]
+        if "co2_kg" in rows:
+            others.append("co2_kg")
         return found | _means(ranking, "cost") | _means(ranking, *others, intervals=False)
 
     # Beside a verdict, the totals' wide intervals would seem to contradict it.
@@ -121,6 +124,24 @@ def costs(every: Sequence[Ranking]) -> ReportTable:
     parts = dict.fromkeys([*usual, *applying(every, *COST_PARTS)])
     metrics = (*parts, "cost", "stored_kwh", *applying(every, "hindsight_cost"))
     return _table("cost-parts", every, lambda ranking: _means(ranking, *metrics, intervals=False))
+
+
+def carbon(every: Sequence[Ranking]) -> ReportTable:
+    priced = applying(every, "carbon_cost")
+
+    def columns(ranking: Ranking) -> Columns:
+        found = _means(ranking, "co2_kg")
+        if len(ranking.rows) > 1:
+            base, gaps = (
+                ranking.baseline or "the cheapest",
+                ranking.over(ranking.reference, "co2_kg"),
+            )
+            found[f"kg over {base}"] = gaps["difference"]
+            found[f"kg over {base} ±"] = gaps["high"] - gaps["difference"]
+        found[OTHER_COST] = other_cost(ranking.rows)
+        return found | _means(ranking, *priced, intervals=False)
+
+    return _table("carbon", every, columns)
 
 
 def own_metrics(study: StudyResults, every: Sequence[Ranking]) -> ReportTable:

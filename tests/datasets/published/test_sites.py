@@ -1,8 +1,10 @@
 """The shipped scenarios of published sites, on the published files."""
 
+import pandas as pd
 import pytest
 
 import gridmatch as gm
+from gridmatch.experiments.assembly.inputs import prepare
 
 
 def test_solar_home_gives_the_benchs_published_costs(published):
@@ -43,3 +45,21 @@ def test_the_garages_reference_week_gets_what_its_stays_allow(published):
     sessions = sessions[sessions.arrival.between("2019-05-06", "2019-05-13")]
     assert len(sessions) == 233 and sessions.kwh.sum() == pytest.approx(1917.881, abs=1e-3)
     assert sessions.delivered_kwh.sum() == pytest.approx(1916.752, abs=1e-3)
+
+
+def test_fontana_gives_the_totals_of_its_files(published):
+    folder = next((published / "mirror").glob("*/CityLearn/*/data/datasets/*"))
+    # Row 0 is the last hour of July, and the run starts on 2 August.
+    days = {"time.start": "2016-08-02", "time.days": 363}
+    inputs, rows = prepare(gm.Scenario.load("fontana").replace(days)), slice(25, 25 + 363 * 24)
+    totals = dict(zip(inputs.site.names, inputs.timeline.output_kwh.sum(axis=0), strict=True))
+    assert len(totals) == 34 and len(inputs.site.batteries) == 17
+    for home in range(1, 18):
+        raw = pd.read_csv(folder / f"Building_{home}.csv")[rows].sum()
+        kw = 4 if home in (1, 2, 3, 5, 6, 7, 8, 9) else 5
+        for column, scale in (("non_shiftable_load", 1), ("solar_generation", kw / 1000)):
+            assert totals[f"{column} (Building_{home}.csv)"] == pytest.approx(raw[column] * scale)
+    for name, ours in (("pricing", "buy_price"), ("carbon_intensity", "carbon")):
+        raw = pd.read_csv(folder / f"{name}.csv").iloc[rows, 0].to_numpy()
+        assert getattr(inputs.timeline, ours) == pytest.approx(raw)
+    assert sum("CityLearn" in note for note in inputs.notes) == 1 and not inputs.warnings
