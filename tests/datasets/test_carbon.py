@@ -43,7 +43,9 @@ def test_the_unit_is_read_from_the_name(tmp_path, header, per_kg):
     assert read(written(tmp_path, {header: KG * per_kg} | others)) == pytest.approx(KG)
 
 
-@pytest.mark.parametrize("text", ["tons/MWh", "mg/kWh", "kg C/kWh", "CO2 (kg)", "Output kWh", "$/kWh"])
+@pytest.mark.parametrize(
+    "text", ["tons/MWh", "mg/kWh", "kg C/kWh", "CO2 (kg)", "Output kWh", "$/kWh"]
+)
 def test_what_is_no_unit_of_intensity(text):
     assert unit_in(text) is None
 

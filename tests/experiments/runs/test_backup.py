@@ -80,9 +80,10 @@ def test_a_floor_is_within_the_capacity_and_is_cut_to_fit():
 
 
 def test_a_floor_lengthens_the_ride_and_the_report_says_so(cli, tmp_path):
-    battery = {"capacity_kwh": 400, "charge_kw": 9000, "initial_kwh": 400, "role": "buffer"}
+    battery = {"capacity_kwh": 400, "charge_kw": 900, "initial_kwh": 400, "role": "buffer"}
     outages = [{"start": MIDNIGHT + timedelta(minutes=310), "minutes": 300}]
     site = TINY.replace({"batteries": [battery], "outages": outages, "nodes.pv_scale": 0})
+    site = site.replace({"campus.feeders": 1})
     assert gm.simulate(site, "none").outages["minutes_to_shedding"].tolist() == [0]
     site.save(tmp_path / "site.toml")
     options = "--policy", "none", "--set", "batteries.1.min_kwh=300", "--out", tmp_path / "out"
