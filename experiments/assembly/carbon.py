@@ -43,7 +43,7 @@ def utility_carbon(scenario: Scenario, source: Source, index: pd.DatetimeIndex) 
         raise ValueError(_in_keys(str(error))) from None
     source.notes += [f"{path.name}: {_in_keys(text)}" for text in log.notes]
     source.warnings += [f"{path.name}: {_in_keys(text)}" for text in log.warnings]
-    return series.on(index, period.step_minutes, period.timezone)
+    return source.on_intervals(series.on, index)
 
 
 def _in_keys(text: str) -> str:

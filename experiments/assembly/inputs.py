@@ -277,7 +277,7 @@ def _temperature(scenario: Scenario, source: Source, index: pd.DatetimeIndex) ->
     )
     if is_held(str(path)):
         series = source.read(path, read_temperature, path, period.timezone)
-        return series.on(index, period.step_minutes, period.timezone)
+        return source.on_intervals(series.on, index)
     from gridmatch.datasets.weather import read_weather, temperature_on
 
     weather = source.read(path, read_weather, path)

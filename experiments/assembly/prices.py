@@ -127,7 +127,7 @@ def _buy_prices(scenario: Scenario, source: Source, index: pd.DatetimeIndex) -> 
     for texts, said in ((prices.notes, source.notes), (prices.warnings, source.warnings)):
         advised = (text.replace("(--label ", "(--set utility.price_file.label=") for text in texts)
         said.extend(f"{prices.path.name}: {text}" for text in advised)
-    return prices.on(index, period.step_minutes, period.timezone)
+    return source.on_intervals(prices.on, index)
 
 
 def series_file(name: str, source: Source) -> Path:

@@ -123,6 +123,25 @@ class Source:
         self.files.append(path)
         return self.input_files.read_once(path, reader, *arguments, **options)
 
+    def on_intervals(
+        self, on: Callable[[pd.DatetimeIndex, int, str], Floats], index: pd.DatetimeIndex
+    ) -> Floats:
+        """Lay a further series, by its method ``on``, over an index that ends with the run.
+
+        Meters may lack the last hour of their last day. A series that ends with them then keeps
+        its last value.
+        """
+        step, timezone = self.period.step_minutes, self.period.timezone
+        try:
+            return on(index, step, timezone)
+        except ValueError:
+            if self.unread is None:
+                raise
+            unmetered = self.unread[-(60 // step) :].all(axis=1)
+            if not (lacking := int(np.cumprod(unmetered[::-1]).sum())):
+                raise
+        return np.pad(on(index[:-lacking], step, timezone), (0, lacking), "edge")
+
     def hashes(self) -> dict[str, str]:
         """Each file's SHA-256, as it was when it was read."""
         return {str(path.resolve()): self.input_files.sha256(path) for path in self.files}

@@ -106,6 +106,19 @@ def test_temperature_from_a_frame_reaches_the_forecasters_and_is_saved(tmp_path)
         prepare(site(temperature=degrees[24:]))
 
 
+def test_series_may_lack_the_last_hour_only_if_the_meters_do():
+    def timeline(load):
+        short = dict.fromkeys(("carbon", "prices", "temperature"), CARBON[:-1])
+        time = {"step_minutes": 60, "start": "2024-06-12"}
+        return prepare(gm.Scenario.from_frames(load, unit="kW", time=time, **short)).timeline
+
+    found = timeline(LOAD[:-1])
+    assert found.carbon == pytest.approx(CARBON[-24:].to_numpy())
+    assert found.buy_price == pytest.approx(found.carbon)
+    with pytest.raises(ValueError, match="no price for 1 interval"):
+        timeline(LOAD)
+
+
 def test_a_file_is_read_from_the_command_line(cli, tmp_path):
     ends = pd.date_range("2019-10-07 01:00", periods=24, freq="h").strftime("%d %b %Y %H:%M")
     pd.DataFrame({"time": ends, "value": 500}).to_csv(tmp_path / "grid.csv", index=False)
