@@ -2,6 +2,7 @@ import ast
 import re
 import subprocess
 import sys
+from collections import defaultdict
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
@@ -16,6 +17,16 @@ MAY_IMPORT = {
     "sim": {"forecasting"},
     "controllers": set(),
     "experiments": {"datasets", "forecasting", "sim", "controllers"},
+}
+# The class names that two modules define, and why.
+NAMED_TWICE = {
+    "Plan": "gm.Plan is the solvers' Plan with plots added, which controllers/ may not import",
+    "Peak": "lab.discrete.Peak is a released name; the other is private to sim/billing",
+    "Column": "private to datasets/, which never meets the columns of results",
+    "Event": "private to the reader of OpenADR files, whose standard has this term",
+    "Table": "private to datasets/, which never meets the tables of a scenario",
+    "Day": "private to the lab's control room, and to mpc",
+    "Terms": "private to sim/, in its settlement and in its chargers",
 }
 
 
@@ -88,6 +99,16 @@ def test_nothing_forks():
             code = re.sub("``.*?``", "", line).replace("register_at_fork(", "")
             assert not forks.search(code), (path, line)
             assert not pools.search(code) or 'get_context("spawn")' in code, (path, line)
+
+
+def test_no_class_name_is_defined_twice_without_a_reason():
+    homes = defaultdict(list)
+    for module, path in modules().items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ClassDef):
+                homes[node.name].append(module)
+    allowed = {name: 2 for name in NAMED_TWICE}
+    assert {name: found for name, found in homes.items() if len(found) > allowed.get(name, 1)} == {}
 
 
 def test_the_tests_folders_mirror_the_source():

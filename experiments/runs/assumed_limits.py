@@ -19,9 +19,8 @@ def limit_notes(inputs: Inputs, intervals: pd.DataFrame) -> list[str]:
         at_limit = np.isclose(intervals[f"{direction}_kwh"], limit_kw * inputs.site.step_hours)
         if (intervals[column][at_limit] > 1e-6).any():
             notes.append(
-                f"{_OPENING}{direction} limit of {limit_kw:,g} kW binds: {loss} to keep it, which "
-                f"changes every cost. If the site has another limit or none, set "
-                f"utility.{direction}_limit_kw to it or to inf."
+                f"{_OPENING}{direction} limit binds: {loss} to keep it, which changes the costs. "
+                f"Set utility.{direction}_limit_kw to the site's own limit, or to inf for none."
             )
     return notes
 

@@ -148,5 +148,5 @@ def test_another_version_is_neither_resumed_nor_taken_as_a_worker(tmp_path, monk
 
 def test_a_study_opens_by_saying_that_an_assumed_limit_shed_load(tmp_path):
     study = gm.compare(metered(tmp_path), "none", windows=2)
-    assert study.record.notes[0].startswith("The assumed import limit of")
+    assert study.record.notes[0].startswith("The assumed import limit binds")
     assert "load was shed" in study._repr_html_()
