@@ -11,7 +11,7 @@ import pandas as pd
 
 from gridmatch.datasets.meters import for_role, read_meters
 from gridmatch.datasets.meters.quality import findings
-from gridmatch.datasets.meters.readings import Column, to_energy
+from gridmatch.datasets.meters.readings import TimedColumn, to_energy
 from gridmatch.datasets.series import (
     UNITS,
     Hints,
@@ -87,7 +87,7 @@ def _read_columns(
     for (header, values), name in zip(numbers.items(), _names(path, [*numbers]), strict=True):
         unit = _unit(header, hints, file)
         # The reader judges a running total by its numbers alone if the name says nothing.
-        column = Column(_ANY_NAME, values, line, None, lambda row: f"{path}, row {row + 1}")
+        column = TimedColumn(_ANY_NAME, values, line, None, lambda row: f"{path}, row {row + 1}")
         own = MeterFile(path)
         try:
             readings = to_energy(column, unit, hints, own)

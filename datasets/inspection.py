@@ -15,7 +15,15 @@ from gridmatch.datasets.meters.quality import gaps
 from gridmatch.datasets.meters.roles import NoSuchRole, passed_over, sized
 from gridmatch.datasets.meters.signs import follows_sun
 from gridmatch.datasets.prices import reader as prices
-from gridmatch.datasets.series import Hints, Log, Meter, MeterFile, epoch_seconds, utc_index
+from gridmatch.datasets.series import (
+    Hints,
+    Log,
+    Meter,
+    MeterFile,
+    Undecided,
+    epoch_seconds,
+    utc_index,
+)
 from gridmatch.datasets.tables.finding import NoTable
 from gridmatch.datasets.times.parsing import DAY, civil_days
 
@@ -79,19 +87,27 @@ def inspect_file(
 
 def _roles(file: MeterFile, named: Mapping[str, list[str]]) -> dict[Meter, dict[str, str | None]]:
     """Each series' role if the file were given to both --load and --pv, or why it has none."""
+    solar = {
+        meter: meter.channel in ("pv", "export")
+        or (meter.channel is None and follows_sun(meter, file.site_timezone))
+        for meter in file.series
+    }
+    likely_roles = {"pv" if sunny else "load" for sunny in solar.values()}
     passed: dict[str, dict[Meter, str]] = {}
     for role in ("load", "pv"):
         try:
             passed[role] = passed_over(replace(file, warnings=[]), role, named.get(role))
         except NoSuchRole as error:
             passed[role] = dict.fromkeys(file.series, error.why)
+        except Undecided:
+            # A question about one role must not stand in the way of an answer about the other.
+            if named.get(role) or (role in likely_roles and not any(named.values())):
+                raise
+            passed[role] = dict.fromkeys(file.series, f"as {role} it needs --{role}-column")
     roles: dict[Meter, dict[str, str | None]] = {}
     for meter in file.series:
-        solar = meter.channel in ("pv", "export") or (
-            meter.channel is None and follows_sun(meter, file.site_timezone)
-        )
         # A series that could play either role plays the one asked for, or the one it looks like.
-        likely = ["pv", "load"] if solar else ["load"]
+        likely = ["pv", "load"] if solar[meter] else ["load"]
         order = [*(role for role in passed if named.get(role)), *likely]
         used = next((role for role in order if meter not in passed[role]), None)
         roles[meter] = {"role": used, "why": None if used else passed[likely[0]][meter]}

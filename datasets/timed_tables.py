@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from gridmatch.datasets.series import NAME_TIMES, Hints, Log, OddRow, odd_rows_allowed
-from gridmatch.datasets.tables.finding import Table, find_tables
+from gridmatch.datasets.tables.finding import SheetTable, find_tables
 from gridmatch.datasets.tables.formats import Sheet
 from gridmatch.datasets.tables.numbers import is_numeric, only
 from gridmatch.datasets.tables.text import encoding_advice, is_garbled
@@ -17,11 +17,11 @@ Series = TypeVar("Series")
 
 
 def read_tables(
-    sheet: Sheet, hints: Hints, log: Log, read: Callable[[Table], list[Series]]
+    sheet: Sheet, hints: Hints, log: Log, read: Callable[[SheetTable], list[Series]]
 ) -> list[Series]:
     """Apply ``read`` to each table of a sheet, and join the results."""
 
-    def read_legible(table: Table) -> list[Series]:
+    def read_legible(table: SheetTable) -> list[Series]:
         # Columns are chosen by their names, so a choice among garbled ones would be a guess.
         garbled = [j for j, name in enumerate(table.header) if is_garbled(name)]
         if sheet.assumed_code_page and sum(is_numeric(table.columns[j]) for j in garbled) > 1:
@@ -39,7 +39,7 @@ def read_tables(
 
 
 def _around_odd_rows(
-    sheet: Sheet, hints: Hints, log: Log, read: Callable[[Table], list[Series]]
+    sheet: Sheet, hints: Hints, log: Log, read: Callable[[SheetTable], list[Series]]
 ) -> list[Series]:
     """Leave out a few rows that cannot be read, with a warning.
 

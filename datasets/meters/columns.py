@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from gridmatch.datasets.meters.readings import Column
+from gridmatch.datasets.meters.readings import TimedColumn
 from gridmatch.datasets.series import (
     UNITS,
     Floats,
@@ -24,7 +24,7 @@ from gridmatch.datasets.series import (
     odd_rows_allowed,
 )
 from gridmatch.datasets.tables import numbers as cells
-from gridmatch.datasets.tables.finding import Table
+from gridmatch.datasets.tables.finding import SheetTable
 from gridmatch.datasets.tables.headers import (
     coded_channels,
     has,
@@ -61,7 +61,7 @@ class RowGroup:
     unit: str  # the cell of a unit column
 
 
-def with_names_filled(table: Table) -> Table:
+def with_names_filled(table: SheetTable) -> SheetTable:
     """A meter named on its first row alone, as in a merged cell, is named on all its rows."""
     columns = list(table.columns)
     for j, (name, column) in enumerate(zip(table.header, table.columns, strict=True)):
@@ -72,7 +72,7 @@ def with_names_filled(table: Table) -> Table:
     return replace(table, columns=columns)
 
 
-def with_units_in_names(table: Table) -> Table:
+def with_units_in_names(table: SheetTable) -> SheetTable:
     """Where several columns each give the unit of their neighbour, add it to that one's name."""
     units = [j for j, name in enumerate(table.header) if re.fullmatch(_UNIT, words(name))]
     units = [j for j in units if not cells.is_numeric(table.columns[j])]
@@ -95,7 +95,7 @@ def _stated(values: list[str]) -> list[str]:
     return [value for value in values if value.lower() not in cells.MISSING]
 
 
-def sort_columns(table: Table, times: Times, log: Log) -> tuple[list[int], list[int]]:
+def sort_columns(table: SheetTable, times: Times, log: Log) -> tuple[list[int], list[int]]:
     """The numeric columns that may be readings, and the columns that describe rows."""
     numeric, text = [], []
     for j, (name, column) in enumerate(zip(table.header, table.columns, strict=True)):
@@ -122,7 +122,7 @@ def sort_columns(table: Table, times: Times, log: Log) -> tuple[list[int], list[
     return numeric, sorted(text)
 
 
-def _is_pushed_out(table: Table, j: int) -> bool:
+def _is_pushed_out(table: SheetTable, j: int) -> bool:
     """Whether text stands past the header because the end of a number such as 1,234 took its
     place."""
     if j == 0 or any(table.header[j:]) or not has(_REMARK + "|units?|uom", table.header[j - 1]):
@@ -131,7 +131,7 @@ def _is_pushed_out(table: Table, j: int) -> bool:
     return all(cell.isdigit() for cell in cells.sample(left) or [""])
 
 
-def _is_identifier(table: Table, j: int, times: Times) -> bool:
+def _is_identifier(table: SheetTable, j: int, times: Times) -> bool:
     name = table.header[j]
     examples = [cell.removeprefix("'") for cell in cells.sample(table.columns[j])]
     if unit_of(name) or not all(cell.isdigit() for cell in examples):
@@ -154,7 +154,7 @@ def _is_identifier(table: Table, j: int, times: Times) -> bool:
     return len(pd.unique(times.wall * len(values) + code)) >= max(0.95 * len(code), 1.3 * moments)
 
 
-def find_groups(table: Table, times: Times, text: list[int], log: Log) -> Iterator[RowGroup]:
+def find_groups(table: SheetTable, times: Times, text: list[int], log: Log) -> Iterator[RowGroup]:
     """The rows of each meter, with what the text columns say about them."""
     text = [j for j in text if not _is_remark(table, j)]
     units = [j for j in text if _holds_units(table, j)]
@@ -182,7 +182,7 @@ def find_groups(table: Table, times: Times, text: list[int], log: Log) -> Iterat
 
 
 def _split_rows(
-    table: Table, times: Times, text: list[int], describing: list[int], log: Log
+    table: SheetTable, times: Times, text: list[int], describing: list[int], log: Log
 ) -> tuple[Ints, list[int]]:
     """Each row's group, and the keys: columns that tell simultaneous rows apart, or that name
     different quantities."""
@@ -209,14 +209,14 @@ def _split_rows(
     return group, keys
 
 
-def _is_remark(table: Table, j: int) -> bool:
+def _is_remark(table: SheetTable, j: int) -> bool:
     examples = cells.sample(table.columns[j])
     money = any(re.match(r"-?[$\u20ac\u00a3]|[-\d., ]+%$", cell) for cell in examples)
     graded = all(re.fullmatch(r"(?i)(actual|estimated?)( read\w*)?", cell) for cell in examples)
     return money or graded or has(_REMARK, table.header[j])
 
 
-def _holds_units(table: Table, j: int) -> bool:
+def _holds_units(table: SheetTable, j: int) -> bool:
     examples = cells.sample(table.columns[j])
     if re.fullmatch(_UNIT, words(table.header[j])):  # which may also number flats or generators
         return any(unit_of(cell) or not meaning(cell).meter for cell in examples)
@@ -237,14 +237,19 @@ def series_name(group: RowGroup, header: str, alone: bool) -> str:
 
 
 def column(
-    name: str, values: Floats, line: clock.RowTimes, times: Times, table: Table, group: RowGroup
-) -> Column:
+    name: str,
+    values: Floats,
+    line: clock.RowTimes,
+    times: Times,
+    table: SheetTable,
+    group: RowGroup,
+) -> TimedColumn:
     """Put one group's numbers on their timeline, with the places of their rows for messages."""
     rows = table.rows[group.rows] if table.along == "row" else None
-    return Column(name, values, line, times.seconds, table.places(group.rows), rows)
+    return TimedColumn(name, values, line, times.seconds, table.places(group.rows), rows)
 
 
-def decimal_mark(table: Table, numeric: list[int], hints: Hints, log: Log) -> str:
+def decimal_mark(table: SheetTable, numeric: list[int], hints: Hints, log: Log) -> str:
     """The table's decimal mark, from its numbers, the option or its separator, in that order."""
     shown = cells.decimal_mark([table.columns[j] for j in numeric])
     if shown in (".", ","):
@@ -258,7 +263,7 @@ def decimal_mark(table: Table, numeric: list[int], hints: Hints, log: Log) -> st
     return mark
 
 
-def _undecided_mark(table: Table, numeric: list[int], commas: bool, log: Log) -> str:
+def _undecided_mark(table: SheetTable, numeric: list[int], commas: bool, log: Log) -> str:
     """Every number with a mark has three digits after it, as in 1,234."""
     if not commas and table.separator in ("", ","):
         return "."
@@ -280,7 +285,7 @@ def _undecided_mark(table: Table, numeric: list[int], commas: bool, log: Log) ->
 
 
 def find_zones(
-    table: Table, times: Times, hints: Hints, log: Log
+    table: SheetTable, times: Times, hints: Hints, log: Log
 ) -> tuple[list[tzinfo] | None, str | None]:
     """The zones to try (None if one is needed and unknown), and the zone the file states."""
     if np.isfinite(times.offset).all():
@@ -310,7 +315,7 @@ def find_zones(
 
 
 def with_stated_zeros(
-    table: Table, text: list[int], numbers: dict[int, cells.Numbers], log: Log
+    table: SheetTable, text: list[int], numbers: dict[int, cells.Numbers], log: Log
 ) -> None:
     """Put 0 in place of a missing reading whose row says that no energy flowed."""
     for j in [*text, *(j for j, parsed in numbers.items() if parsed.bad.any())]:
@@ -327,7 +332,7 @@ def with_stated_zeros(
         _report_marked_blanks(table, text, np.isnan(next(iter(numbers.values())).values), log)
 
 
-def _report_marked_blanks(table: Table, text: list[int], blank: Mask, log: Log) -> None:
+def _report_marked_blanks(table: SheetTable, text: list[int], blank: Mask, log: Log) -> None:
     """A mark that only blank readings carry may mean zero in words that are not known here."""
     for j in text if blank.mean() > 0.02 else ():
         values, which = cells.distinct(table.columns[j])
@@ -344,7 +349,7 @@ def _report_marked_blanks(table: Table, text: list[int], blank: Mask, log: Log) 
 
 
 def values_of(
-    table: Table, j: int, numbers: cells.Numbers, rows: Ints, log: Log
+    table: SheetTable, j: int, numbers: cells.Numbers, rows: Ints, log: Log
 ) -> tuple[Floats, str | None]:
     """A column's numbers in these ascending rows, and their unit if the cells carry one."""
     if (bad := numbers.bad[rows]).any():

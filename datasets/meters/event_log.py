@@ -73,7 +73,7 @@ def _times(
     records: list[Record], keys: list[str], timezone: str, date_order: str | None, source: str
 ) -> list[list[pd.Timestamp]]:
     """A column of times for each key. All dates are read together, so that they share an order."""
-    count, dated = len(records), ["date"] * ("date" in records[0].header)
+    count, dated = len(records), ["date"] if "date" in records[0].header else []
     stamps = parse_stamps(pa.array([r.text(key) for key in keys + dated for r in records], TEXT))
     days = np.where(stamps.dated, stamps.days(date_order, Log(), source), NO_DAY).reshape(-1, count)
     columns: list[list[pd.Timestamp]] = []

@@ -10,7 +10,7 @@ import numpy as np
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
-from gridmatch.datasets.meters.readings import Column
+from gridmatch.datasets.meters.readings import TimedColumn
 from gridmatch.datasets.series import Channel, Log
 from gridmatch.datasets.tables.text import decode
 from gridmatch.datasets.times.time_columns import stray_time
@@ -28,7 +28,7 @@ _ZONES = {-5: "New_York", -6: "Chicago", -7: "Denver", -8: "Los_Angeles", -9: "A
 class Stream:
     """The readings of one meter in one direction."""
 
-    column: Column
+    column: TimedColumn
     unit: str | None
     channel: Channel | None
     cumulative: bool
@@ -161,7 +161,9 @@ def _typed_blocks(
         yield entry, max(latest, 0) if kind is None else kind
 
 
-def _column(name: str, readings: list[tuple[int, int, float]], power: str, source: str) -> Column:
+def _column(
+    name: str, readings: list[tuple[int, int, float]], power: str, source: str
+) -> TimedColumn:
     if not re.fullmatch(r"[-+]?\d\d?", power):
         raise ValueError(f"{source}: powerOfTenMultiplier is {power[:20]!r}; download it again")
     starts, seconds, values = (np.array(part) for part in zip(*readings, strict=True))
@@ -171,7 +173,7 @@ def _column(name: str, readings: list[tuple[int, int, float]], power: str, sourc
         )
     line = RowTimes(starts, np.zeros(len(starts), bool), "start", int(np.median(seconds)))
     values = values * 10.0 ** int(power)
-    return Column(name, values, line, seconds, lambda i: f"{source}, reading {i + 1}")
+    return TimedColumn(name, values, line, seconds, lambda i: f"{source}, reading {i + 1}")
 
 
 def _zone(entries: list[_Entry]) -> str | None:

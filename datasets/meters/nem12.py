@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from gridmatch.datasets.series import Log, listed
-from gridmatch.datasets.tables.finding import Table
+from gridmatch.datasets.tables.finding import SheetTable
 from gridmatch.datasets.tables.formats import TEXT, Sheet
 from gridmatch.datasets.tables.numbers import is_number
 
@@ -48,7 +48,7 @@ class _Day:
     updated: str
 
 
-def nem12_tables(sheet: Sheet, log: Log) -> list[Table]:
+def nem12_tables(sheet: Sheet, log: Log) -> list[SheetTable]:
     """A table of one day a row for each channel; none if the sheet is not NEM12."""
     if len(sheet.columns) > 1 and sheet.rows([0])[0][:2] == ["100", "NEM13"]:
         raise ValueError(f"{sheet.source} is NEM13, which has no intervals; ask for NEM12")
@@ -107,7 +107,7 @@ def _latest(days: list[_Day], log: Log) -> list[_Day]:
     return [day for day in days if day.updated == newest[day.date]]
 
 
-def _table(source: str, channel: _Channel, days: list[_Day], log: Log) -> Table:
+def _table(source: str, channel: _Channel, days: list[_Day], log: Log) -> SheetTable:
     flags = Counter(_QUALITIES.get(flag, flag) for day in days for flag in day.quality)
     if flags["N"]:
         log.warn(f"{channel.name}: {flags['N']:,} intervals are flagged N, no data, and are gaps")
@@ -118,4 +118,4 @@ def _table(source: str, channel: _Channel, days: list[_Day], log: Log) -> Table:
     slots = range(0, 1440, channel.minutes)
     header = ["date", *(f"{m // 60}:{m % 60:02} {channel.name} ({channel.unit})" for m in slots)]
     columns = [pa.array(cells, TEXT) for cells in ([day.date for day in days], *values.T)]
-    return Table(source, header, columns, np.array([day.row for day in days]), _TITLES, ",")
+    return SheetTable(source, header, columns, np.array([day.row for day in days]), _TITLES, ",")

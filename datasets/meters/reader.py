@@ -14,7 +14,7 @@ from gridmatch.datasets.meters.greenbutton import is_xml, read_green_button
 from gridmatch.datasets.meters.joining import Found, combine
 from gridmatch.datasets.meters.nem12 import nem12_tables
 from gridmatch.datasets.meters.quality import findings
-from gridmatch.datasets.meters.readings import Column, Readings, to_energy
+from gridmatch.datasets.meters.readings import Readings, TimedColumn, to_energy
 from gridmatch.datasets.meters.selection import Selection
 from gridmatch.datasets.series import (
     COLUMN_OPTIONS,
@@ -25,7 +25,7 @@ from gridmatch.datasets.series import (
     TooCoarse,
     listed,
 )
-from gridmatch.datasets.tables.finding import NoTable, Table
+from gridmatch.datasets.tables.finding import NoTable, SheetTable
 from gridmatch.datasets.tables.formats import Sheet, read_parts, read_sheets
 from gridmatch.datasets.tables.headers import (
     has,
@@ -52,7 +52,7 @@ class _Unconverted(NamedTuple):
     """A column's numbers in the unit of the file. ``per_kw`` is as for `Meter`."""
 
     header: str
-    column: Column
+    column: TimedColumn
     unit: str
     per_kw: bool
 
@@ -143,7 +143,7 @@ def _from_sheet(sheet: Sheet, part: str, selection: Selection) -> list[Found]:
     """The series in one sheet. ``part`` is its name, where a workbook or archive has several."""
     file = selection.file
 
-    def read(table: Table) -> list[Found]:
+    def read(table: SheetTable) -> list[Found]:
         stated = any(map(unit_of, [*table.header, part]))
         if names_another_quantity(part) and not stated and not selection.asked:
             file.warn(f"left out {part!r}: its name is not of real power or energy")
@@ -166,7 +166,7 @@ def _from_sheet(sheet: Sheet, part: str, selection: Selection) -> list[Found]:
     return found
 
 
-def _from_table(table: Table, selection: Selection) -> Iterator[Found]:
+def _from_table(table: SheetTable, selection: Selection) -> Iterator[Found]:
     file, hints = selection.file, selection.hints
     table, times = find_times(split.with_names_filled(table), hints, file)
     table = split.with_units_in_names(table)
@@ -220,7 +220,7 @@ def _from_columns(
     """
     alone = len(read) == 1
     every: list[tuple[str, str, bool, Readings | None]] = []
-    still: dict[int, tuple[Column, str]] = {}
+    still: dict[int, tuple[TimedColumn, str]] = {}
     last: Readings | None = None
     while read:
         header, column, unit, per_kw = read.pop(0)

@@ -38,7 +38,7 @@ class Readings:
 
 
 @dataclass(frozen=True)
-class Column:
+class TimedColumn:
     """Numbers on a timeline. ``where`` names the file and row of a position."""
 
     name: str
@@ -54,7 +54,7 @@ class Column:
         return OddRow(self.where(position), fault, mend, row)
 
 
-def to_energy(column: Column, unit: str, hints: Hints, log: Log) -> Readings | None:
+def to_energy(column: TimedColumn, unit: str, hints: Hints, log: Log) -> Readings | None:
     """The column's readings in kWh, or None if it has none."""
     values = _without_codes(column.values, column.name, log)
     if np.isnan(values).all():
@@ -113,7 +113,7 @@ def _held(line: RowTimes, instants: Ints, kw: Floats) -> Readings:
     return Readings(edges[:-1][held], seconds, kw[sample[held]] * seconds / HOUR, "power")
 
 
-def spans(column: Column, rows: Ints) -> tuple[Ints, Ints]:
+def spans(column: TimedColumn, rows: Ints) -> tuple[Ints, Ints]:
     """The start and length of these rows, which are in order of time."""
     line = column.line
     instants = line.instants[rows]
@@ -136,7 +136,7 @@ def spans(column: Column, rows: Ints) -> tuple[Ints, Ints]:
 
 
 def one_per_time(
-    column: Column, values: Floats, hints: Hints, log: Log, adds_up: bool = True
+    column: TimedColumn, values: Floats, hints: Hints, log: Log, adds_up: bool = True
 ) -> tuple[Ints, Floats, Floats]:
     """Rows in order of time, one for each; their values; and what a skipped hour adds to them.
 
@@ -168,7 +168,7 @@ def one_per_time(
 
 
 def _settle_repeats(
-    column: Column,
+    column: TimedColumn,
     rows: Ints,
     amounts: Floats,
     firsts: Ints,

@@ -88,6 +88,8 @@ def passed_over(file: MeterFile, role: str, columns: list[str] | None = None) ->
     for why, names in doubts.items():
         file.warn(f"{listed(names)}: left out as {role}; {why} (--{role}-column overrides)")
     left = [meter for meter in left if meter not in dropped]
+    if left and role == "load" and not told:
+        _check_load(left, file)
     # A file's only series plays either role, unless a column that was left out may be meant.
     contrary = len(file.series) == 1 and left[0].channel not in (None, *_PREFERENCE[role])
     if not left or (contrary and file.doubted and not told):
@@ -97,8 +99,6 @@ def passed_over(file: MeterFile, role: str, columns: list[str] | None = None) ->
             f"--{role}-column",
             f"nothing says that it is {role}",
         )
-    if role == "load" and not told:
-        _check_load(left, file)
     return dropped
 
 

@@ -13,7 +13,7 @@ from gridmatch.datasets.meters.evidence import (
 )
 from gridmatch.datasets.meters.roles import series_called
 from gridmatch.datasets.series import COLUMN_OPTIONS, Hints, Ints, MeterFile, Undecided, listed
-from gridmatch.datasets.tables.finding import Table
+from gridmatch.datasets.tables.finding import SheetTable
 from gridmatch.datasets.tables.headers import (
     has,
     meaning,
@@ -35,7 +35,7 @@ class Selection:
     weather: list[str] = field(default_factory=list)  # the names that make a table one of weather
 
     def columns(
-        self, table: Table, wall: Ints, numeric: list[int], rows: Ints
+        self, table: SheetTable, wall: Ints, numeric: list[int], rows: Ints
     ) -> dict[int, Numbers]:
         """The numbers of each column that is a meter, judged by the ``rows`` of one meter."""
         names = {j: table.header[j] or f"series {n}" for n, j in enumerate(numeric, 1)}

@@ -11,7 +11,13 @@ from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
-from gridmatch.datasets.prices.openadr_files import Event, both_files, instant, objects, site_events
+from gridmatch.datasets.prices.openadr_files import (
+    OpenADREvent,
+    both_files,
+    instant,
+    objects,
+    site_events,
+)
 from gridmatch.datasets.series import Log
 
 Kind = Literal[
@@ -97,7 +103,9 @@ def read_openadr(
     for each in paths:
         _add_file(ranked, [event for event in events if event.path == each], now, until, move_to)
     if not ranked:
-        names = ", ".join(map(str, paths[:3])) + " and others" * (len(paths) > 3)
+        names = ", ".join(map(str, paths[:3]))
+        if len(paths) > 3:
+            names += " and others"
         raise ValueError(f"{names}: no event has an interval with a payload to act on")
     if move_to is not None and len({entry.path for entry in ranked}) > 1:
         log.note("OpenADR: each file was shifted on its own, so that all start together.")
@@ -110,7 +118,7 @@ def read_openadr(
 
 def _add_file(
     ranked: list[_Ranked],
-    events: list[Event],
+    events: list[OpenADREvent],
     now: pd.Timestamp | None,
     until: pd.Timestamp | None,
     move_to: pd.Timestamp | None,

@@ -16,7 +16,7 @@ _INSTANT = re.compile(r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d(:\d\d(\.\d+)?)?([Zz]|[-+]\
 
 
 @dataclass(frozen=True, eq=False)
-class Event:
+class OpenADREvent:
     """An event as its file gives it."""
 
     path: Path
@@ -31,7 +31,7 @@ class Event:
             raise ValueError(f"{self.path}, event {self.name!r}: {error}") from None
 
 
-def site_events(paths: list[Path], targets: Collection[str] | None, log: Log) -> list[Event]:
+def site_events(paths: list[Path], targets: Collection[str] | None, log: Log) -> list[OpenADREvent]:
     """The last version of each event that addresses the site by one of ``targets``."""
     events = _addressed(
         _latest([each for path in paths for each in _events(path)], log), targets, log
@@ -40,11 +40,11 @@ def site_events(paths: list[Path], targets: Collection[str] | None, log: Log) ->
     return events
 
 
-def _events(path: Path) -> Iterator[Event]:
+def _events(path: Path) -> Iterator[OpenADREvent]:
     content = read_json(path)
     for number, item in enumerate(content if isinstance(content, list) else [content], 1):
         name = isinstance(item, dict) and (item.get("eventName") or item.get("id"))
-        event = Event(path, str(name or f"event {number}"), item)
+        event = OpenADREvent(path, str(name or f"event {number}"), item)
         with event.blamed():
             if not isinstance(item, dict) or not item.keys() & {"intervals", "programID"}:
                 raise ValueError(
@@ -53,9 +53,9 @@ def _events(path: Path) -> Iterator[Event]:
         yield event
 
 
-def _latest(events: list[Event], log: Log) -> list[Event]:
+def _latest(events: list[OpenADREvent], log: Log) -> list[OpenADREvent]:
     """One version of each event, since successive downloads repeat and revise events."""
-    versions: dict[object, list[Event]] = {}
+    versions: dict[object, list[OpenADREvent]] = {}
     for event in events:
         identity = event.content.get("id")
         key = event if identity is None else (str(event.content.get("programID")), str(identity))
@@ -80,7 +80,7 @@ def _latest(events: list[Event], log: Log) -> list[Event]:
     return kept
 
 
-def _modified(event: Event) -> pd.Timestamp | None:
+def _modified(event: OpenADREvent) -> pd.Timestamp | None:
     with event.blamed():
         return instant(event.content.get("modificationDateTime"), "modificationDateTime")
 
@@ -89,11 +89,13 @@ def both_files(one: Path, other: Path) -> str:
     return str(one) if one == other else f"{one} and {other}"
 
 
-def _addressed(events: list[Event], ours: Collection[str] | None, log: Log) -> list[Event]:
+def _addressed(
+    events: list[OpenADREvent], ours: Collection[str] | None, log: Log
+) -> list[OpenADREvent]:
     """The events that are meant for the whole site."""
     aims = {event: aim for event in events if (aim := _targets(event))}
 
-    def names(some: Iterable[Event]) -> str:
+    def names(some: Iterable[OpenADREvent]) -> str:
         return listed(sorted({name for each in some for _, group in aims[each] for name in group}))
 
     if ours is None:
@@ -120,7 +122,7 @@ def _addressed(events: list[Event], ours: Collection[str] | None, log: Log) -> l
     return [event for event in events if event not in skipped]
 
 
-def _targets(event: Event) -> frozenset[tuple[str | None, frozenset[str]]]:
+def _targets(event: OpenADREvent) -> frozenset[tuple[str | None, frozenset[str]]]:
     """The names addressed, by type of target. A site must answer to one name of each type."""
     found: dict[str | None, frozenset[str]] = {}
     given = event.content.get("targets") or []
@@ -135,7 +137,7 @@ def _targets(event: Event) -> frozenset[tuple[str | None, frozenset[str]]]:
     return frozenset(item for item in found.items() if item[1])
 
 
-def _check_currency(events: list[Event]) -> None:
+def _check_currency(events: list[OpenADREvent]) -> None:
     found: dict[str, Path] = {}
     for event in events:
         with event.blamed():

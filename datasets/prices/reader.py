@@ -26,7 +26,7 @@ from gridmatch.datasets.series import (
     utc_index,
 )
 from gridmatch.datasets.tables import languages
-from gridmatch.datasets.tables.finding import NoTable, Table
+from gridmatch.datasets.tables.finding import NoTable, SheetTable
 from gridmatch.datasets.tables.formats import read_parts, read_sheets
 from gridmatch.datasets.tables.headers import (
     has,
@@ -247,7 +247,7 @@ def _chained(found: list[Prices]) -> list[Prices]:
 
 
 def _from_table(
-    table: Table, path: Path, node: str | None, unit: str | None, hints: Hints, log: Log
+    table: SheetTable, path: Path, node: str | None, unit: str | None, hints: Hints, log: Log
 ) -> list[Prices]:
     if "INTERVALSTARTTIME_GMT" in map(str.upper, table.header):
         table = _caiso(table, log)
@@ -286,7 +286,7 @@ def _from_table(
     return found
 
 
-def _price_columns(table: Table, numeric: list[int], signs: list[str]) -> list[int]:
+def _price_columns(table: SheetTable, numeric: list[int], signs: list[str]) -> list[int]:
     """Those that say they are prices, or else those that say nothing. ``signs`` are first cells."""
     names = table.header
     meters = [j for j in numeric if _is_reading(names[j])]
@@ -313,7 +313,7 @@ def _is_reading(name: str) -> bool:
     return sense.meter and bool(sense.unit or (sense.channel == "load" and sense.general))
 
 
-def _caiso(table: Table, log: Log) -> Table:
+def _caiso(table: SheetTable, log: Log) -> SheetTable:
     """The whole price at each node, without its energy, congestion and loss parts."""
     named = dict(zip(map(str.upper, table.header), table.columns, strict=True))
     kind = named.get("LMP_TYPE", named.get("XML_DATA_ITEM"))

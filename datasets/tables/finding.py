@@ -40,7 +40,7 @@ class NoTable(ValueError):
 
 
 @dataclass(frozen=True)
-class Table:
+class SheetTable:
     """Rows of data under one header. Names are empty where the file has no header."""
 
     source: str
@@ -73,7 +73,7 @@ class Table:
     def cell(self, column: int, position: int | np.integer) -> str:
         return str(self.columns[column][int(position)].as_py())[:60]
 
-    def take(self, positions: Ints) -> "Table":
+    def take(self, positions: Ints) -> "SheetTable":
         columns = [cells.take(positions) for cells in self.columns]
         return replace(self, columns=columns, rows=self.rows[positions])
 
@@ -106,7 +106,7 @@ class _Block(NamedTuple):
     unit: str
 
 
-def find_tables(sheet: Sheet, log: Log) -> list[Table]:
+def find_tables(sheet: Sheet, log: Log) -> list[SheetTable]:
     """One table for each distinct header in the sheet."""
     if turned := _turned(sheet):
         log.note("dates run along a row, so rows and columns were exchanged")
@@ -122,7 +122,7 @@ def find_tables(sheet: Sheet, log: Log) -> list[Table]:
     return first
 
 
-def _tables(sheet: Sheet, log: Log) -> list[Table]:
+def _tables(sheet: Sheet, log: Log) -> list[SheetTable]:
     anchor, data, stamps = _anchor(sheet)
     numeric = _numeric_columns(sheet, anchor, data)
     if stamps is None and not numeric:
@@ -165,7 +165,7 @@ def _tables(sheet: Sheet, log: Log) -> list[Table]:
     return [replace(t, parsed=(t.columns[anchor], stamps.take(t.rows - 1))) for t in tables]
 
 
-def _with_names_in_place(table: Table, anchor: int, log: Log) -> Table:
+def _with_names_in_place(table: SheetTable, anchor: int, log: Log) -> SheetTable:
     """R writes no name above its row names, so each name stands one column too far left."""
     header = table.header
     if len(header) < 2 or header[-1] or not all(header[:-1]) or not filled(table.columns[-1]).all():
@@ -201,7 +201,7 @@ def _block(
     )
 
 
-def _gather(sheet: Sheet, rows: Ints, blocks: list[_Block], titles: list[str]) -> list[Table]:
+def _gather(sheet: Sheet, rows: Ints, blocks: list[_Block], titles: list[str]) -> list[SheetTable]:
     """Join the blocks that share a header. Titles that differ between them become columns."""
     starts, block_headers, names, captions, directions, units = zip(*blocks, strict=True)
     differing = [
@@ -223,7 +223,9 @@ def _gather(sheet: Sheet, rows: Ints, blocks: list[_Block], titles: list[str]) -
         for key, cells in differing:
             header += (key if named else "",)
             columns.append(pa.array(cells, TEXT).take(block[kind == i]))
-        tables.append(Table(sheet.source, list(header), columns, mine + 1, titles, sheet.separator))
+        tables.append(
+            SheetTable(sheet.source, list(header), columns, mine + 1, titles, sheet.separator)
+        )
     return tables
 
 

@@ -56,7 +56,10 @@ def _lists(value: Any, beside: Record, depth: int) -> Iterator[tuple[Record, lis
         inner = [found for item in value for found in _lists(item, beside, depth + 1)]
         records = [_flat(item, "", depth) for item in value if isinstance(item, dict)]
         longer = any(len(own) >= len(records) or len(own) > 4 for _, own in inner)
-        yield from inner if longer else [(beside, records)] * bool(records)
+        if longer:
+            yield from inner
+        elif records:
+            yield beside, records
     elif isinstance(value, dict):
         lists = {key: own for key, own in value.items() if isinstance(own, list) and own}
         columns = {k: v for k, v in lists.items() if not isinstance(v[0], dict | list)}

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from gridmatch.datasets.tables.finding import Table
+from gridmatch.datasets.tables.finding import SheetTable
 from gridmatch.datasets.tables.formats import TEXT
 from gridmatch.datasets.tables.headers import has, meaning, names_meters, unit_of, words
 from gridmatch.datasets.tables.numbers import is_numeric
@@ -16,7 +16,7 @@ from gridmatch.datasets.times.labels import named_label
 _SLOT = re.compile(r"(h|he|hr|hour|ending|interval|int|period|p|v|value|reading|usage|[km]?wh?| )*")
 
 
-def unfolded(table: Table, found: Container[int]) -> Table | None:
+def unfolded(table: SheetTable, found: Container[int]) -> SheetTable | None:
     """A table of one day a row, rewritten with one interval a row.
 
     ``found`` holds the columns of dates.

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridmatch.datasets.series import Floats, Hints, Ints, Log, Mask, TooCoarse
-from gridmatch.datasets.tables.finding import Table
+from gridmatch.datasets.tables.finding import SheetTable
 from gridmatch.datasets.tables.formats import TEXT
 from gridmatch.datasets.tables.headers import has, names_meters, unit_of, words
 from gridmatch.datasets.tables.numbers import (
@@ -64,7 +64,7 @@ class Times:
         return replace(self, wall=wall, offset=offset, seconds=seconds, midnight=midnight)
 
 
-def find_times(table: Table, hints: Hints, log: Log) -> tuple[Table, Times]:
+def find_times(table: SheetTable, hints: Hints, log: Log) -> tuple[SheetTable, Times]:
     """The table with one row for each time and without its time columns, and the times."""
     table = _with_half_days(table)
     found = _stamp_columns(table)
@@ -95,7 +95,7 @@ def find_times(table: Table, hints: Hints, log: Log) -> tuple[Table, Times]:
 
 
 def _dated_rows(
-    table: Table,
+    table: SheetTable,
     found: Stamped,
     dates: dict[int, Ints] | Times,
     used: set[int],
@@ -112,8 +112,8 @@ def _dated_rows(
 
 
 def _undated_rows(
-    table: Table, found: Stamped, used: set[int], hints: Hints, log: Log
-) -> tuple[Table, list[Times]]:
+    table: SheetTable, found: Stamped, used: set[int], hints: Hints, log: Log
+) -> tuple[SheetTable, list[Times]]:
     clocks = (table.stamps(split_range(table.columns[j])[0]) for j in found if found[j][1])
     clock = next((stamps.seconds for stamps in clocks), None)
     table, wall, step = undated.counted_rows(table, clock, used, hints, log)
@@ -123,7 +123,7 @@ def _undated_rows(
     return table, [Times(wall, unknown, "", "start", seconds, lacks="dates")]
 
 
-def _with_offsets(table: Table, times: Times, used: set[int]) -> Times:
+def _with_offsets(table: SheetTable, times: Times, used: set[int]) -> Times:
     """A column that changes from PDT to PST, or from +02:00 to +01:00, completes the times."""
     if times.midnight is not None or np.isfinite(times.offset).any() or has("utc|gmt", times.name):
         return times
@@ -138,7 +138,7 @@ def _with_offsets(table: Table, times: Times, used: set[int]) -> Times:
     return times
 
 
-def _with_half_days(table: Table) -> Table:
+def _with_half_days(table: SheetTable) -> SheetTable:
     """A column of AM and PM belongs to the times on its left."""
     header, columns = list(table.header), list(table.columns)
     for j in range(min(len(columns), 8) - 1, 0, -1):
@@ -149,7 +149,7 @@ def _with_half_days(table: Table) -> Table:
     return replace(table, header=header, columns=columns)
 
 
-def _stamp_columns(table: Table) -> Stamped:
+def _stamp_columns(table: SheetTable) -> Stamped:
     found = {}
     for j, (name, cells) in enumerate(zip(table.header, table.columns, strict=True)):
         examples = sample(cells)
@@ -172,7 +172,7 @@ def _stamp_columns(table: Table) -> Stamped:
 
 
 def _dates(
-    table: Table, found: Stamped, used: set[int], hints: Hints, log: Log
+    table: SheetTable, found: Stamped, used: set[int], hints: Hints, log: Log
 ) -> dict[int, Ints] | Times:
     """Each row's day by each column of dates, or its whole time if that is one number."""
     dates: dict[int, Ints] = {}
@@ -201,7 +201,7 @@ def _dates(
     return dates
 
 
-def _points(table: Table, found: Stamped, dates: dict[int, Ints]) -> list[Times]:
+def _points(table: SheetTable, found: Stamped, dates: dict[int, Ints]) -> list[Times]:
     """Every full time that a row gives."""
     points = []
     for j in (j for j, (dated, timed) in found.items() if timed and (j in dates or not dated)):
@@ -246,7 +246,7 @@ def _closing_midnights(days: Ints, clock: Ints) -> Ints:
     return np.where(clock == 0, DAY, clock) if closing.all() else clock
 
 
-def _numeric_dates(table: Table, used: set[int]) -> tuple[int, Times | Ints] | None:
+def _numeric_dates(table: SheetTable, used: set[int]) -> tuple[int, Times | Ints] | None:
     """Days or times from year, month and day columns, Unix times or spreadsheet day numbers."""
     names = ("year|yr|yyyy|jahr", undated.MONTH, undated.DAY_OF_MONTH)
     taken = set(used)
@@ -288,7 +288,7 @@ def _numeric_dates(table: Table, used: set[int]) -> tuple[int, Times | Ints] | N
     )
 
 
-def _numbered(table: Table, dates: dict[int, Ints], used: set[int]) -> list[Times]:
+def _numbered(table: SheetTable, dates: dict[int, Ints], used: set[int]) -> list[Times]:
     """Make times from a day and the number of an hour, a minute or an interval within it."""
     dated = max(dates, key=lambda j: np.ptp(dates[j]))
     days = dates[dated]
@@ -321,7 +321,7 @@ def _numbered(table: Table, dates: dict[int, Ints], used: set[int]) -> list[Time
     return [Times(midnight + np.round(clock / 60).astype(np.int64) * 60, unknown, name, label)]
 
 
-def _no_times_of_day(table: Table, dated: int, days: Ints, used: set[int]) -> TooCoarse:
+def _no_times_of_day(table: SheetTable, dated: int, days: Ints, used: set[int]) -> TooCoarse:
     """Say what a table with dates alone lacks: finer readings, or the name of its times."""
     lack, days_held = f"{table.source} has dates but no times of day", len(np.unique(days))
     if len(days) < 20 * days_held:
@@ -339,7 +339,9 @@ def _no_times_of_day(table: Table, dated: int, days: Ints, used: set[int]) -> To
     return TooCoarse(f"{lack}; {options}, or download readings of an hour or less")
 
 
-def _counted(table: Table, midnight: Ints, count: Floats, name: str, part: Floats | None) -> Times:
+def _counted(
+    table: SheetTable, midnight: Ints, count: Floats, name: str, part: Floats | None
+) -> Times:
     hourly = re.fullmatch(HOUR_NAME, words(name)) is not None
     fits = [n for n in (24, 48, 96, 144, 288) if n - n // 24 - 1 <= count.max() <= n + n // 24]
     if not hourly and not fits:
@@ -360,7 +362,7 @@ def _counted(table: Table, midnight: Ints, count: Floats, name: str, part: Float
     return Times(wall, unknown, name, "start", np.full(len(wall), step), midnight)
 
 
-def _start_and_end(table: Table, points: list[Times]) -> Times:
+def _start_and_end(table: SheetTable, points: list[Times]) -> Times:
     """The most exact of a row's times, with the row's length if another time gives its end."""
 
     def in_utc(point: Times) -> bool:
@@ -403,7 +405,7 @@ def stray_time(seconds: Ints) -> int | None:
     return None
 
 
-def _check_years(table: Table, wall: Ints) -> None:
+def _check_years(table: SheetTable, wall: Ints) -> None:
     if (row := stray_time(wall)) is not None:
         day = np.datetime64(int(wall[row]) // DAY, "D")
         fault = f"{day} is far from the other dates or outside {FIRST_YEAR} to {LAST_YEAR}"

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridmatch.datasets.series import NAME_TIMES, Hints, Ints, Log, epoch_seconds, local_time
-from gridmatch.datasets.tables.finding import NoTable, Table
+from gridmatch.datasets.tables.finding import NoTable, SheetTable
 from gridmatch.datasets.tables.headers import has, names_meters
 from gridmatch.datasets.tables.numbers import distinct, is_numeric
 from gridmatch.datasets.times.parsing import DAY, NO_DAY, civil_days
@@ -30,7 +30,7 @@ class Undated(NoTable):
     """A table of numbers has no year or no dates, and the options do not supply them."""
 
 
-def first_time(table: Table, hints: Hints) -> str:
+def first_time(table: SheetTable, hints: Hints) -> str:
     """The option that gives a year to a table whose dates have none."""
     if hints.first_time is None:
         raise Undated(
@@ -40,7 +40,7 @@ def first_time(table: Table, hints: Hints) -> str:
     return hints.first_time
 
 
-def in_year(table: Table, days: Ints, hints: Hints, log: Log) -> Ints:
+def in_year(table: SheetTable, days: Ints, hints: Hints, log: Log) -> Ints:
     """Days of a month with no year, put in the twelve months from --first-time."""
     first, dates = local_time(first_time(table, hints)), days.astype("datetime64[D]")
     months = dates.astype("datetime64[M]")
@@ -61,8 +61,8 @@ def in_year(table: Table, days: Ints, hints: Hints, log: Log) -> Ints:
 
 
 def counted_rows(
-    table: Table, clock: Ints | None, used: set[int], hints: Hints, log: Log
-) -> tuple[Table, Ints, int]:
+    table: SheetTable, clock: Ints | None, used: set[int], hints: Hints, log: Log
+) -> tuple[SheetTable, Ints, int]:
     """Rows that follow one another from --first-time: the table, each row's start on a clock that
     never changes, and the seconds in a row.
 
@@ -120,7 +120,7 @@ def counted_rows(
     return table, wall, step
 
 
-def with_numbers_as_names(table: Table) -> Table:
+def with_numbers_as_names(table: SheetTable) -> SheetTable:
     """A first row such as 0,1,2 above whole days of readings is a header."""
     if any(table.header) or len(table.rows) < 2:
         return table
@@ -134,7 +134,7 @@ def with_numbers_as_names(table: Table) -> Table:
     return replace(table.take(np.arange(1, len(table.rows))), header=top)
 
 
-def _elapsed(table: Table, clock: Ints | None, by_day: bool, used: set[int]) -> Ints | None:
+def _elapsed(table: SheetTable, clock: Ints | None, by_day: bool, used: set[int]) -> Ints | None:
     """Seconds by the columns that count days, hours, minutes or seconds, if there are any."""
     parts = [] if clock is None else [clock * 1.0]
     for seconds, pattern in _ELAPSED:
@@ -165,7 +165,7 @@ def _typical_days(month: np.ndarray, clock: Ints, first: datetime) -> Ints:
     return np.asarray(order.reshape(12, each)[days.month - 1].ravel())
 
 
-def _positions(table: Table, used: set[int]) -> Ints:
+def _positions(table: SheetTable, used: set[int]) -> Ints:
     """Each row's place in time, counted from 0. Blank lines are readings only if days need them."""
     if counted := table.numbers_under(_COUNT, used):
         steps = np.diff(np.unique(counted[1]))
@@ -185,7 +185,7 @@ def _positions(table: Table, used: set[int]) -> Ints:
     return lines
 
 
-def _step(table: Table, count: int, hints: Hints, log: Log) -> int:
+def _step(table: SheetTable, count: int, hints: Hints, log: Log) -> int:
     if hints.step_minutes:
         return 60 * hints.step_minutes
     if any(re.search(r"\(Hourly\)", name) for name in table.header):
@@ -197,7 +197,7 @@ def _step(table: Table, count: int, hints: Hints, log: Log) -> int:
     raise ValueError(f"{table.source} has {count:,} rows and no times; pass {_STEP}")
 
 
-def _refuse_several_meters(table: Table) -> None:
+def _refuse_several_meters(table: SheetTable) -> None:
     for name, cells in zip(table.header, table.columns, strict=True):
         keyed = names_meters(name) and (has("id|name|no|number", name) or not is_numeric(cells))
         if keyed and 1 < len(distinct(cells)[0]) <= len(cells) / 2:
