@@ -10,8 +10,9 @@ _SIGNS = {
     "EPW": r"(?ims)^\W*LOCATION\W.*^\W*(DESIGN CONDITIONS|DATA PERIODS)\W",
     "NSRDB": r"(?im)^\W*Source\W+(Location ID|USAD)\W.*Latitude",
     # The System Advisor Model's own format, of which the NSRDB's is one case.
-    "SAM": r"(?im)^(?=.*\blat(itude)?\b)(?=.*\b(lon|long|lng|longitude)\b).*\n+.*\n+"
-    r"(?=.*\bhour\b)(?=.*\b(ghi?|global)\b)\W*year\W",
+    "SAM": r"(?im)^(?=(.*[,;\t])?\W*lat(itude)?\W*[,;\t\n])(?=.*\b(lon|long|lng|longitude)\b)"
+    r"(.*\n){2,20}?(?=.*\byear\b)(?=.*\bhour\b)(?=.*\b(ghi?|global)\b)"
+    r"(?!.*(load|demand|power|energy|[km]wh?\b))",
     "TMY3": r"(?i)Date \(MM/DD/YYYY\)\W+Time \(HH:MM\)\W+ETR",
     "PVGIS": r"(?im)^\W*time\W*UTC\W+T2m\W.*G\(h\)",
     "PVGIS hourly": r"(?im)^\W*time\W+(P\W+)?Gb?\(i\)\W.*\W+\d{8}:\d{4}",

@@ -50,7 +50,8 @@ def _around_odd_rows(
     odd: list[OddRow] = []
     while True:
         try:
-            found = [series for table in find_tables(sheet, log) for series in read(table)]
+            tables = find_tables(sheet, log, number_blocks=not hints.duplicates)
+            found = [series for table in tables for series in read(table)]
             break
         except OddRow as error:
             odd.append(error)

@@ -1,6 +1,7 @@
 """Splitting a timed table into series: by column in a wide table, by key in a long one."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import tzinfo
@@ -24,7 +25,7 @@ from gridmatch.datasets.series import (
     odd_rows_allowed,
 )
 from gridmatch.datasets.tables import numbers as cells
-from gridmatch.datasets.tables.finding import SheetTable
+from gridmatch.datasets.tables.finding import UNNAMED, SheetTable
 from gridmatch.datasets.tables.headers import (
     coded_channels,
     has,
@@ -164,13 +165,12 @@ def find_groups(table: SheetTable, times: Times, text: list[int], log: Log) -> I
         raise ValueError(f"{table.source} holds more than {MAX_SERIES:,} series; split it")
     for j in (j for j in keys if j in about or table.header[j] == "title"):
         codes = cells.distinct(table.columns[j])[0]
-        told = any(_says_what(c) or c.upper() in _DIRECTIONS for c in codes)
+        told = any(_says_what(c) or c.upper() in _DIRECTIONS or UNNAMED in c for c in codes)
         if table.header[j] and not (told or coded_channels(codes)):
             log.warn(f"{table.header[j]!r} has {listed(codes)}; each was read as a separate meter")
     order = np.argsort(group, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
-        examples = {j: cells.sample(table.columns[j].take(rows)) for j in text}
-        first = {j: next(iter(_stated(own) or own), "") for j, own in examples.items()}
+        first = {j: _usual_cell(table.columns[j].take(rows), j in keys) for j in text}
         for j in (j for j in about if has("direction|flow", table.header[j])):
             first[j] = _DIRECTIONS.get(first[j].upper(), first[j])
         yield RowGroup(
@@ -179,6 +179,13 @@ def find_groups(table: SheetTable, times: Times, text: list[int], log: Log) -> I
             about=" ".join(first[j] for j in about if j in keys or _says_what(first[j])),
             unit=first[units[0]] if units else "",
         )
+
+
+def _usual_cell(column: pa.Array, is_key: bool) -> str:
+    """Return a cell that stands for a group's rows. Of a key's spellings, that is the commonest."""
+    examples = cells.sample(column)
+    stated = _stated(examples) or examples or [""]
+    return max(stated, key=stated.count) if is_key else stated[0]
 
 
 def _split_rows(
@@ -194,7 +201,7 @@ def _split_rows(
     apart = int(moment.max()) + 1
     names = table.header
     for j in sorted(text, key=lambda j: (not has("name", names[j]), not names_meters(names[j]))):
-        values, code = cells.distinct(table.columns[j])
+        values, code = _spelled_alike(table.columns[j], moment)
         finer = pd.factorize(group * len(values) + code)[0]
         if finer.max() == group.max() or len(values) > MAX_SERIES:
             continue
@@ -207,6 +214,22 @@ def _split_rows(
         elif names_meters(names[j]):
             log.warn(f"{names[j]!r} changes ({listed(values, 3)}) with no overlap; read as one")
     return group, keys
+
+
+def _spelled_alike(column: pa.Array, moment: Ints) -> tuple[list[str], Ints]:
+    """Do as `distinct`, but take "North" and "north." as one name if they share no time."""
+    values, code = cells.distinct(column)
+    if len(values) > MAX_SERIES:
+        return values, code
+    plain = [
+        "".join(unicodedata.normalize("NFKC", v).casefold().split()).strip(".") for v in values
+    ]
+    first = {name: i for i, name in reversed(list(enumerate(plain)))}
+    if len(first) == len(values):
+        return values, code
+    merged = np.array([first[name] for name in plain])[code]
+    before, after = (len(pd.unique(moment * len(values) + own)) for own in (code, merged))
+    return values, merged if after == before else code
 
 
 def _is_remark(table: SheetTable, j: int) -> bool:
@@ -320,9 +343,7 @@ def with_stated_zeros(
     """Put 0 in place of a missing reading whose row says that no energy flowed."""
     for j in [*text, *(j for j, parsed in numbers.items() if parsed.bad.any())]:
         values, which = cells.distinct(table.columns[j])
-        said = [
-            i for i, value in enumerate(values) if value[:1].isalpha() and says_none_used(value)
-        ]
+        said = [i for i, value in enumerate(values) if says_none_used(value)]
         for k, parsed in numbers.items() if said else ():
             if (zero := np.isin(which, said) & np.isnan(parsed.values)).any():
                 filled = np.where(zero, 0, parsed.values)

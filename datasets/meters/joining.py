@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from gridmatch.datasets.series import (
     listed,
     utc_index,
 )
+from gridmatch.datasets.tables.finding import UNNAMED
 from gridmatch.datasets.tables.headers import coded_channels, has, meaning, whole_of, words
 
 _FEW = 20  # series, among which every pair is compared
@@ -41,7 +43,7 @@ class Found:
 def combine(found: list[Found], asked: list[str], log: MeterFile) -> list[Meter]:
     """Sum the pieces of one meter, and keep one measure of each where there are several."""
     groups: dict[object, list[Found]] = {}
-    for one in _with_idle_registers(found):
+    for one in _with_idle_registers(_with_blocks_named(found, asked, log)):
         whole = None if is_asked(one, asked) else whole_of(one.name)
         groups.setdefault(
             (one.name if whole is None else whole, whole is None, one.readings.kind), []
@@ -70,6 +72,35 @@ def combine(found: list[Found], asked: list[str], log: MeterFile) -> list[Meter]
         kwh = pd.Series(one.readings.kwh, indexes[times], name=name, copy=False)
         meters.append(Meter(name, kwh, one.readings.seconds, one.channel, one.column, one.per_kw))
     return meters
+
+
+def _with_blocks_named(found: list[Found], asked: list[str], log: MeterFile) -> list[Found]:
+    """Of three unnamed blocks, one may be another less the third: net, import and export."""
+    blocks = [one for one in found if UNNAMED in one.name]
+    if len(blocks) != 3 or any(len(b.readings.kwh) != len(blocks[0].readings.kwh) for b in blocks):
+        return found
+    fits = []
+    for order in permutations(blocks):
+        taken, sent, net = (one.readings.kwh for one in order)
+        # The net flow may be signed either way, so export is told by being zero all night.
+        hour = order[0].readings.starts // 3600 % 24
+        idle = [(np.bincount(hour, np.abs(flow), 24) == 0).sum() for flow in (taken, sent)]
+        plausible = taken.min() >= 0 > net.min() and idle[1] >= max(6, idle[0])
+        if plausible and np.abs(taken - np.abs(sent) - net).sum() < 0.01 * np.abs(net).sum():
+            fits.append(order)
+    if len(fits) != 1:
+        return found
+    flows: tuple[Channel | None, ...] = ("import", "export", None)
+    named = [
+        replace(one, name=flow or "net", column=flow or "net", channel=flow)
+        for one, flow in zip(fits[0], flows, strict=True)
+    ]
+    numbers = ", ".join(str(blocks.index(one) + 1) for one in fits[0])
+    log.note(f"by their numbers, blocks {numbers} are import, export and their difference")
+    peaks = [one for one in found if one not in blocks and one.readings.kind == "power"]
+    if peaks := [one for one in peaks if not is_asked(one, asked)]:
+        log.leave_out([one.column for one in peaks], "beside those blocks it may be a peak", True)
+    return named + [one for one in found if one not in blocks + peaks]
 
 
 def _with_channels(found: list[Found]) -> list[Found]:
@@ -176,9 +207,8 @@ def _summarises(coarse: Readings, fine: Readings) -> bool:
     firsts = np.flatnonzero(np.append(True, broken))
     begin, end = coarse.starts[firsts], np.maximum.reduceat(ends, firsts)
     summed = _between(fine, fine.kwh, begin, end)
-    whole = np.isclose(_between(fine, fine.seconds.astype(float), begin, end), end - begin) & (
-        summed != 0
-    )
+    covered = np.isclose(_between(fine, fine.seconds.astype(float), begin, end), end - begin)
+    whole = covered & (summed != 0) & (end - begin > np.median(fine.seconds))
     if whole.sum() < 2:
         return False
     summed = summed[whole]

@@ -15,6 +15,7 @@ from gridmatch.datasets.intervals import between
 from gridmatch.datasets.meters import signs
 from gridmatch.datasets.series import Floats, Meter, MeterFile, Undecided, listed
 from gridmatch.datasets.tables import languages
+from gridmatch.datasets.tables.finding import UNNAMED
 from gridmatch.datasets.tables.headers import WHOLE, has, meaning, whole_of, without_unit, words
 
 FEW = 12  # series, among which one may be worked out from the others
@@ -66,6 +67,15 @@ def _aligned(meters: list[Meter]) -> Floats:
     return np.array(
         [between(m.starts, m.seconds, m.kwh.to_numpy(), begin, begin + step) for m in meters]
     )
+
+
+def _unnamed_blocks(meters: list[Meter], file: MeterFile, role: str) -> Iterator[Drop]:
+    """Ask about blocks for the same times, which may be meters, directions or corrections."""
+    if blocks := [meter for meter in meters if UNNAMED in meter.name]:
+        totals = ", ".join(f"{meter.total_kwh:,.6g}" for meter in blocks[:FEW])
+        doubt = f"blocks cover the same times, with {totals} kWh, and nothing says what each is"
+        raise question(file, role, meters, doubt)
+    yield from ()
 
 
 def _alternatives(meters: list[Meter], file: MeterFile, role: str) -> Iterator[Drop]:
@@ -264,6 +274,7 @@ def _same_array(meters: list[Meter], file: MeterFile, role: str) -> Iterator[Dro
 
 
 CHECKS = (
+    _unnamed_blocks,
     _worked_out,
     _alternatives,
     _before_inverter,

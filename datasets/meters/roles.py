@@ -71,8 +71,9 @@ def passed_over(file: MeterFile, role: str, columns: list[str] | None = None) ->
     columns = columns or []
     named = {meter for column in columns for meter in _named(file, column)}
     stated = {m for column in columns for m in series_called(file, column, exactly=True)}
-    left = [meter for meter in file.series if meter in named or not columns]
-    dropped = {meter: f"not named by --{role}-column" for meter in file.series if meter not in left}
+    unnamed = [meter for meter in file.series if columns and meter not in named]
+    dropped = dict.fromkeys(unnamed, f"not named by --{role}-column")
+    left = [meter for meter in file.series if meter not in dropped]
     if columns and stated == named:
         _report_overlap(left, file, role)
         return dropped

@@ -31,6 +31,8 @@ from gridmatch.datasets.tables.several import (
 from gridmatch.datasets.times.parsing import Stamps, parse_stamps, split_range
 
 HEAD_ROWS, HEAD_COLUMNS = 400, 40  # the corner of a sheet in which a table has to begin
+_MOST_COMPARED = 20  # blocks, of which a later one may be a copy
+UNNAMED = "unnamed block"
 MAX_STRAY_CELLS = 2_000_000
 _FORMAT = re.compile(r"(?i)[(\[].*[)\]]|.*(yy|hh:mm).*|.{1,3}|[km]?(var?h?|wh)|w/m.*")
 
@@ -104,15 +106,20 @@ class _Block(NamedTuple):
     caption: str
     direction: str
     unit: str
+    number: int = 1  # among the blocks that begin alike
 
 
-def find_tables(sheet: Sheet, log: Log) -> list[SheetTable]:
-    """One table for each distinct header in the sheet."""
+def find_tables(sheet: Sheet, log: Log, number_blocks: bool = False) -> list[SheetTable]:
+    """Find one table for each distinct header in the sheet.
+
+    With ``number_blocks``, blocks that give other numbers for the same times are told apart by a
+    column of names such as "unnamed block 2", where their titles do not tell them apart.
+    """
     if turned := _turned(sheet):
         log.note("dates run along a row, so rows and columns were exchanged")
         titles = _lines(sheet.rows(range(turned[1])))
-        return [replace(t, along="column", titles=titles) for t in _tables(turned[0], log)]
-    first, *others = (_tables(part, log) for part in side_by_side(sheet))
+        return [replace(t, along="column", titles=titles) for t in _tables(turned[0], log, False)]
+    first, *others = (_tables(part, log, number_blocks) for part in side_by_side(sheet))
     if others:
         log.note("tables stand side by side, each with its own times")
     for table in (table for tables in others for table in tables):
@@ -122,7 +129,7 @@ def find_tables(sheet: Sheet, log: Log) -> list[SheetTable]:
     return first
 
 
-def _tables(sheet: Sheet, log: Log) -> list[SheetTable]:
+def _tables(sheet: Sheet, log: Log, number_blocks: bool) -> list[SheetTable]:
     anchor, data, stamps = _anchor(sheet)
     numeric = _numeric_columns(sheet, anchor, data)
     if stamps is None and not numeric:
@@ -159,6 +166,8 @@ def _tables(sheet: Sheet, log: Log) -> list[SheetTable]:
         if position < len(rows):
             corner = header[anchor] if headed else None
             blocks.append(_block(position, header, lines, blocks[-1], corner))
+    if number_blocks and stamps is not None and len(blocks) > 1:
+        blocks = _numbered(sheet, rows, blocks, numeric)
     tables = [_with_names_in_place(t, anchor, log) for t in _gather(sheet, rows, blocks, titles)]
     if stamps is None:
         return tables
@@ -201,9 +210,32 @@ def _block(
     )
 
 
+def _numbered(sheet: Sheet, rows: Ints, blocks: list[_Block], numeric: list[int]) -> list[_Block]:
+    """Number the blocks that have the same titles and first time, but other readings."""
+    ends = [block.start for block in blocks[1:]] + [len(rows)]
+    firsts = sheet.rows(rows[[block.start for block in blocks]].tolist())
+    seen: dict[object, list[Ints]] = {}
+    numbered = []
+    for block, end, first in zip(blocks, ends, firsts, strict=True):
+        labels = tuple(cell for j, cell in enumerate(first) if j not in numeric)
+        rivals, own = seen.setdefault((block[1:], labels), []), rows[block.start : end]
+        copies = (
+            number
+            for number, other in enumerate(rivals[:_MOST_COMPARED], 1)
+            if all(
+                sheet.columns[j].take(own[: len(other)]) == sheet.columns[j].take(other[: len(own)])
+                for j in numeric
+            )
+        )
+        if (number := next(copies, None)) is None and len(own) > 1:
+            rivals.append(own)
+        numbered.append(block._replace(number=number or max(len(rivals), 1)))
+    return numbered
+
+
 def _gather(sheet: Sheet, rows: Ints, blocks: list[_Block], titles: list[str]) -> list[SheetTable]:
     """Join the blocks that share a header. Titles that differ between them become columns."""
-    starts, block_headers, names, captions, directions, units = zip(*blocks, strict=True)
+    starts, block_headers, names, captions, directions, units, numbers = zip(*blocks, strict=True)
     differing = [
         (key, cells) for key, cells in (("meter", names), ("unit", units)) if len(set(cells)) > 1
     ]
@@ -211,6 +243,7 @@ def _gather(sheet: Sheet, rows: Ints, blocks: list[_Block], titles: list[str]) -
         differing.append(("title", directions))
     elif len(set(names)) == 1 and len(set(captions)) > 1:
         differing.append(("title", captions))
+    repeated = {header for header, n in zip(block_headers, numbers, strict=True) if n > 1}
     block = np.searchsorted(starts, np.arange(len(rows)), side="right") - 1
     kinds = {header: i for i, header in enumerate(dict.fromkeys(block_headers))}
     kind = np.array([kinds[header] for header in block_headers])[block]
@@ -220,7 +253,10 @@ def _gather(sheet: Sheet, rows: Ints, blocks: list[_Block], titles: list[str]) -
         unbroken = mine[-1] - mine[0] + 1 == len(mine)
         columns = [c.slice(mine[0], len(mine)) if unbroken else c.take(mine) for c in sheet.columns]
         named = any(header)
-        for key, cells in differing:
+        unnamed = (
+            [("title", tuple(f"{UNNAMED} {n}" for n in numbers))] if header in repeated else []
+        )
+        for key, cells in differing + unnamed:
             header += (key if named else "",)
             columns.append(pa.array(cells, TEXT).take(block[kind == i]))
         tables.append(

@@ -289,8 +289,8 @@ def names_market_volume(name: str) -> bool:
 
 def says_none_used(cell: str) -> bool:
     """Tell whether a cell says that no energy flowed, as "No consumption" does."""
-    sense = meaning(cell)
-    return bool(sense.channel) and re.fullmatch(rf"({languages.NONE}) \w+", words(cell)) is not None
+    denied = re.fullmatch(rf"(?i)({languages.NONE})[ _]\w+\.?", cell)
+    return denied is not None and meaning(cell).channel is not None
 
 
 def names_prices(name: str) -> bool:

@@ -18,6 +18,8 @@ _NO_VALUE = (
 MISSING = frozenset(_NO_VALUE.split("|"))
 _SUFFIX = r"(?i)\s*([km]?wh?)$"
 _NUMBER = re.compile(f"(?:{number_pattern('.')}|{number_pattern(',')})(?i: ?[km]?wh?)?")
+# The minus sign, the hard space, and the full-width digits and marks of East Asian keyboards.
+_PLAIN_SIGNS = {0x2212: "-", 0xA0: " "} | {0xFEE0 + ord(sign): sign for sign in "0123456789+-.,"}
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 
 
@@ -137,7 +139,7 @@ def parse_numbers(cells: pa.Array, decimal: str = ".") -> Numbers:
 
 def _plain(cell: str) -> str:
     """Undo a spreadsheet's ways of writing a minus sign or of marking a number as text."""
-    cell = cell.replace("\u2212", "-").replace("\u00a0", " ").removeprefix("'")
+    cell = cell.translate(_PLAIN_SIGNS).removeprefix("'")
     if cell[:1] == "(" and cell[-1:] == ")":
         return "-" + cell[1:-1]
     return "-" + cell[:-1] if cell[-1:] == "-" and cell[:1].isdigit() else cell

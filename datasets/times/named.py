@@ -46,6 +46,10 @@ def with_named_times(sheet: Sheet, hints: Hints, log: Log) -> Sheet:
     for position, j in enumerate(named if top >= 0 else []):
         name = _known_name(columns[j][top].as_py(), columns[j][top + 1 :], position, len(named))
         columns[j] = _with_cell(columns[j], top, name)
+    if is_numeric(columns[named[0]]):  # a title of bare numbers would look like a row of data
+        for row, cells in enumerate(sheet.rows(range(max(top, 0)))):
+            if is_number(cells[named[0]]):
+                columns = [_with_cell(column, row, "") for column in columns]
     log.note(f"times are in {listed([*hints.time_columns])}, from --time-column")
     timed = len(named) > 1 or is_numeric(columns[named[0]]) or _holds(columns[named[0]])[1]
     return _without_other_times(replace(sheet, columns=columns), named, top, timed)
@@ -76,8 +80,8 @@ def _header_row(sheet: Sheet, named: list[int], names: tuple[str, ...]) -> int:
         if not name.isdecimal():
             return _row_of(sheet.columns[j], name)
     cells = sheet.columns[named[0]][:HEAD_ROWS].to_pylist()
-    timed = (i for i, cell in enumerate(cells) if re.match(r"\d", cell) and len(cell) < 40)
-    return next(timed, 0) - 1
+    timed = [bool(re.match(r"\d", cell)) for cell in cells]
+    return next((i for i in range(len(cells)) if all(timed[i : i + 3])), 0) - 1
 
 
 def _known_name(name: str, cells: pa.Array, position: int, count: int) -> str:

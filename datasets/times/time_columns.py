@@ -205,7 +205,9 @@ def _points(table: SheetTable, found: Stamped, dates: dict[int, Ints]) -> list[T
     """Every full time that a row gives."""
     points = []
     for j in (j for j, (dated, timed) in found.items() if timed and (j in dates or not dated)):
-        beside = max((k for k in dates if k <= j), default=min(dates))
+        end = named_label(table.header[j])
+        own = [k for k in dates if k == j or named_label(table.header[k]) == end] if end else []
+        beside = max((k for k in own or dates if k <= j), default=min(own or dates))
         name = table.header[j] if beside == j else f"{table.header[beside]} {table.header[j]}"
         parts = split_range(table.columns[j])
         for part, side in zip(parts, ("start", "end"), strict=False):

@@ -213,18 +213,22 @@ def _tidied(path: Path, kind: str) -> tuple[Rows, list[int], str]:
     """The titles, the row numbers of the data, and the file as plain CSV."""
     rows = [(i, row) for i, row in enumerate(read_rows(path), 1) if any(row)]
 
-    def find(start: str) -> int:
-        return next((k for k, (_, row) in enumerate(rows) if row[0].lower().startswith(start)), 0)
+    def find(pattern: str) -> int:
+        """Return the first of the rows with a cell that starts so."""
+        named = (any(re.match(pattern, cell, re.I) for cell in row) for _, row in rows[:400])
+        return next((k for k, found in enumerate(named) if found), 0)
 
-    last = find({"EPW": "data periods", "NSRDB": "year", "SAM": "year", "TMY3": "date ("}[kind])
+    last = find({"EPW": "data periods", "TMY3": r"date \("}.get(kind, "year$"))
     if kind == "EPW":
-        top, width = [rows[find("location")][1], *[["unused"]] * 7], 35
+        top, width = [rows[find("location$")][1], *[["unused"]] * 7], 35
     else:
-        least = 3 if kind == "SAM" else 6  # cells in a line about the site
-        site = [row for _, row in rows[:last] if sum(map(bool, row)) >= least][-2:]
+        if kind == "TMY3":
+            site = [row for _, row in rows[:last] if sum(map(bool, row)) >= 6][-1:]
+        else:
+            site = [row for _, row in rows[find("lat(itude)?$") :][:2]]
         width = max(j for j, name in enumerate(rows[last][1], 1) if name)
-        top = [*(site[-1:] if kind == "TMY3" else site), rows[last][1][:width]]
-    body = [(i, row) for i, row in rows[last + 1 :] if row[0][:1].isdigit()]
+        top = [*site, rows[last][1][:width]]
+    body = [(i, row) for i, row in rows[last + 1 :] if row[0].lstrip("-")[:1].isdigit()]
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(
         [cell.replace(",", ".").removesuffix(".0") for cell in row]

@@ -69,7 +69,7 @@ def test_a_price_file_in_another_script_with_numbered_slots(cli, tmp_path):
         ("x," * 45 + "Aika", lambda r: "a," * 45 + f"{r.start:%F %R}", ["Aika"], None),
     ],
 )  # fmt: skip
-@pytest.mark.parametrize("title", ["", "Synthetic readings\n\n"])
+@pytest.mark.parametrize("title", ["", "Site,Zone\n12,3\n"])
 def test_named_columns_get_any_table_in(tmp_path, title, header, cells, names, time_format):
     table = [f"{title}{header},Hinta,Laatu", *(f"{cells(r)},{r.a},{r.b}" for r in ROWS)]
     options = {"time_columns": names, "time_format": time_format, "unit": "kWh"}
@@ -193,3 +193,9 @@ def test_any_weather_can_be_written_in_sams_format(tmp_path, site, names):
     found = read_weather(write(tmp_path, [site, "34,-118,-8,100", names, *rows]))
     known = read_weather(write(tmp_path, weather_files.nsrdb()))
     assert found.data["ghi"].to_dict() == known.data["ghi"].to_dict()
+
+
+def test_a_meter_beside_weather_in_that_format_is_a_meter(tmp_path):
+    rows = (f"{r.start:%Y,%m,%d,%H,%M},{sunshine(r)},{r.a}" for r in ROWS)
+    table = ["Latitude,Longitude", "34,-118", "year,month,day,hour,minute,ghi,load_kwh", *rows]
+    assert_holds(*read(tmp_path, table, time_columns=table[2].split(",")[:5]).series, ROWS)

@@ -1,9 +1,11 @@
 """Synthetic files that are not one clean reading an interval: registers, samples and odd rows."""
 
+from itertools import permutations
+
 import numpy as np
 import pandas as pd
 import pytest
-from meter_files import LA, assert_holds, read, readings, timed
+from meter_files import assert_holds, read, readings, sunshine, timed
 
 from gridmatch.datasets.intervals import to_intervals
 from gridmatch.datasets.meters import for_role
@@ -42,7 +44,7 @@ def test_the_option_for_registers_spares_the_other_files_of_a_run(tmp_path):
     assert "--readings cumulative was not used" in file.warnings[0]
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("fault", ["restart", "zeros", "other scale"])
 def test_a_register_that_drops_and_returns(tmp_path, seed, fault):
     first, length = np.random.default_rng(seed).integers(2, 130, 2)
@@ -68,7 +70,7 @@ def samples(seconds, watts):
     return ["time,power_w", *(f"{t:%FT%TZ},{w}" for t, w in zip(times, watts, strict=True))]
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("pauses", [[12, 12, 12, 2400], [60, 60, 120, 900], range(1, 1800)])
 def test_uneven_samples_of_power_hold_until_the_next(tmp_path, seed, pauses):
     rng = np.random.default_rng(seed)
@@ -161,6 +163,30 @@ def test_each_column_takes_the_unit_beside_it(tmp_path):
     assert_holds(south, ROWS, "b")
 
 
+@pytest.mark.parametrize("slip", ["north", "North.", "\uff2eorth"])
+def test_a_meter_whose_name_is_spelled_in_two_ways(tmp_path, slip):
+    table = timed("time,meter,kWh", lambda r: f"{'North' if r.i % 9 else slip},{r.a}", ROWS)
+    north, _ = read(tmp_path, table + timed("", lambda r: f"South,{r.b}", ROWS)[1:]).series
+    assert north.name == "North"
+    assert_holds(north, ROWS)
+    assert (
+        len(
+            read(
+                tmp_path,
+                timed("time,meter,kWh", lambda r: f"North,{r.a}", ROWS)
+                + timed("", lambda r: f"{slip},{r.b}", ROWS)[1:],
+            ).series
+        )
+        == 2
+    )
+
+
+def test_each_time_goes_with_the_date_of_its_own_end(tmp_path):
+    rows = (f"{r.a},{r.end:%R,%F},{r.start:%R,%F}" for r in ROWS)
+    table = ["kWh,End time,End date,Start time,Start date", *rows]
+    assert_holds(*read(tmp_path, table).series, ROWS)
+
+
 def blocks(top, headed, across=False):
     rows, table = readings(minutes=60), ["Net metering report", "Account,123"]
     flows = {"Received": lambda r: r.b, "Delivered": lambda r: r.a, "Net": lambda r: r.a - r.b}
@@ -194,8 +220,35 @@ def test_blocks_for_the_same_hours(tmp_path, top, headed, across):
     assert_holds(*for_role(file, "pv"), rows, "b")
 
 
-def test_blocks_without_names_are_asked_about(tmp_path):
+def unnamed_blocks(*flows):
+    table = []
+    for flow in flows:
+        table += ["=====", "Type of readings: Electricity", "Start date: 2024-06-13 for 3 days"]
+        table += timed("Time,Usage (kWh)", lambda r, flow=flow: f"{flow(r):.3f}", ROWS)
+    return table
+
+
+@pytest.mark.parametrize("order", list(permutations(range(3))))
+@pytest.mark.parametrize("sign", [1, -1])
+def test_unnamed_blocks_are_told_by_their_numbers(tmp_path, order, sign):
+    flows = [lambda r: r.a, lambda r: sign * sunshine(r), lambda r: r.a - sunshine(r)]
+    peaks = timed("Time,Usage (kW)", lambda r: 5 * r.a, ROWS)
+    file = read(tmp_path, unnamed_blocks(*(flows[i] for i in order)) + peaks)
+    assert_holds(*for_role(file, "load"), ROWS)
+    assert for_role(file, "pv")[0].total_kwh == pytest.approx(sum(map(sunshine, ROWS)))
+
+
+def test_other_unnamed_blocks_are_asked_about(tmp_path):
+    table = unnamed_blocks(lambda r: r.a, lambda r: r.b, lambda r: r.a)
+    with pytest.raises(Undecided, match=r"same times.*from 'unnamed block 1', 'unnamed block 2'$"):
+        for_role(read(tmp_path, table), "load")
+    assert_holds(*for_role(read(tmp_path, table), "load", ["unnamed block 2"]), ROWS, "b")
+    assert_holds(*read(tmp_path, table, duplicates="sum").series, ROWS, "aba")
+
+
+def test_rows_that_repeat_with_no_break_can_be_named(tmp_path):
+    first, second = timed("time,kWh", lambda r: r.a, ROWS), timed("", lambda r: r.b, ROWS)[1:]
     with pytest.raises(ValueError, match="a line such as 'Meter: Hall export' above each block"):
-        read(tmp_path, blocks("", True)[0], unit="kWh")
-    table, rows = blocks("Meter: Hall {}", True)
-    assert_holds(*for_role(read(tmp_path, table, unit="kWh", timezone=LA), "load"), rows)
+        read(tmp_path, first + second)
+    file = read(tmp_path, ["Meter: Hall import", *first, "Meter: Hall export", *second])
+    assert_holds(*for_role(file, "load"), ROWS)

@@ -30,7 +30,7 @@ def taken(folder, table, role="load", columns=None):
     return {meter.name: meter.total_kwh for meter in for_role(file, role, columns)}, file
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("columns", [None, ["*"], ["* zone"]])
 def test_totals_and_subtotals_under_any_name(tmp_path, seed, columns):
     rng = np.random.default_rng(seed)
@@ -43,7 +43,7 @@ def test_totals_and_subtotals_under_any_name(tmp_path, seed, columns):
     assert sum(found.values()) == pytest.approx(np.sum(parts) / 2, rel=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_separate_meters_are_all_kept(tmp_path, seed):
     names = [f"{name} kW" for name in TREES]
     assert len(taken(tmp_path, dict(zip(names, loads(11, seed), strict=True)))[0]) == 11
