@@ -12,7 +12,7 @@ from gridmatch.datasets.intervals import spread
 from gridmatch.datasets.meters import columns as split
 from gridmatch.datasets.meters.readings import one_per_time, spans
 from gridmatch.datasets.series import Floats, Hints, Ints, Log, TooCoarse
-from gridmatch.datasets.tables.finding import NoTable, Table
+from gridmatch.datasets.tables.finding import NoTable, SheetTable
 from gridmatch.datasets.tables.formats import read_parts, read_sheets
 from gridmatch.datasets.tables.numbers import distinct, parse_numbers
 from gridmatch.datasets.timed_tables import read_tables
@@ -97,7 +97,9 @@ def joined(pieces: list[Levels]) -> Levels:
     return replace(pieces[0], starts=moments, seconds=seconds[first], values=values[first])
 
 
-def _from_table(table: Table, path: Path, choose: Chooser, hints: Hints, log: Log) -> list[Levels]:
+def _from_table(
+    table: SheetTable, path: Path, choose: Chooser, hints: Hints, log: Log
+) -> list[Levels]:
     table, times = find_times(table, hints, log)
     numeric, text = split.sort_columns(table, times, log)
     if not (wanted := choose(table.header, numeric)):
