@@ -36,7 +36,7 @@ class Overlap(ValueError):
 
 
 def read_tariff(path: str | Path) -> tuple[Floats, str]:
-    """Prices by (month, weekday, minute), NaN where none is given, and the price column's name.
+    """Read prices by (month, weekday, minute), NaN where none is given, and their column's name.
 
     A row that lies wholly within another, such as a peak within an all-day price, overrides it.
     """
@@ -61,7 +61,7 @@ def read_tariff(path: str | Path) -> tuple[Floats, str]:
 
 
 def owners(spans: Sequence[Times], prices: Sequence[object]) -> Ints:
-    """The entry in force by (month, weekday, minute), or -1. The narrower of two overrides."""
+    """Return the entry in force by (month, weekday, minute), or -1. The narrower of two wins."""
     owner = np.full(CALENDAR, -1)
     for i in sorted(range(len(spans)), key=lambda i: -np.prod([mask.sum() for mask in spans[i]])):
         cells = np.ix_(*spans[i])
@@ -112,15 +112,16 @@ def _mask(text: str, size: int, read: Callable[[str], int]) -> Mask:
     text = re.sub(r"\s+(?=[ap]\.?m)", "", re.sub(_DASH, "-", text))
     for part in [] if mask.all() else re.split(r"(?:[,;&+/\s]|\band\b)+", text):
         if shared := re.fullmatch(r"(\d+)-(\d+)(pm)", part):  # 4-9pm
-            part = (
-                f"{shared[1]}pm-{shared[2]}pm"
-                if int(shared[1]) % 12 < int(shared[2]) % 12
-                else part
-            )
+            start, end = int(shared[1]), int(shared[2])
+            if start % 12 < end % 12:
+                part = f"{start}pm-{end}pm"
         first, *rest = map(read, part.split("-", 1))
         last = first + (60 if size == 1440 else 1)
         if rest:
-            last = rest[0] + (size != 1440 or rest[0] % 30 == 29)
+            last = rest[0]
+            # A range of hours that ends at 20:59 means to include that minute.
+            if size != 1440 or last % 30 == 29:
+                last += 1
         mask[(first + np.arange((last - first) % size or size)) % size] = True
     return mask
 
@@ -137,5 +138,7 @@ def _minute(text: str) -> int:
     text = {"noon": "12", "midnight": "0"}.get(text, text)
     if not (match := re.fullmatch(r"(\d\d?)(?::([0-5]\d)(?::\d\d)?)?(?:([ap])\.?m\.?)?", text)):
         raise ValueError
-    hour = int(match[1]) % 12 + 12 * (match[3] == "p") if match[3] else int(match[1])
+    hour = int(match[1])
+    if match[3]:
+        hour = hour % 12 + (12 if match[3] == "p" else 0)
     return range(1441).index(hour * 60 + int(match[2] or 0))

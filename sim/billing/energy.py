@@ -93,7 +93,7 @@ class EnergyMeter:
 
 
 def _tier_cost(surcharges: Sequence[Tiers], used: list[float]) -> float:
-    """The month's total decides the tiers, and the periods share each by their own use."""
+    """Return what the tiers add. The total decides them, and the periods share each by use."""
     total = sum(used)
     if total <= 0:
         return 0.0

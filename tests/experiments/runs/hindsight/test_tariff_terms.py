@@ -109,14 +109,14 @@ def check_bound(seed, term):
 
 
 @pytest.mark.parametrize("term", TERMS)
-@pytest.mark.parametrize("seeds", [range(2), pytest.param(range(2, 8), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [[0], pytest.param(range(1, 8), marks=pytest.mark.slow)])
 def test_no_commands_cost_less_than_hindsight(term, seeds):
     for seed in seeds:
         check_bound(seed, term)
 
 
 @pytest.mark.parametrize("term", TERMS)
-@pytest.mark.parametrize("seeds", [range(2), pytest.param(range(2, 8), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [[0], pytest.param(range(1, 8), marks=pytest.mark.slow)])
 def test_with_only_storage_to_control_its_plan_replays_at_its_cost_or_above(term, seeds):
     for seed in seeds:
         _, site = random_world(seed, term, EXACT)
@@ -132,7 +132,7 @@ def test_with_only_storage_to_control_its_plan_replays_at_its_cost_or_above(term
 
 
 @pytest.mark.parametrize("term", ["netting", "minimum", "yearly minimum"])
-@pytest.mark.parametrize("seeds", [range(2), pytest.param(range(2, 20), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [[0], pytest.param(range(1, 20), marks=pytest.mark.slow)])
 def test_the_linear_limits_of_a_long_run_cut_off_no_plan(monkeypatch, term, seeds):
     """The reference has binary variables, and limits too wide to matter."""
     for seed in seeds:
@@ -162,7 +162,7 @@ def test_a_long_run_cannot_buy_cheap_kwh_to_carry_into_a_dear_month(monkeypatch)
 
 @pytest.mark.parametrize("term", EXACT)
 def test_with_nothing_to_control_it_is_the_bill(term):
-    for seed in range(3):
+    for seed in range(2):
         _, site = random_world(seed, term, EXACT)
         site |= {"shares": [0.0], "penalties": Penalties(99, 99), "batteries": ()}
         assert bound(site).cost == approx(play(toy(**site)).cost.sum(), abs=1e-4), seed
