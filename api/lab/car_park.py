@@ -217,9 +217,10 @@ TOPIC = Topic(
     drawn_cars,
     _ask,
     "Other drivers. Told the truth, least-laxity fills every car here. But it knows only what is "
-    "stated. A driver who states too early a departure jumps the queue and still leaves full, while "
-    "cars that really are in a hurry go short. One who states too late a departure is made to wait, "
-    "and harms only themselves. So the rule rewards a claim of haste. first-come cannot be misled, "
-    "since it asks nothing, but it leaves cars short even when all could have been filled.",
+    "stated. A driver who states too early a departure jumps the queue and still leaves full, "
+    "while cars that really are in a hurry go short. Those who state too late a departure are made "
+    "to wait, and here only they lose. So the rule rewards a claim of haste. first-come cannot be "
+    "misled, since it asks nothing, but it leaves cars short even when all could have been filled.",
     _statements_decide_who_loses,
+    practice_seed=6,
 )

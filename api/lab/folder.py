@@ -42,11 +42,11 @@ class Lesson:
 
 
 def lessons_in(folder: Path) -> list[Lesson]:
-    """The folder's notebooks in order of name. They are read, not run."""
+    """The folder's notebooks in order of name, with 10 after 9. They are read, not run."""
     if not folder.is_dir():
         raise ValueError(f"{folder} is not a folder; make one with: gridmatch lab --copy {folder}")
     found = []
-    for path in sorted(folder.glob("*.py")):
+    for path in sorted(folder.glob("*.py"), key=_with_long_numbers):
         source = path.read_bytes()
         if b"marimo.App(" not in source:
             continue
@@ -59,6 +59,11 @@ def lessons_in(folder: Path) -> list[Lesson]:
     if not found:
         raise ValueError(f"{folder} holds no marimo notebook; fill it with --copy {folder}")
     return found
+
+
+def _with_long_numbers(path: Path) -> str:
+    """Its name with zeros before each number, so that numbers sort by their size."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(12), path.name)
 
 
 def copy_lessons(folder: Path, out: Path) -> list[Path]:

@@ -13,7 +13,8 @@ class CarQueue(Panel):
     ACTIONS = ("move",)
 
     def __init__(self, sheet: Worksheet[car_park.Cars]) -> None:
-        self._book, self._cars, self._note = sheet.workbook, sheet.site, f"{sheet.topic.number} order"
+        self._book, self._cars = sheet.workbook, sheet.site
+        self._note = f"{sheet.topic.number} order"
         self.order = [car.name for car in self._cars]
         saved = self._book.read().notes.get(self._note, "").split()
         if sorted(saved) == sorted(self.order):

@@ -3,6 +3,7 @@
 from typing import Any
 
 from gridmatch.lab import (
+    car_park,
     demand_charge,
     discrete,
     fairness,
@@ -25,5 +26,6 @@ _MODULES = (
     own_policy,
     demand_charge,
     voltage,
+    car_park,
 )
 TOPICS: dict[int, Topic[Any]] = {module.TOPIC.number: module.TOPIC for module in _MODULES}

@@ -10,6 +10,7 @@ from gridmatch.lab.course.answers import read_answer
 from gridmatch.lab.course.checklist import Task, checklist
 from gridmatch.lab.course.draft import Draft
 from gridmatch.lab.course.panel import Panel, macros
+from gridmatch.lab.course.syllabus import TOPICS
 from gridmatch.lab.course.topic import POINTS, Question, Site, Topic
 from gridmatch.lab.course.workbook import Workbook, slug
 
@@ -35,6 +36,12 @@ class Worksheet(Generic[Site]):
         self.site = topic.site(self.seed)
         # What each question is worth, which is nothing in practice.
         self.points = POINTS if topic.number in self.workbook.assignment.seeds else 0
+        built_in = TOPICS.get(topic.number, topic)
+        if self.points and topic.ask is not built_in.ask:
+            raise ValueError(
+                f"this homework sets the built-in lesson {topic.number}, whose answers this lesson "
+                "would replace; give its Topic another number, such as 101"
+            )
         self.prediction: Prediction | None = None
 
     def predict(self, question: str, options: Sequence[str]) -> "Prediction":

@@ -55,7 +55,7 @@ def _(mo):
     ## Order the cars
 
     These six synthetic cars are queued as they arrive. Move them up and down, and leave as little
-    unmet as you can. All of them can be filled, though perhaps not by one order that lasts all day.
+    unmet as you can. All can be filled, though perhaps not by one order that lasts all day.
     """)
 
 
@@ -70,8 +70,8 @@ def _(mo):
     mo.md("""
     ## Predict, try, explain
 
-    A real car park follows a rule. This one sorts its queue again every quarter of an hour, and
-    whenever a car arrives, leaves or is full.
+    A real car park follows a rule. Each of these sorts its queue again every quarter of an hour,
+    and whenever a car arrives, leaves or is full.
 
     - `first-come` serves the cars in order of arrival.
     - `earliest-deadline` serves those that leave soonest.

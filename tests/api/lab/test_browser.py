@@ -184,8 +184,17 @@ def test_the_editor_indents_numbers_its_lines_and_goes_back_to_the_starter(page)
     assert box.input_value().startswith("import gridmatch as gm")
 
 
-def test_a_lesson_from_the_first_release_is_still_live(page):
+def test_a_car_is_moved_up_the_queue_by_keyboard(page):
     open_lesson(page, 10)
+    button(page, "Move F up").focus()
+    for _ in range(2):
+        page.keyboard.press("Enter")
+        settle(page)
+    assert page.locator(".queue th[scope=row]").all_inner_texts() == list("ABCFDE")
+
+
+def test_a_lesson_from_the_first_release_is_still_live(page):
+    open_lesson(page, 11)
     page.get_by_role("textbox").first.fill("1024")
     page.get_by_role("textbox").first.press("Enter")
     page.get_by_text("Right. It is 1,024.").wait_for()
@@ -193,9 +202,9 @@ def test_a_lesson_from_the_first_release_is_still_live(page):
 
 def test_every_lesson_fits_a_narrow_screen(page):
     page.set_viewport_size({"width": 390, "height": 800})
-    for number in range(1, 10):
+    for number in range(1, 11):
         open_lesson(page, number)
         predict(page)
-        for part in page.locator(f"{PLOT}, gm-oneline .tap, .gm button, .gm input:visible").all():
-            box = part.bounding_box()
-            assert box["x"] + box["width"] <= 390
+        parts = page.locator(f"{PLOT}, gm-oneline .tap, .gm button, .gm input")
+        edges = parts.evaluate_all("all => all.map(each => each.getBoundingClientRect().right)")
+        assert max(edges) <= 390

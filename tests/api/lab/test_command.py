@@ -17,7 +17,7 @@ HOST, COOKIE = "127.0.0.1:8000", "gridmatch-lab-8000=secret"
 def test_lessons_are_copied_out_but_never_over_a_file(cli, tmp_path):
     assert cli("lab", "--copy", tmp_path / "mine").status == 0
     copies = [lesson.path for lesson in lessons_in(tmp_path / "mine")]
-    assert len(copies) == 9
+    assert len(copies) == 10
     copies[0].unlink()
     copies[3].write_text("my work")
     refused = cli("lab", "--copy", tmp_path / "mine")
@@ -43,6 +43,8 @@ def test_an_exported_lesson_can_be_completed_and_stays_homework(cli, tmp_path, m
             exec("".join(cell["source"]), names)
     room = names["room"]
     assert "application/vnd.jupyter.widget-view+json" in room._repr_mimebundle_()[0]
+    assert "once you have predicted" in room.show().text
+    names["sheet"].prediction.choose("at the forecast need")
     room.marked_day()
     while room.day.seen:
         room.run()

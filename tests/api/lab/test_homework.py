@@ -78,7 +78,7 @@ def test_thirty_variants_differ_and_no_students_copy_holds_an_answer(course):
 
 @pytest.mark.slow
 def test_variants_of_every_lesson_differ_and_their_days_are_about_as_hard(course):
-    variants = course("1,2,3,4,5,6,7,8,9", "Ada", "Bo")
+    variants = course("1,2,3,4,5,6,7,8,9,10", "Ada", "Bo")
     assert_apart(variants)
     pars = [par for variant in variants for par in variant.pars.values()]
     assert len(pars) == 16 and 65 <= min(pars) < max(pars) <= 95

@@ -42,13 +42,13 @@ def cells(path):
     return [output for output in outputs if output is not None]
 
 
-def test_there_are_nine_lessons_each_with_a_goal_and_a_topic():
-    assert [lesson.number for lesson in LESSONS] == list(TOPICS) == list(range(1, 10))
+def test_there_are_ten_lessons_each_with_a_goal_and_a_topic():
+    assert [lesson.number for lesson in LESSONS] == list(TOPICS) == list(range(1, 11))
     assert all(lesson.goal for lesson in LESSONS)
 
 
 @pytest.mark.parametrize(
-    "number", [1, 2, 7, *(pytest.param(n, marks=pytest.mark.slow) for n in (3, 4, 5, 6, 8, 9))]
+    "number", [1, 2, 7, *(pytest.param(n, marks=pytest.mark.slow) for n in (3, 4, 5, 6, 8, 9, 10))]
 )
 def test_a_lesson_teaches_and_then_marks_its_questions(number):
     shown, topic = cells(LESSONS[number - 1].path), TOPICS[number]

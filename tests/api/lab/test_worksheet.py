@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import pytest
 from hypothesis import given, strategies
@@ -70,6 +71,14 @@ def test_homework_is_saved_and_not_judged(tmp_path):
     pages = [press(panel, "answer", name="1a", value=value) for value in (0, right)]
     assert all("Saved as" in page and "Right" not in page and "<i>" not in page for page in pages)
     assert Workbook(tmp_path).read().answers == {"1a": right}
+
+
+def test_a_lesson_of_ones_own_cannot_take_the_answers_of_one_that_was_set(tmp_path):
+    mine = replace(TOPIC, ask=lambda site, seed: [])
+    assert Worksheet(mine, Workbook(tmp_path)).points == 0
+    (tmp_path / "assignment.json").write_text(json.dumps({"seeds": {1: 7}}))
+    with pytest.raises(ValueError, match="another number"):
+        Worksheet(mine, Workbook(tmp_path))
 
 
 def test_a_prediction_stands_and_our_explanation_comes_after_the_students(tmp_path):
