@@ -225,7 +225,7 @@ def _fetched(patterns: tuple[str, ...], log: Log, progress: Progress) -> dict[st
 
 def _published_ratings(fetched: dict[str, list[Path]]) -> dict[Path, float]:
     """Return the kW installed for each published file that gives its PV in W for each kW."""
-    ratings = {}
+    ratings: dict[Path, float] = {}
     for pattern, paths in fetched.items():
         if published := named_by(pattern):
             known = published[0].pv_kw

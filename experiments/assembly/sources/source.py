@@ -137,7 +137,7 @@ class Source:
         except ValueError:
             if self.unread is None:
                 raise
-            unmetered = self.unread[-(60 // step) :].all(axis=1)
+            unmetered = np.asarray(self.unread[-(60 // step) :].all(axis=1))
             if not (lacking := int(np.cumprod(unmetered[::-1]).sum())):
                 raise
         return np.pad(on(index[:-lacking], step, timezone), (0, lacking), "edge")

@@ -36,7 +36,7 @@ def cost_against_carbon(axis: Axes, series: Sequence[Ranking]) -> None:
         rows = pd.DataFrame([ranking.rows.loc[policy] for ranking in series])
         x, y = rows["co2_kg"].to_numpy(float), other_cost(rows).to_numpy(float)
         axis.plot(x, y, label=policy, **plots.look(number, linestyle="-", markersize=5))
-        if len(series) > 1 and (x[0], y[0]) != (x[-1], y[-1]):
+        if len(series) > 1:
             ring = {"markersize": 11, "fillstyle": "none", "marker": "o"}
             axis.plot(x[-1], y[-1], **plots.look(number, **ring))
     others = {name: value for name, value in series[0].values.items() if name != PRICE}

@@ -199,7 +199,8 @@ def _carbon(every: Sequence[Ranking]) -> _Part:
     text = [
         "The cost here leaves out the price of carbon, so that runs at different prices can be "
         "compared. Exports earn no carbon credit. Neither axis counts what the batteries gained or "
-        "lost over a run."
+        "lost over a run, so in a run of a few days a policy that ends with more in storage looks "
+        "dearer and dirtier than it is."
     ]
     groups = carbon.by_price(every)
     if len(groups) > _SETTINGS_DRAWN:

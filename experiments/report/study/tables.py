@@ -127,7 +127,7 @@ def costs(every: Sequence[Ranking]) -> ReportTable:
 
 
 def carbon(every: Sequence[Ranking]) -> ReportTable:
-    priced = applying(every, "carbon_cost")
+    beside = applying(every, "carbon_cost", "stored_kwh")
 
     def columns(ranking: Ranking) -> Columns:
         found = _means(ranking, "co2_kg")
@@ -139,7 +139,7 @@ def carbon(every: Sequence[Ranking]) -> ReportTable:
             found[f"kg over {base}"] = gaps["difference"]
             found[f"kg over {base} ±"] = gaps["high"] - gaps["difference"]
         found[OTHER_COST] = other_cost(ranking.rows)
-        return found | _means(ranking, *priced, intervals=False)
+        return found | _means(ranking, *beside, intervals=False)
 
     return _table("carbon", every, columns)
 
