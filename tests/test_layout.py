@@ -107,7 +107,7 @@ def test_no_class_name_is_defined_twice_without_a_reason():
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ClassDef):
                 homes[node.name].append(module)
-    allowed = {name: 2 for name in NAMED_TWICE}
+    allowed = dict.fromkeys(NAMED_TWICE, 2)
     assert {name: found for name, found in homes.items() if len(found) > allowed.get(name, 1)} == {}
 
 
