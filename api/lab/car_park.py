@@ -139,8 +139,8 @@ def timetable(cars: Cars, queue: str | tuple[str, ...], title: str) -> Axes:
         places = [car.stated for car in wrong], [rows[car.name] + 0.38 for car in wrong]
         axes.plot(*places, "^", color=BLACK, label="stated")
     for car in cars:
-        if lacking[car.name] >= 0.05:
-            words = f" lacks {lacking[car.name]:.1f}"
+        if lacking[car.name] >= 0.005:
+            words = f" lacks {lacking[car.name]:.2f}"
             axes.text(car.departure, rows[car.name], words, va="center", color=RED, weight="bold")
     axes.set_yticks(range(len(cars)), list(rows))
     axes.set_xticks(range(6, 25, 3), [clock(hour) for hour in range(6, 25, 3)])

@@ -36,4 +36,4 @@ def test_the_students_order_is_kept_and_its_loss_shown(tmp_path):
         CarQueue(sheet).move(name, places)
     queue = CarQueue(sheet)
     assert queue.order == list("BACFDE")
-    assert f"{sum(by_hand(sheet.site, queue.order).values()):.1f} kWh go unmet" in queue.draw()[0]
+    assert f"{sum(by_hand(sheet.site, queue.order).values()):.2f} kWh go unmet" in queue.draw()[0]
