@@ -90,6 +90,15 @@ SETS = {
             "data",
         ),
         DataSet(
+            "ouessant",
+            "load of a French island and PV for its weather, hourly, 365 days of 2016",
+            "EDF's open data and PVGIS, through Pierre Haessig's Microgrids.py",
+            "MIT",
+            "Microgrids-X/Microgrids.py",
+            "289da9f3270c6d3a8e8c99e7cae268c63a3d9c31",
+            "examples/data",
+        ),
+        DataSet(
             "fontana",
             "load and PV of 17 homes in California, with prices, carbon intensity and weather, "
             "hourly for a year",

@@ -4,8 +4,10 @@ from gridmatch.sim.columns import COLUMNS, OPTIONAL
 from gridmatch.sim.devices.base import Device
 from gridmatch.sim.devices.chargers.bank import Chargers
 from gridmatch.sim.devices.deferrable import Deferrable
+from gridmatch.sim.devices.generator import Generator
 
 KINDS: dict[str, type[Device]] = {
+    "generator": Generator,
     "chargers": Chargers,
     "deferrable": Deferrable,
 }
