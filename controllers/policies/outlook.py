@@ -3,6 +3,7 @@
 This is the model that ``mpc`` and ``adaptive`` both plan on.
 """
 
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -30,6 +31,13 @@ class Offers(NamedTuple):
     price: Floats
 
 
+class DevicePlan(NamedTuple):
+    """The kWh that all devices feed in, and draw, in each interval ahead."""
+
+    supply: Floats
+    load: Floats
+
+
 def looking_ahead(observation: Observation, hours: float) -> Observation:
     """The observation over so many hours, as far as the run, the scenario and an outage allow."""
     minutes = min(60 * hours, np.inf if observation.utility_online else _OUTAGE_MINUTES)
@@ -42,6 +50,8 @@ class Outlook:
     Args:
         seen: The observation, with the forecast that is to be believed.
         weights: A factor on each node's cost of curtailing.
+        devices: The devices' plan, if it is to be taken as given. Their load less their supply then
+            counts as load, and what more they could supply as room under the import limit.
 
     Attributes:
         recovering: Each building's extra load in this interval, from its earlier curtailment.
@@ -49,13 +59,16 @@ class Outlook:
         pv: PV, less what the feeders' own limits force off.
         trimmed: What those limits force off.
         net: Load less PV.
+        device_kwh: The part of ``load`` that is the devices'.
         asked: The fall in net load that events ask for, with what is still to be made up.
         bound: Whether any feeder is cut off, or may reach a limit of its own.
     """
 
-    def __init__(self, seen: Observation, weights: Floats | None = None) -> None:
+    def __init__(
+        self, seen: Observation, weights: Floats | None = None, devices: DevicePlan | None = None
+    ) -> None:
         site, output = seen.site, seen.forecast.mean
-        self.seen, self.output = seen, output
+        self.seen, self.output, self._told = seen, output, seen
         self.sides = (site.buildings, site.strings)
         self.online = seen.feeder_online[site.feeder]
         self._weights = np.ones(len(site.names)) if weights is None else weights
@@ -76,7 +89,20 @@ class Outlook:
         if self.bound:
             self.trimmed = self._trimmed((most > limit) & seen.feeder_online)
             self.pv -= self.trimmed
+        self._curtailable, self.device_kwh = (self.load, self.pv), np.zeros(len(output))
+        if devices is not None:
+            # Beyond their plan, the days are taken to repeat it.
+            supply, load = (np.resize(kwh, len(output)) for kwh in devices)
+            self.device_kwh = load - supply
+            self.load, self.asked = self.load + self.device_kwh, np.maximum(self.asked - supply, 0)
+            limit = seen.import_limit_kwh + seen.standby_kwh - supply
+            self.seen = replace(seen, import_limit_kwh=limit)
         self.net = self.load - self.pv
+
+    @property
+    def need(self) -> float:
+        """The need that is foreseen for this interval."""
+        return float(self._told.need_kwh[0])
 
     @cached_property
     def fleet(self) -> Fleet:
@@ -114,7 +140,7 @@ class Outlook:
 
         Amounts shrink with output, and so does the part of a price that grows with the amount.
         """
-        total, nodes = (self.load, self.pv)[side], self.sides[side]
+        total, nodes = self._curtailable[side], self.sides[side]
         if total.max() <= 0:
             return Offers(np.zeros((len(total), 0)), np.zeros((len(total), 0)))
         linear = self.seen.site.linear_cost[nodes] * self._weights[nodes, None]

@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import asdict
 from importlib.metadata import version
@@ -147,6 +148,8 @@ class Result(RunRecord):
         }
         if self.hindsight is not None:
             summary["hindsight"] = {"proven": self.hindsight.proven, "note": self.hindsight.note}
+            if self.hindsight.gap:
+                summary["hindsight"]["gap"] = min(self.hindsight.gap, sys.float_info.max)
         if len(self.devices):
             summary["device_columns"] = [asdict(column) for column in self.device_columns]
             summary["device_tables"] = device_tables.layouts(self.device_tables)

@@ -176,7 +176,11 @@ class Device(ABC):
 
     def checked(self, order: Any) -> Any:
         """A policy's order as ``offer`` takes it. A ``ValueError`` says what is wrong with it."""
-        return power(order, max(self.supply_kw, self.load_kw))
+        kw, most = one_number(order), max(self.supply_kw, self.load_kw)
+        # A planner's round-off is no fault.
+        if not -1e-6 <= kw / (1 + most) <= most / (1 + most) + 1e-6:
+            raise ValueError(f"it takes from 0 to {most:g} kW, not {kw:g}")
+        return min(max(kw, 0.0), most)
 
     @abstractmethod
     def offer(self, state: Any, order: Any, span: Span) -> Offer:
@@ -222,14 +226,10 @@ class Device(ABC):
         return f"<{type(self).__name__} {self.name}>"
 
 
-def power(order: Any, most_kw: float) -> float:
-    """An order that is one number of kW, from 0 to ``most_kw``."""
+def one_number(order: Any) -> float:
+    """An order that is to be one number of kW."""
     try:
         (kw,) = np.ravel(np.asarray(order, dtype=np.float64)).tolist()
     except (TypeError, ValueError):
         raise ValueError(f"it takes one number of kW, not {order!r:.60}") from None
-    # A planner's round-off is no fault.
-    slack = 1e-6 * (1 + most_kw)
-    if not -slack <= kw <= most_kw + slack:
-        raise ValueError(f"it takes from 0 to {most_kw:g} kW, not {kw:g}")
-    return float(min(max(kw, 0.0), most_kw))
+    return float(kw)

@@ -1,6 +1,5 @@
 """A generator: off, or running between a minimum and a maximum, or at listed levels."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
@@ -16,7 +15,7 @@ from gridmatch.sim.devices.base import (
     Known,
     Offer,
     Span,
-    power,
+    one_number,
 )
 from gridmatch.sim.linear import LinearProgram, Solution
 from gridmatch.sim.series import Series
@@ -125,8 +124,8 @@ class Generator(Device):
             return STANDBY
         if isinstance(order, str | bool | np.bool_):
             raise ValueError(f"it takes a number of kW, 0 to stop, or {STANDBY!r}, not {order!r}")
-        kw, slack = power(order, math.inf), _ROUND_OFF * (1 + self.supply_kw)
-        if kw <= _ROUND_OFF:
+        kw, slack = one_number(order), _ROUND_OFF * (1 + self.supply_kw)
+        if abs(kw) <= _ROUND_OFF:
             return 0.0
         if abs((nearest := self._at_least(kw - slack)) - kw) <= 2 * slack:
             return nearest if self.levels else self._at_least(kw)

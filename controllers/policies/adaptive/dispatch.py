@@ -53,9 +53,10 @@ class Dispatch:
         outlook = self._outlook
         left = (outlook.output[0] + outlook.recovering - self.curtailed) * outlook.seen.site.sign
         if not outlook.bound:
-            return float(left.sum())
+            return float(left.sum() + outlook.device_kwh[0])
         spilled = outlook.beyond_feeders(self.curtailed)[PV].clip(min=0)
-        return float(left[outlook.online].sum() + spilled[outlook.seen.feeder_online].sum())
+        net = left[outlook.online].sum() + spilled[outlook.seen.feeder_online].sum()
+        return float(net + outlook.device_kwh[0])
 
     def ladder(self, side: int) -> Ladder:
         if side not in self._ladders:
@@ -65,7 +66,7 @@ class Dispatch:
 
     def _price(self) -> float:
         """What one more kWh of net load is expected to cost."""
-        trace = 1e-6 * (1 + self._outlook.load[0] + self._outlook.pv[0])
+        trace = 1e-6 * (1 + abs(self._outlook.load[0]) + self._outlook.pv[0])
         less, more = self._cost.expected(self.net + np.array([-trace, trace]), self._error)
         return float((more - less) / (2 * trace))
 

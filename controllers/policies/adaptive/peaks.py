@@ -121,7 +121,7 @@ def _at_least(costs: Floats, axes: int) -> Floats:
 def _levels(week: Outlook, weather: Weather, last: Peaks | None) -> list[Floats]:
     """The peaks to try for each charge."""
     charges, hours = week.seen.demand_charges, week.seen.site.step_hours
-    reach = week.fleet.pool.discharge_rate + 0.25 * week.load.max() + 1e-6
+    reach = week.fleet.pool.discharge_rate + 0.25 * np.abs(week.load).max() + 1e-6
     live = [number for number, charge in enumerate(charges) if charge.applies.any()]
     live = sorted(live, key=lambda number: -charges[number].per_kw)[:_MOST_CHARGES]
     tried = _TRIED[: int(_MOST_CASES ** (1 / max(len(live), 1)))] * reach

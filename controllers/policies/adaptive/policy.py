@@ -1,7 +1,7 @@
 """The adaptive policy's decision, step by step."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,9 +14,11 @@ from gridmatch.controllers.policies.adaptive.prices import event_governs, exchan
 from gridmatch.controllers.policies.adaptive.spread import Spread, pv_share
 from gridmatch.controllers.policies.adaptive.value_function import ValueFunction
 from gridmatch.controllers.policies.debias import Debias
+from gridmatch.controllers.policies.mpc.plan import Rules, first_step
 from gridmatch.controllers.policies.options import SearchSpace, within
-from gridmatch.controllers.policies.outlook import Outlook, looking_ahead
+from gridmatch.controllers.policies.outlook import DevicePlan, Outlook, looking_ahead
 from gridmatch.controllers.solvers.min_cost.tables import largest
+from gridmatch.sim.linear import Solution
 from gridmatch.sim.policy import Command, Observation
 
 PARTS = ("correction", "peaks", "day", "uncertainty", "comfort", "hedge", "setpoints")
@@ -65,7 +67,8 @@ class AdaptivePolicy:
 
     It corrects the forecast by the meters, chooses the demand peaks to defend over a week, and
     values stored energy over a day. Then it curtails while a kWh costs less than the expected cost
-    that it removes, and gives the batteries a range in which to hold the exchange.
+    that it removes, and gives the batteries a range in which to hold the exchange. Devices are
+    planned before all that, by the program of ``mpc``.
 
     Args:
         evenness: How much dearer a node counts for having carried more than its share so far;
@@ -93,6 +96,8 @@ class AdaptivePolicy:
         self._plan: _DayPlan | None = None
         self._peaks: Peaks | None = None
         self._peaks_due = self._month = 0
+        self._devices: DevicePlan | None = None
+        self._last_program: Solution | None = None
 
     def decide(self, observation: Observation) -> Command:
         site = observation.site
@@ -101,6 +106,7 @@ class AdaptivePolicy:
         if self._without != "correction":
             self._debias.learn(observation)
         weights = self._weights(observation, self._carried)
+        orders = self._plan_devices(observation, weights) if observation.devices else None
         now = self._outlook(observation, 0, weights)
         seen, spread = now.seen, self._spread.now(now.seen)
         unserved = self._caution * site.penalties.unserved_per_kwh
@@ -125,11 +131,21 @@ class AdaptivePolicy:
         return Command(
             dispatch.strategy,
             now.fleet.flows(flow),
-            target_kwh=float(seen.need_kwh[0]),
+            target_kwh=now.need,
             planned_kwh=float((curtailed * site.sign).sum()),
             exchange_kwh=band if site.batteries else None,
             backup=True,
+            devices=orders,
         )
+
+    def _plan_devices(self, observation: Observation, weights: Floats) -> dict[str, Any]:
+        """Their orders. The rest of the decision takes their plan as given."""
+        self._devices = self._plan = None
+        day = self._outlook(observation, 24, weights)
+        errors = np.zeros((1, len(day.net)))
+        step, self._last_program = first_step(day, errors, Rules(), self._last_program)
+        self._devices = DevicePlan(step.supply, step.load)
+        return step.orders
 
     def _act(
         self, now: Outlook, plan: _DayPlan | None, unserved: float, spread: float
@@ -184,7 +200,7 @@ class AdaptivePolicy:
         seen = self._debias.corrected(looking_ahead(observation, hours))
         if self._without == "comfort":
             seen.site = replace(seen.site, comfort=None)
-        return Outlook(seen, weights)
+        return Outlook(seen, weights, self._devices)
 
     def _spreads(self, outlook: Outlook, first: float) -> Floats:
         """Net load's standard deviation by lead: as stated, or as met where none is stated."""

@@ -32,7 +32,7 @@ def exchange_cost(
     if np.count_nonzero(np.isfinite(seen.setpoint_kwh)):
         steps.append((seen.setpoint_kwh, penalties.shortfall_per_kwh))
     pool = outlook.fleet.pool
-    span = outlook.load + outlook.pv + pool.charge_rate + pool.discharge_rate + 20 * spread
+    span = np.abs(outlook.load) + outlook.pv + pool.charge_rate + pool.discharge_rate + 20 * spread
     return Curve.of(-penalties.spilled_per_kwh, steps, 2 * span + 1)
 
 

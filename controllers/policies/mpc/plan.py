@@ -21,13 +21,13 @@ ROUND_OFF = 1e-6
 
 
 class Rules(NamedTuple):
-    """See ``MpcPolicy``."""
+    """The options of ``MpcPolicy`` that shape its program."""
 
-    margin: float
-    pv_margin: float
-    early: bool
-    readiness: float
-    whole_steps: int
+    margin: float = 0.04
+    pv_margin: float = 0.1
+    early: bool = True
+    readiness: float = 0.0
+    whole_steps: int = 4
 
 
 class Step(NamedTuple):
@@ -36,7 +36,7 @@ class Step(NamedTuple):
     Attributes:
         peaks: The planned peaks that it counts towards.
         orders: For the devices, by name.
-        standby: What the devices could supply beyond the plan.
+        supply, load: What the devices feed in and draw, over the whole horizon.
     """
 
     load_cut: float
@@ -45,7 +45,8 @@ class Step(NamedTuple):
     exchange: float
     peaks: list[float]
     orders: dict[str, Any]
-    standby: float
+    supply: Floats
+    load: Floats
 
 
 def first_step(
@@ -81,7 +82,8 @@ def first_step(
         exchange=now([day.exchange for day in days]),
         peaks=[now(list(peaks)) for peaks in zip(*(day.peaks for day in days), strict=True)],
         orders={name: device.order(solution) for name, device in days[0].devices.items()},
-        standby=now([days[0].standby]),
+        supply=solution[days[0].supply],
+        load=solution[days[0].load],
     )
     return step, solution
 
@@ -115,11 +117,10 @@ class Day:
         stored = sum((flow for _, flow in self.flows), self._nothing)
         saved = self.cuts[LOAD] - self._rebound()
         self.devices = self._devices()
-        supply = sum((device.supply for device in self.devices.values()), self._nothing)
-        self._device_load = sum((device.load for device in self.devices.values()), self._nothing)
-        self.standby = seen.standby_kwh - supply
-        self._upward += self.standby
-        flows = self.exchange + stored + supply - self._device_load
+        self.supply = sum((device.supply for device in self.devices.values()), self._nothing)
+        self.load = sum((device.load for device in self.devices.values()), self._nothing)
+        self._upward += seen.standby_kwh - self.supply
+        flows = self.exchange + stored + self.supply - self.load
         program.keep(flows + saved - self.cuts[PV], net, net)
         self.decided = [*self.cuts, *(one.supply - one.load for one in self.devices.values())]
         self.peaks: list[Series] = []
@@ -218,7 +219,7 @@ class Day:
         if outlook.asked.any():
             answered = np.where(outlook.asked > 0, self._net - outlook.asked, np.inf)
             short = self._priced(penalties.shortfall_per_kwh)
-            program.keep(self.exchange - self._device_load - short, most=answered)
+            program.keep(self.exchange - self.load - short, most=answered)
         if np.isfinite(seen.setpoint_kwh).any():
             program.keep(
                 highest - self._priced(penalties.shortfall_per_kwh), most=seen.setpoint_kwh

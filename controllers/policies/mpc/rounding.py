@@ -82,7 +82,7 @@ class Rounding:
             price = float(seen.buy_price[0] if step.exchange >= 0 else seen.sell_price[0])
             flow = float(step.discharge.sum())
             rise = max(seen.import_limit_kwh[0] - step.exchange, 0.0) + fleet.most - flow
-            rise += step.standby
+            rise += seen.standby_kwh - step.supply[0]
             fall = max(seen.export_limit_kwh[0] + step.exchange, 0.0) + flow - fleet.least
         unserved, spilled = penalties.unserved_per_kwh, penalties.spilled_per_kwh
         if side == PV:

@@ -10,6 +10,7 @@ from gridmatch.experiments.runs.hindsight.known_run import KnownRun, limited_fee
 from gridmatch.experiments.runs.hindsight.program import HindsightProgram
 from gridmatch.experiments.runs.hindsight.tariff import as_charged, search_size
 from gridmatch.sim.assets import Site
+from gridmatch.sim.blocks import minimise_in_blocks
 from gridmatch.sim.ledger import run_columns
 from gridmatch.sim.linear import Solution, Unsolved
 from gridmatch.sim.timeline import Faults, Timeline
@@ -17,6 +18,8 @@ from gridmatch.sim.timeline import Faults, Timeline
 # Limits on nodes times intervals, and on intervals times batteries and limited feeders. A run
 # solves its own hindsight up to these; ``gm.hindsight`` goes to ``ON_REQUEST`` times as much.
 MOST_VALUES, MOST_STATES, ON_REQUEST = 1_500_000, 20_000, 8
+# Likewise on the devices' whole variables, such as a generator's being on in an interval.
+MOST_WHOLE = 3_200
 # Lines are added to the cost curves until they miss less than this share of the curtailment cost.
 _TOLERANCE, _MOST_ROUNDS = 1e-3, 30
 _NO_VOLTAGES = (
@@ -49,12 +52,15 @@ class Hindsight:
             plan mixes strategies, so no policy can follow it exactly.
         proven: Whether ``cost`` is a proven lower bound for every policy.
         note: What the figure rests on, or why there is none.
+        gap: Where some choices are whole, such as a generator's starts, how much more than ``cost``
+            the best plan that was found costs. The true optimum lies between the two.
     """
 
     cost: float
     intervals: pd.DataFrame
     proven: bool
     note: str
+    gap: float = 0.0
 
     def regret(self, cost: float, stored_change_value: float) -> float:
         """How far a run's cost is above this, once the change in its stored energy is valued."""
@@ -74,35 +80,62 @@ def solve_hindsight(inputs: Inputs, on_request: bool = False) -> Hindsight:
     states = len(timeline.index) * max(
         len(site.batteries) + len(site.devices) + len(limited_feeders(site, timeline)), 1
     )
+    allowed = ON_REQUEST if on_request else 1
     size = max(timeline.output_kwh.size / MOST_VALUES, states / MOST_STATES, search_size(timeline))
-    if size > (ON_REQUEST if on_request else 1):
-        mend = "call gm.hindsight(result) to solve it" if size <= ON_REQUEST else "use fewer days"
-        return _absent(f"Hindsight was skipped, since this run is too large; {mend}.")
-    return least_cost(site, timeline, Faults(**scenario.faults.model_dump()), scenario.seed)
+    if size > allowed:
+        return _skipped(size)
+    faults = Faults(**scenario.faults.model_dump())
+    return least_cost(site, timeline, faults, scenario.seed, allowed * MOST_WHOLE)
 
 
-def least_cost(site: Site, timeline: Timeline, faults: Faults, seed: int = 0) -> Hindsight:
-    """The hindsight of a world made from the same arguments, whatever its size."""
+def least_cost(
+    site: Site, timeline: Timeline, faults: Faults, seed: int = 0, most_whole: float = math.inf
+) -> Hindsight:
+    """The hindsight of a world made from the same arguments."""
     run = KnownRun(site, timeline, faults, seed)
     try:
         model = HindsightProgram(run)
+        if model.whole_in_devices > most_whole:
+            return _skipped(model.whole_in_devices / MOST_WHOLE)
         solution = _refined(model)
     except Unsolved as error:
         return _absent(f"Hindsight could not be solved: {error}.")
+    plan, gap = _plan(model, solution), solution.cost - solution.bound
     if timeline.wiring is not None:
-        return Hindsight(solution.bound, _plan(model, solution), False, _NO_VOLTAGES)
-    return Hindsight(solution.bound, _plan(model, solution), True, _note(run))
+        return Hindsight(solution.bound, plan, False, _NO_VOLTAGES, gap)
+    note = _note(run)
+    if model.whole_in_devices:
+        note += f" {_gap_note(solution)}"
+    return Hindsight(solution.bound, plan, True, note, gap)
 
 
 def _refined(model: HindsightProgram) -> Solution:
-    """Solve, add lines to the cost curves where the solution lies, and solve again."""
-    objective = model.objective()
+    """Solve, add lines to the cost curves where the solution lies, and solve again.
+
+    Devices' whole variables are slow, so they are relaxed until the curves are fine enough.
+    """
+    objective, in_blocks = model.objective(), bool(model.whole_in_devices)
     for _ in range(_MOST_ROUNDS):
-        solution = model.program.minimise(objective)
+        solution = model.program.minimise(objective, relaxed=in_blocks)
         found = [curve.refine(model.program, solution) for curve in model.curves]
         if sum(missed - _TOLERANCE * paid for paid, missed in found) <= 1e-9:
             break
-    return solution
+    return minimise_in_blocks(model.program, objective, model.run.size) if in_blocks else solution
+
+
+def _gap_note(solution: Solution) -> str:
+    if math.isinf(gap := solution.cost - solution.bound):
+        return "No plan was found that runs the devices in whole steps, so its gap is unknown."
+    share = f" ({gap / abs(solution.cost):.2%})" if solution.cost else ""
+    return (
+        f"The best plan found that runs the devices in whole steps costs {gap:,.2f} more{share}, "
+        "so that much of a regret may be the bound's."
+    )
+
+
+def _skipped(size: float) -> Hindsight:
+    mend = "call gm.hindsight(result) to solve it" if size <= ON_REQUEST else "use fewer days"
+    return _absent(f"Hindsight was skipped, since this run is too large; {mend}.")
 
 
 def _absent(note: str) -> Hindsight:

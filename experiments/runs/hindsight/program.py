@@ -33,6 +33,7 @@ class HindsightProgram:
         self._lowered = self._nothing
         self._devices_gain = Series.of([0.0])
         net = sum((self._place(place) for place in run.places), self._nothing)
+        self.whole_in_devices = self.program.whole_count
         self._utility(net)
         self._targets()
 
