@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from gridmatch._names import counted
 from gridmatch.experiments.assembly.inputs import Inputs, as_scenario, prepare
 from gridmatch.experiments.runs.policies import PolicyError, as_policy, describe, label
 from gridmatch.experiments.runs.simulate import fit_forecaster, start_world
@@ -121,7 +122,7 @@ def check_policy(policy: Any, scenario: Scenario | str | Path | None = None) -> 
         skipped = (Check(name, None, "needs valid commands") for name in names[1:])
         return Conformance(label(policy), (Check(names[0], False, str(error)), *skipped))
     checks = [
-        Check(names[0], True, f"{count} commands in {len(cases)} run{'s' * (len(cases) > 1)}"),
+        Check(names[0], True, f"{count} commands in {counted(len(cases), 'run')}"),
         _judged(names[1], lambda: _repeats(new(), main, first)),
     ]
     if checks[-1].passed:
@@ -188,7 +189,7 @@ def spelled_out(thing: Any) -> str:
         return f"[{', '.join(map(spelled_out, thing))}]"
     if is_dataclass(thing):
         return spelled_out([getattr(thing, item.name) for item in fields(thing)])
-    if type(thing).__repr__ is object.__repr__:
+    if repr(thing) == object.__repr__(thing):
         return spelled_out(getattr(thing, "__dict__", {}))
     return repr(thing)
 

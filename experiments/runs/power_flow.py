@@ -34,7 +34,8 @@ def power_flow(inputs: Inputs, result: RunRecord, progress: Progress = silent) -
     site, per_kwh = inputs.site, 1 / inputs.site.step_hours
     homes = circuit.battery_buses(site) + [circuit.feeder_bus[one.feeder] for one in site.devices]
     model = _Model(circuit, homes)
-    charging = -np.hstack([result.battery_flow_kwh, result.device_flow_kwh]) * per_kwh
+    flows = pd.concat([result.battery_flow_kwh, result.device_flow_kwh], axis=1)
+    charging = -flows.to_numpy(dtype=np.float64) * per_kwh
     curtailed = result.curtailed_kwh.to_numpy()
     most = min(MAX_INTERVALS, max(MAX_BUS_INTERVALS // len(model.net.bus), _LEAST_INTERVALS))
     rows = _sample(result, most)

@@ -228,7 +228,6 @@ def result_of(
     nodes = frames.node_frame(world, intervals["need_kwh"].to_numpy())
     feeders, batteries = frames.feeder_frame(world), frames.battery_frame(world)
     gained = float((batteries["final_kwh"] - batteries["initial_kwh"]).sum())
-    devices = frames.device_frame(world)
     oracle = bool(getattr(forecaster, "is_oracle", False))
     if oracle:
         warnings = [_ORACLE_WARNING, *warnings]
@@ -271,10 +270,10 @@ def result_of(
         feeder_flow_kwh=by_interval(ledger.loading["flow_kwh"].copy(), feeders),
         stored_kwh=by_interval(ledger.stored, batteries),
         battery_flow_kwh=by_interval(ledger.battery_flow, batteries),
-        devices=devices,
-        device_flow_kwh=by_interval(ledger.device_flow, devices),
     )
     if world.devices is not None:
+        result.devices = frames.device_frame(world)
+        result.device_flow_kwh = by_interval(ledger.device_flow, result.devices)
         _add_devices(result, world.devices)
     if world.grid is not None:
         add_loop(result, world.grid.record)

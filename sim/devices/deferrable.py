@@ -124,8 +124,8 @@ class Deferrable(Device):
             if first >= edges[-1]:
                 break
             # A planner can start a job only as an interval begins.
-            tried = [[first, last], edges] if planner else [[first, last], edges, edges - length]
-            starts = np.unique(np.concatenate(tried).clip(max(first, edges[0]), last))
+            tried = edges if planner else np.append(edges, edges - length)
+            starts = np.unique(np.append(tried, [first, last]).clip(max(first, edges[0]), last))
             now = starts < known.end[0]
             chosen = program.variables(len(starts), 1, whole=now & planner)
             program.keep(chosen.sum(), 1, 1)

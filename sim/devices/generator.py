@@ -91,7 +91,7 @@ class Generator(Device):
 
     Settings = GeneratorSettings
     settings: GeneratorSettings
-    columns = (
+    columns: tuple[Column, ...] = (
         Column("generator_kwh", "generated", "kWh", "supply"),
         Column("generator_hours", "generator running", "hours", "flow"),
         Column("generator_starts", "generator starts", "", "flow"),
