@@ -149,3 +149,24 @@ def test_a_study_over_windows_and_prices():
     means = runs[runs["policy"] == "mpc"].groupby("costs.carbon_per_kg")
     drawn = means[["co2_kg", "market_cost"]].mean().to_numpy()
     assert lines["mpc"].get_xydata() == pytest.approx(drawn)
+
+
+@pytest.mark.parametrize(
+    ("carbon", "per_fuel", "import_kw", "left_out"),
+    [
+        (0.3, 2.7, 20, None),
+        (None, 2.7, 0, None),
+        (None, 2.7, 20, "imports"),
+        (0.3, None, 20, "generator-1"),
+    ],
+)
+def test_a_part_that_is_unknown_is_named(carbon, per_fuel, import_kw, left_out):
+    generator = {"kind": "generator", "max_kw": 100, "fuel_per_kwh": 0.25, "fuel_price": 1}
+    devices = [generator | {"co2_kg_per_fuel": per_fuel}]
+    scenario = site(carbon, devices=devices, utility={"import_limit_kw": import_kw})
+    result = gm.simulate(scenario.replace({"costs.carbon_per_kg": 0.1}), "none", hindsight=False)
+    kg = 48 * (import_kw * (carbon or 0) + (50 - import_kw) * 0.25 * (per_fuel or 0))
+    assert result.metrics["co2_kg"] == pytest.approx(kg)
+    assert result.metrics["carbon_cost"] == pytest.approx(0.1 * kg)
+    warned = [text for text in result.warnings if "carbon" in text]
+    assert [f"leave out {left_out} (" in text for text in warned] == ([True] if left_out else [])

@@ -94,3 +94,21 @@ def test_a_floor_lengthens_the_ride_and_the_report_says_so(cli, tmp_path):
     assert row["served_share"] * row["load_kwh"] == pytest.approx(300 * 0.95)
     assert 0 < row["minutes_to_shedding"] < 300
     assert "minutes until shedding" in (tmp_path / "out" / "report.html").read_text()
+
+
+@pytest.mark.parametrize(("kwh", "minutes"), [(0, 0), (1000, np.nan)])
+def test_load_is_shed_while_a_generator_starts_unless_a_battery_carries_it(kwh, minutes):
+    generator = {"kind": "generator", "max_kw": 5000, "fuel_per_kwh": 0.25, "fuel_price": 1}
+    battery = {"capacity_kwh": kwh, "charge_kw": 5000, "initial_kwh": kwh, "role": "recourse"}
+    settings = {
+        "campus.feeders": 1,
+        "utility.import_limit_kw": np.inf,
+        "batteries": [battery],
+        "devices": [generator | {"start_minutes": 10}],
+        "outages": [{"start": MIDNIGHT + timedelta(minutes=70), "minutes": 40}],
+    }
+    result = gm.simulate(TINY.replace(settings), "none", hindsight=False)
+    row = result.outages.iloc[0]
+    assert row["minutes_to_shedding"] == pytest.approx(minutes, nan_ok=True)
+    assert row["served_share"] == pytest.approx(1 if kwh else 0.75)
+    assert row["unserved_kwh"] == pytest.approx(result.metrics["unserved_kwh"])
