@@ -201,7 +201,7 @@ def _split_rows(
     apart = int(moment.max()) + 1
     names = table.header
     for j in sorted(text, key=lambda j: (not has("name", names[j]), not names_meters(names[j]))):
-        values, code = _spelled_alike(table.columns[j], moment)
+        values, code = _spelled_alike(table, j, text, moment)
         finer = pd.factorize(group * len(values) + code)[0]
         if finer.max() == group.max() or len(values) > MAX_SERIES:
             continue
@@ -216,9 +216,11 @@ def _split_rows(
     return group, keys
 
 
-def _spelled_alike(column: pa.Array, moment: Ints) -> tuple[list[str], Ints]:
-    """Do as `distinct`, but take "North" and "north." as one name if they share no time."""
-    values, code = cells.distinct(column)
+def _spelled_alike(
+    table: SheetTable, j: int, text: list[int], moment: Ints
+) -> tuple[list[str], Ints]:
+    """Do as `distinct`, but take "North" and "north." as one name unless that makes rows clash."""
+    values, code = cells.distinct(table.columns[j])
     if len(values) > MAX_SERIES:
         return values, code
     plain = [
@@ -228,7 +230,10 @@ def _spelled_alike(column: pa.Array, moment: Ints) -> tuple[list[str], Ints]:
     if len(first) == len(values):
         return values, code
     merged = np.array([first[name] for name in plain])[code]
-    before, after = (len(pd.unique(moment * len(values) + own)) for own in (code, merged))
+    others = [cells.distinct(table.columns[k])[1] for k in text if k != j]
+    before, after = (
+        pd.MultiIndex.from_arrays([moment, *others, own]).nunique() for own in (code, merged)
+    )
     return values, merged if after == before else code
 
 

@@ -181,6 +181,12 @@ def test_a_meter_whose_name_is_spelled_in_two_ways(tmp_path, slip):
     )
 
 
+def test_a_slip_in_a_column_that_all_meters_share(tmp_path):
+    north = timed("time,area,zone,kWh", lambda r: f"{'EU' if r.i > 40 else 'eu'},North,{r.a}", ROWS)
+    file = read(tmp_path, north + timed("", lambda r: f"EU,South,{r.b}", ROWS)[1:])
+    assert [meter.name for meter in file.series] == ["North", "South"]
+
+
 def test_each_time_goes_with_the_date_of_its_own_end(tmp_path):
     rows = (f"{r.a},{r.end:%R,%F},{r.start:%R,%F}" for r in ROWS)
     table = ["kWh,End time,End date,Start time,Start date", *rows]
