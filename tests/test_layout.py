@@ -22,9 +22,7 @@ MAY_IMPORT = {
 NAMED_TWICE = {
     "Plan": "gm.Plan is the solvers' Plan with plots added, which controllers/ may not import",
     "Peak": "lab.discrete.Peak is a released name; the other is private to sim/billing",
-    "Column": "private to datasets/, which never meets the columns of results",
     "Event": "private to the reader of OpenADR files, whose standard has this term",
-    "Table": "private to datasets/, which never meets the tables of a scenario",
     "Day": "private to the lab's control room, and to mpc",
     "Terms": "private to sim/, in its settlement and in its chargers",
 }
