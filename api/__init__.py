@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from gridmatch.controllers.problems.battery import Storage as Storage
+    from gridmatch.controllers.problems.charging import ChargingProblem as ChargingProblem
     from gridmatch.controllers.problems.curtailment import Problem as Problem
     from gridmatch.controllers.problems.network import NetworkProblem as NetworkProblem
     from gridmatch.controllers.problems.recourse import RecourseProblem as RecourseProblem

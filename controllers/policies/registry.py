@@ -26,7 +26,11 @@ _OWN = {
 }
 
 # By name: where it comes from, and what it promises.
-POLICIES = {name: (solver.source, solver.guarantee) for name, solver in SOLVERS.items()} | {
+POLICIES = {
+    name: (solver.source, solver.guarantee)
+    for name, solver in SOLVERS.items()
+    if solver.takes in _WRAPPERS
+} | {
     "volt-watt": ("baseline", "policy only: each inverter follows the local IEEE 1547 curve"),
     "mpc": ("baseline", "policy only: a linear program over the next day, solved every interval"),
     "adaptive": ("ours", "policy only: least expected cost under the forecast's own error"),
@@ -57,7 +61,12 @@ def _name(chosen: str | Solver) -> str:
 
 
 def _class_of(chosen: str | Solver) -> Any:
-    if isinstance(chosen, str) and chosen not in POLICIES:
+    if isinstance(chosen, str) and chosen not in (*POLICIES, *SOLVERS):
         raise unknown("policy", chosen, POLICIES)
+    if _name(chosen) not in _OWN and (takes := find_solver(chosen).takes) not in ("", *_WRAPPERS):
+        raise ValueError(
+            f"{_name(chosen)} solves a {takes} on its own and is no policy; use it with gm.solve "
+            "or `gridmatch solve`, and in a run use mpc"
+        )
     module, wrapper = _OWN.get(_name(chosen)) or _WRAPPERS[find_solver(chosen).takes or "Problem"]
     return getattr(import_module(f"gridmatch.controllers.policies.{module}"), wrapper)

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from gridmatch.controllers.plan import Audit, Plan
+from gridmatch.controllers.problems.charging import ChargingProblem
 from gridmatch.controllers.problems.curtailment import Problem
 from gridmatch.controllers.solve import AnyProblem
 from gridmatch.experiments.report import style
@@ -25,7 +26,9 @@ def figures(plan: Plan, problem: AnyProblem | None) -> dict[str, Callable[[], Fi
         found["frontier"] = partial(frontier_figure, plan)
     if isinstance(problem, Problem):
         found["targets"] = lambda: _targets(problem.audit(plan))
-    if np.size(plan.choice):
+    if isinstance(problem, ChargingProblem):
+        found["levels"] = partial(_strategies, plan, "car", "level")
+    elif np.size(plan.choice):
         found["strategies"] = partial(_strategies, plan)
     if plan.discharge is not None and np.size(plan.discharge):
         found["storage"] = partial(_storage, plan)
@@ -67,7 +70,7 @@ def _targets(audit: Audit) -> Figure:
     return figure
 
 
-def _strategies(plan: Plan) -> Figure:
+def _strategies(plan: Plan, row: str = "node", shade: str = "strategy") -> Figure:
     figure, axis = _by_interval(3.8)
     choice = np.atleast_2d(plan.choice)
     count = max(int(choice.max()), 1) + 1
@@ -76,9 +79,9 @@ def _strategies(plan: Plan) -> Figure:
         choice.T, palette, vmin=-0.5, vmax=count - 0.5, aspect="auto", interpolation="nearest"
     )
     axis.grid(False)
-    axis.set_ylabel("node")
+    axis.set_ylabel(row)
     axis.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    axis.figure.colorbar(image, ax=axis, label="strategy", ticks=MaxNLocator(integer=True))
+    axis.figure.colorbar(image, ax=axis, label=shade, ticks=MaxNLocator(integer=True))
     return figure
 
 

@@ -9,6 +9,7 @@ from typing import Any, cast
 from gridmatch._names import unknown
 from gridmatch.controllers.own_solver import solver_of, wants_problem
 from gridmatch.controllers.policies.registry import POLICIES, built_in
+from gridmatch.controllers.registry import SOLVERS
 from gridmatch.experiments.scenario.specs import parse_spec
 from gridmatch.experiments.solving.solve import SOLVER, as_solver
 from gridmatch.forecasting.plugins import PluginKind, load_maker, plugin_names
@@ -43,7 +44,7 @@ def make_policy(spec: str | Callable[..., Any], **options: Any) -> Policy:
         return built_in(as_solver(spec), options)
     name, given = parse_spec(spec)
     given |= options
-    if name in POLICIES:
+    if name in POLICIES or name in SOLVERS:
         return built_in(name, given)
     if name in plugin_names(SOLVER.group):
         return built_in(as_solver(name), given)

@@ -12,6 +12,7 @@ import numpy as np
 
 from gridmatch._names import unknown
 from gridmatch.controllers.problems.battery import Storage
+from gridmatch.controllers.problems.charging import ChargingProblem
 from gridmatch.controllers.problems.curtailment import Problem
 from gridmatch.controllers.problems.network import NetworkProblem
 from gridmatch.controllers.problems.recourse import RecourseProblem
@@ -30,13 +31,14 @@ _KINDS: tuple[Callable[..., AnyProblem], ...] = (
     RecourseProblem,
     StorageProblem,
     VoltageProblem,
+    ChargingProblem,
 )
 _FLAGS = ("allowed", "is_supply", "is_transformer")
 # Where null, like "inf", means forbidden or unlimited.
 _UNBOUNDED = (
     *("cost", "switch_cost", "switch_limit", "budget"),
     *("distributor_capacity", "feeder_capacity", "import_limit", "export_limit"),
-    *("group_limit", "rating_kva", "max_pu"),
+    *("group_limit", "rating_kva", "max_pu", "limit"),
 )
 
 

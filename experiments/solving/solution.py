@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gridmatch.controllers.plan import Audit, Plan
+from gridmatch.controllers.problems.charging import ChargingProblem
 from gridmatch.controllers.problems.curtailment import Problem
 from gridmatch.controllers.problems.network import NetworkProblem
 from gridmatch.controllers.problems.voltage import VoltageProblem
@@ -59,6 +60,9 @@ class SolvedFile:
         table = pd.DataFrame({key: self._named(key, column) for key, column in columns.items()})
         if isinstance(problem, Problem):
             table["curtailment_kwh"] = problem.curtailed(choice).ravel()
+        elif isinstance(problem, ChargingProblem):
+            table = table.rename(columns={"node": "car", "strategy": "level"})
+            table["charged_kwh"] = problem.charged(choice).ravel()
         elif isinstance(problem, NetworkProblem | VoltageProblem):
             table["curtailment_kwh"] = problem.curtailment[node, choice.ravel()]
         return table

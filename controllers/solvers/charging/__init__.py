@@ -1,0 +1,1 @@
+"""Charging vehicles at discrete rates."""
