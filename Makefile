@@ -40,14 +40,21 @@ types: .venv/all
 		ln -sfn ../../../$$path build/typed/gridmatch/$$(basename $$path); done
 	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --strict -p gridmatch
 
-bench: .venv/all build/pymgrid/done
-	GRIDMATCH_PYMGRID_PYTHON=build/pymgrid/bin/python $(BIN)/gridmatch bench --out out/bench
+bench: .venv/all build/pymgrid/done build/acnsim/done
+	GRIDMATCH_PYMGRID_PYTHON=build/pymgrid/bin/python GRIDMATCH_ACNSIM_PYTHON=build/acnsim/bin/python \
+		$(BIN)/gridmatch bench --out out/bench
 	$(BIN)/gridmatch bench lab release --out out/bench-clone
 
 # A peer of the Gymnasium environment, which needs an older NumPy than we do.
 build/pymgrid/done:
 	$(PYTHON) -m venv build/pymgrid
 	build/pymgrid/bin/pip install -q python-microgrid 'numpy<2'
+	@touch $@
+
+# Likewise, a peer of the chargers.
+build/acnsim/done:
+	$(PYTHON) -m venv build/acnsim
+	build/acnsim/bin/pip install -q acnportal==0.3.3 'numpy<2' 'setuptools<80'
 	@touch $@
 
 docs: .venv/core

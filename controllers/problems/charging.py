@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from gridmatch.controllers.arrays import Floats, Ints, checked
 from gridmatch.controllers.plan import TOLERANCE, Audit, Plan
 
-MOST_CHOICES = 20_000_000
+MOST_INTERVALS, MOST_CHOICES = 3_000, 20_000_000
 
 
 class ChargingProblem:
@@ -43,10 +43,10 @@ class ChargingProblem:
             if array.ndim != 1 or not array.size:
                 raise ValueError(f"{name} must have shape ({axis},), not empty, not {array.shape}")
         intervals, cars = self.shape
-        if intervals * cars > MOST_CHOICES:
+        if intervals > MOST_INTERVALS or intervals * cars > MOST_CHOICES:
             raise ValueError(
                 f"{cars:,} cars over {intervals:,} intervals is past the limit of "
-                f"{MOST_CHOICES:,} choices; solve a few days at a time"
+                f"{MOST_INTERVALS:,} intervals and {MOST_CHOICES:,} choices; solve fewer days"
             )
         self.arrival = _intervals("arrival", arrival, self.shape)
         self.departure = _intervals("departure", departure, self.shape)

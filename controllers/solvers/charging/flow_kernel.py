@@ -2,6 +2,7 @@
 
 import numpy as np
 from numba import njit
+from numpy.typing import NDArray
 
 from gridmatch.controllers.arrays import Floats, Ints
 
@@ -21,7 +22,7 @@ def cheapest_flow(
     worth: Floats,
     cars: int,
 ) -> Floats:
-    """The amount in each slot, from 0 to ``most``. Slots are listed car by car.
+    """The amount in each slot, from 0 to ``most``. Each car's slots follow each other in time.
 
     Request ``k`` is of the car ``asking[k]`` for ``asked[k]``, at ``worth[k]`` a unit, and requests
     come in falling order of worth. Each is sent to the cheapest interval with room that it can
@@ -31,62 +32,84 @@ def cheapest_flow(
     intervals, flow, room = len(limit), np.zeros(len(car)), limit.copy()
     of_car = np.searchsorted(car, np.arange(cars + 1))
     by_interval, of_interval = _grouped(interval, intervals)
+    # How many cars could move energy from one interval to another, and which others those can be.
+    movers = np.zeros((intervals, intervals), np.int32)
+    first, last = np.arange(intervals), np.arange(intervals)
+    for slot, t in enumerate(interval):
+        first[t] = min(first[t], interval[of_car[car[slot]]])
+        last[t] = max(last[t], interval[of_car[car[slot] + 1] - 1])
     # No path from an interval ends at a lower price than this, which can only rise.
     floor = np.full(intervals, price.min())
-    # The slot by which a search came to each interval and each car, and the last search that did.
-    to_interval, to_car = np.zeros(intervals, np.int64), np.zeros(cars, np.int64)
-    interval_seen, car_seen = np.zeros(intervals, np.int64), np.zeros(cars, np.int64)
-    queue, search = np.zeros(intervals, np.int64), 0
+    # For each interval, where a search came from, and the last search that came.
+    before, seen, search = np.zeros(intervals, np.int64), np.zeros(intervals, np.int64), 0
+    queue, path = np.zeros(intervals, np.int64), np.zeros(2 * intervals, np.int64)
 
     for request in range(len(asking)):
         source, left = asking[request], asked[request]
         while left > _NOTHING:
             search += 1
-            hope = np.inf
+            end, best, hope, queued, done = -1, worth[request], np.inf, 0, 0
             for slot in range(of_car[source], of_car[source + 1]):
-                if most[slot] - flow[slot] > _NOTHING:
-                    hope = min(hope, floor[interval[slot]])
-            end, best, queued, done, place = -1, worth[request], 0, 0, -1
-            mover, car_seen[source] = source, search
-            # Breadth first: the intervals that a car could move to, then the next car to move.
-            while mover >= 0 and best > hope:
-                for slot in range(of_car[mover], of_car[mover + 1]):
-                    t = interval[slot]
-                    unseen = interval_seen[t] != search and floor[t] < best
-                    if unseen and most[slot] - flow[slot] > _NOTHING:
-                        interval_seen[t], to_interval[t], queue[queued] = search, slot, t
-                        queued += 1
+                t = interval[slot]
+                if most[slot] - flow[slot] > _NOTHING and floor[t] < best:
+                    seen[t], before[t], queue[queued], queued = search, -1, t, queued + 1
+                    hope = min(hope, floor[t])
+                    if room[t] > _NOTHING and price[t] < best:
+                        end, best = t, price[t]
+            while done < queued and best > hope:
+                start, done = queue[done], done + 1
+                for t in range(first[start], last[start] + 1):
+                    if movers[start, t] and seen[t] != search and floor[t] < best:
+                        seen[t], before[t], queue[queued], queued = search, start, t, queued + 1
                         if room[t] > _NOTHING and price[t] < best:
                             end, best = t, price[t]
-                mover = -1
-                while mover < 0 and done < queued and best > hope:
-                    t = queue[done]
-                    place = max(place, of_interval[t])
-                    if place == of_interval[t + 1] or floor[t] >= best:
-                        done, place = done + 1, -1
-                        continue
-                    slot, place = by_interval[place], place + 1
-                    if flow[slot] > _NOTHING and car_seen[car[slot]] != search:
-                        mover = car[slot]
-                        car_seen[mover], to_car[mover] = search, slot
             for t in queue[:queued]:
                 floor[t] = max(floor[t], best)
             if end < 0:
                 break
 
-            amount, slot = min(left, room[end]), to_interval[end]
-            while car[slot] != source:
-                back = to_car[car[slot]]
-                amount = min(amount, most[slot] - flow[slot], flow[back])
-                slot = to_interval[interval[back]]
+            # Back from the end, the slots that gain and those that lose take turns.
+            amount, t, length = min(left, room[end]), end, 0
+            while before[t] >= 0:
+                start = before[t]
+                for slot in by_interval[of_interval[start] : of_interval[start + 1]]:
+                    other = slot + t - start
+                    stays = of_car[car[slot]] <= other < of_car[car[slot] + 1]
+                    if stays and flow[slot] > _NOTHING and most[other] - flow[other] > _NOTHING:
+                        amount = min(amount, flow[slot], most[other] - flow[other])
+                        path[length], path[length + 1] = other, slot
+                        break
+                t, length = start, length + 2
+            path[length] = slot = of_car[source] + t - interval[of_car[source]]
             amount = min(amount, most[slot] - flow[slot])
-            left, room[end], slot = left - amount, room[end] - amount, to_interval[end]
-            while car[slot] != source:
-                back = to_car[car[slot]]
-                flow[slot], flow[back] = flow[slot] + amount, flow[back] - amount
-                slot = to_interval[interval[back]]
-            flow[slot] += amount
+            left, room[end] = left - amount, room[end] - amount
+            for turn, slot in enumerate(path[: length + 1]):
+                stay = of_car[car[slot]], of_car[car[slot] + 1]
+                _change(slot, -amount if turn % 2 else amount, stay, interval, most, flow, movers)
     return flow
+
+
+@njit(cache=True, nogil=True)
+def _change(
+    slot: int,
+    amount: float,
+    stay: tuple[int, int],
+    interval: Ints,
+    most: Floats,
+    flow: Floats,
+    movers: NDArray[np.int32],
+) -> None:
+    """Add to a slot, and count again the moves between it and the other slots of its car."""
+    old, new, t = flow[slot], flow[slot] + amount, interval[slot]
+    gives = int(new > _NOTHING) - int(old > _NOTHING)
+    takes = int(most[slot] - new > _NOTHING) - int(most[slot] - old > _NOTHING)
+    flow[slot] = new
+    for other in range(stay[0], stay[1]):
+        if other != slot:
+            if most[other] - flow[other] > _NOTHING:
+                movers[t, interval[other]] += gives
+            if flow[other] > _NOTHING:
+                movers[interval[other], t] += takes
 
 
 @njit(cache=True, nogil=True)

@@ -30,7 +30,8 @@ def charging(problem: ChargingProblem, *, gap: float = 0.01, time_limit: float =
     left. If that costs over the share ``gap`` more than the bound, HiGHS searches on, for at most
     ``time_limit`` seconds.
 
-    A flow takes at most one search of the slots for each step delivered, and one for each request.
+    A flow takes at most one search for each step delivered and two for each car. A search is over
+    the pairs of intervals that a stay joins, however many cars there are.
     """
     slots = slots_of(problem)
     amounts = _flow(problem, slots, slots.levels[slots.car, -1], slots.need, slots.limit)
@@ -41,7 +42,7 @@ def charging(problem: ChargingProblem, *, gap: float = 0.01, time_limit: float =
     def cost(numbers: Ints) -> float:
         return cost_of(problem, slots, slots.levels[slots.car, numbers])
 
-    numbers = _rounded(problem, slots, amounts)
+    numbers = _rounded(problem, slots, amounts, enough=bound * (1 + gap / 4))
     if cost(numbers) * (1 - gap - TOLERANCE) > bound:
         other, proven = searched(problem, slots, gap, time_limit)
         numbers, bound = min(numbers, other, key=cost), max(bound, proven)
@@ -61,15 +62,18 @@ def _flow(
     return cheapest_flow(slots.car, slots.interval, most, limit, problem.price, *requests, cars)
 
 
-def _rounded(problem: ChargingProblem, slots: Slots, amounts: Floats) -> Ints:
-    """The number of each slot's level, from a flow in which some lie between two."""
+def _rounded(problem: ChargingProblem, slots: Slots, amounts: Floats, enough: float) -> Ints:
+    """The number of each slot's level, from a flow in which some lie between two.
+
+    It stops as soon as rounding the rest down would cost no more than ``enough``.
+    """
     levels, car, interval = slots.levels, slots.car, slots.interval
     most, need, limit = levels[car, -1], slots.need.copy(), slots.limit.copy()
     fixed = np.zeros(len(car))
     for _ in range(_MOST_ROUNDS):
         below = level_below(slots, amounts)
         between = np.flatnonzero(amounts - levels[car, below] > TOLERANCE)
-        if not len(between):
+        if not len(between) or cost_of(problem, slots, levels[car, below] + fixed) <= enough:
             break
         for slot in between.tolist():
             own, t = car[slot], interval[slot]

@@ -21,6 +21,7 @@ from gridmatch.experiments.report.page import (
 )
 from gridmatch.experiments.report.run import figures
 from gridmatch.experiments.report.run.bill import bill_sections
+from gridmatch.experiments.report.run.charging import charging_sections
 from gridmatch.experiments.report.run.comfort import comfort_sections
 from gridmatch.experiments.report.run.diagram import diagram
 from gridmatch.experiments.report.run.headline import headline_table
@@ -133,6 +134,7 @@ def _sections(result: RunRecord) -> Iterator[Section]:
     )
     yield _fairness(result)
     yield from comfort_sections(result)
+    yield from charging_sections(result)
     yield _costs(result)
     yield from _network(result)
     if len(result.batteries):

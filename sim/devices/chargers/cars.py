@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from gridmatch.sim.arrays import Bools, Floats, Ints
 
@@ -53,6 +54,7 @@ class PastSessions:
         days: How many weekdays, and how many days of a weekend, they were gathered over.
     """
 
+    station: NDArray[np.str_]
     hour: Floats
     weekend: Bools
     stay: Floats
@@ -107,6 +109,7 @@ def visits(table: pd.DataFrame, edges: pd.DatetimeIndex, truth_known: bool) -> V
         stated_kwh = _filled(table["stated_kwh"].to_numpy(), kwh, before, _ASSUMED_KWH)
     local = pd.DatetimeIndex(table["arrival"][before]).tz_convert(origin.tz)
     past = PastSessions(
+        station=table["station"].to_numpy(dtype=np.str_)[before],
         hour=clock_hours(local),
         weekend=np.asarray(local.day_of_week >= 5),
         stay=stay[before] / 3600,

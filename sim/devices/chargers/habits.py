@@ -11,10 +11,16 @@ import numpy as np
 from gridmatch.sim.arrays import Floats
 from gridmatch.sim.devices.chargers.cars import Car, PastSessions
 
-# The widths of the kernel: in hours of arrival, and in the logarithms of the stated stay and kWh.
-_HOUR_WIDTH, _STAY_WIDTH, _KWH_WIDTH = 2.0, 0.3, 0.5
-# Drivers tend to repeat their statements, so a session with the very same ones counts more.
-_SAME, _SAME_WEIGHT = 0.01, 10.0
+# What each kind of likeness adds to the logarithm of a past session's weight: for an hour between
+# arrivals, for a factor of e between stated stays and between stated kWh, and for the same stated
+# stay, the same stated kWh and the same station. The last three tend to mark the same driver. They
+# are rounded from a fit by likelihood to caltech-ev's development weeks; see docs/charging.md.
+_FOR_DEPARTURE = np.array([-1.2, -3.0, -1.5, 2.0, 1.0, 1.0])
+_FOR_NEED = np.array([-0.2, -2.2, -2.4, 1.8, 2.4, 1.0])
+# This share of the weight is spread more widely, since a few close sessions prove little.
+_WIDE_SHARE, _WIDE_POWER = 0.2, 0.4
+# Who comes an hour later stays shorter by this share, and so leaves at about the usual time.
+_SHORTER_PER_HOUR = 0.1
 # The statement itself counts as this many sessions, which matters where the history has none.
 _STATEMENT_WEIGHT = 0.5
 # A departure that is taken from the statement is spread over these multiples of the stated stay.
@@ -48,18 +54,18 @@ def learnt(
     apart = (past.hour - (hour - stayed) + 12) % 24 - 12
     stay_ratio = np.log((stated + 0.25) / (past.stated_stay + 0.25))
     kwh_ratio = np.log((car.kwh + 0.5) / (past.stated_kwh + 0.5))
-    distance = (apart / _HOUR_WIDTH) ** 2 + (stay_ratio / _STAY_WIDTH) ** 2
-    weights = np.exp(-0.5 * (distance + (kwh_ratio / _KWH_WIDTH) ** 2))
-    weights *= np.where(np.abs(kwh_ratio) < _SAME, _SAME_WEIGHT, 1.0)
+    gaps = np.abs([apart, stay_ratio, kwh_ratio])
+    likeness = np.vstack([gaps, gaps[1:] < 1e-3, past.station == car.station])
 
     # A car that has outstayed its statement is given about another hour.
     own = np.maximum(stated * _STATED_SHARES - stayed, _STATED_SHARES)
-    leaving = np.concatenate([past.stay * np.exp(0.5 * stay_ratio) + 0.5 * apart - stayed, own])
-    chances = np.append(weights, np.full(len(own), _STATEMENT_WEIGHT / len(own))) * (leaving > 0)
+    stays = (past.stay + 1) * np.exp(_SHORTER_PER_HOUR * apart) - 1
+    leaving = np.append(stays - stayed, own)
+    chances = _weights(likeness, _FOR_DEPARTURE, len(own)) * (leaving > 0)
 
     needs = past.kwh * np.exp(kwh_ratio) - car.delivered_kwh
     needs = np.append(needs, max(car.kwh - car.delivered_kwh, 1.0))
-    need_chances = np.append(weights, _STATEMENT_WEIGHT) * (needs > 0)
+    need_chances = _weights(likeness, _FOR_NEED, 1) * (needs > 0)
     return Prospect(_staying(leaving, chances, edges), _strata(needs, need_chances, outcomes))
 
 
@@ -82,6 +88,15 @@ def newcomers(
         there = np.diff(edges.clip(arrival[:, None], (arrival + past.stay[alike])[:, None]))
         np.add.at(staying, period, there * energy[:, None])
     return cars, kwh, staying / np.diff(edges) / np.maximum(kwh, 1e-9)[:, None]
+
+
+def _weights(likeness: Floats, worth: Floats, own: int) -> Floats:
+    """A weight for each past session, and then for ``own`` outcomes that follow the statement."""
+    close = np.exp((likeness * worth[:, None]).sum(axis=0))
+    wide = close**_WIDE_POWER
+    wide *= close.sum() / (wide.sum() or 1.0)
+    mixed = (1 - _WIDE_SHARE) * close + _WIDE_SHARE * wide
+    return np.append(mixed, np.full(own, _STATEMENT_WEIGHT / own))
 
 
 def _staying(leaving: Floats, chances: Floats, edges: Floats) -> Floats:

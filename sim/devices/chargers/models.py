@@ -20,9 +20,11 @@ from gridmatch.sim.linear import LinearProgram, Solution
 _OUTCOMES = 3
 # It models ports in multiples of this, so that its program seldom changes shape.
 _PORTS = 8
-# Putting a kWh off for an hour costs this share of the price of unmet energy. That stands for the
-# days that are busier than the mean, which a plan on the mean does not see.
+# Putting a kWh off for an hour costs this share of the price of unmet energy. So of two plans that
+# are otherwise as good, it takes the one that leaves more room for what it does not foresee.
 _HASTE = 2e-3
+# A busy day costs more than a quiet one saves, so it expects this many times the mean of new energy.
+_BUSY = 1.3
 _ROUND_OFF_KWH = 1e-6
 
 
@@ -89,7 +91,7 @@ def planner_model(program: LinearProgram, known: Known, terms: Terms) -> DeviceM
     taken = offered * np.broadcast_to(chance, most.shape).ravel()
 
     count, kwh, present = habits.newcomers(view.past, hour, now.day_of_week, beyond)
-    kwh, present = kwh[:-1], present[:-1]
+    kwh, present = kwh[:-1] * _BUSY, present[:-1]
     group, later = np.triu_indices(size)
     # On average they arrive half way through their first period.
     reach = count[group] * top * hours[later] * np.where(group == later, 0.5, 1.0)

@@ -5,6 +5,7 @@ import pytest
 
 import gridmatch as gm
 from gridmatch.experiments.assembly.inputs import prepare
+from gridmatch.experiments.bench import charging
 
 
 def test_solar_home_gives_the_benchs_published_costs(published):
@@ -63,3 +64,13 @@ def test_fontana_gives_the_totals_of_its_files(published):
         raw = pd.read_csv(folder / f"{name}.csv").iloc[rows, 0].to_numpy()
         assert getattr(inputs.timeline, ours) == pytest.approx(raw)
     assert sum("CityLearn" in note for note in inputs.notes) == 1 and not inputs.warnings
+
+
+@pytest.mark.parametrize(
+    ("rule", "kwh"),
+    [("first-come", 1738.0), ("earliest-deadline", 1838.3), ("least-laxity", 1857.4)],
+)
+def test_the_rules_deliver_what_acn_sims_do_when_needs_are_whole_steps(published, rule, kwh):
+    week = charging.reference_week(charging.caltech_sessions())
+    assert len(week) == 228
+    assert charging.delivered(charging.in_whole_steps(week), rule)[1] == pytest.approx(kwh, 0.002)

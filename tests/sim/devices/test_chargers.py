@@ -234,3 +234,11 @@ def test_a_frame_of_sessions_is_saved_with_the_result_and_runs_again(tmp_path):
 
 def test_it_conforms():
     assert (checked := gm.check_device(ENTRY)), checked
+
+
+def test_the_garages_figure_has_a_row_for_each_station_of_each_bank():
+    banks = [ENTRY | {"name": "$north$"}, ENTRY | {"name": "south", "seed": 1, "limit_kw": 3}]
+    result = gm.simulate(DAY.replace({"devices": banks}), "none", hindsight=False)
+    rows = [label.get_text() for label in result.plot("garage").axes[1].get_yticklabels()]
+    stations = result.device_tables["sessions"][["device", "station"]].drop_duplicates()
+    assert len(rows) == len(stations) and rows[0].startswith(r"\$north\$: ")
