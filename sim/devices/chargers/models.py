@@ -23,7 +23,7 @@ _PORTS = 8
 # Putting a kWh off for an hour costs this share of the price of unmet energy. So of two plans that
 # are otherwise as good, it takes the one that leaves more room for what it does not foresee.
 _HASTE = 2e-3
-# A busy day costs more than a quiet one saves, so it expects this many times the mean of new energy.
+# A busy day costs more than a quiet one saves, so it expects this many times the mean new energy.
 _BUSY = 1.3
 _ROUND_OFF_KWH = 1e-6
 
