@@ -1,8 +1,10 @@
 """The entries of ``[[devices]]``, each checked by the settings of its kind."""
 
 import inspect
+import pickle
 from typing import Annotated, Any, Self
 
+import cloudpickle
 import pandas as pd
 from pydantic import BeforeValidator, ConfigDict, SerializeAsAny, ValidationError
 
@@ -16,13 +18,29 @@ from gridmatch.sim.settings import explain
 class LiveKind(str):
     """Stands in a scenario for a class that was given as an object, and carries it along."""
 
-    device_class: type[Device]
+    _held: type[Device] | bytes
 
     @classmethod
     def of(cls, device_class: type[Device]) -> Self:
         kind = cls(f"<Python object {device_class.__name__}>")
-        kind.device_class = device_class
+        kind._held = device_class
         return kind
+
+    @property
+    def device_class(self) -> type[Device]:
+        found: type[Device] = (
+            pickle.loads(self._held) if isinstance(self._held, bytes) else self._held
+        )
+        return found
+
+    def __getstate__(self) -> dict[str, bytes]:
+        """A worker is sent the scenario before the user's modules, so the class stays packed."""
+        return {
+            "_held": self._held if isinstance(self._held, bytes) else cloudpickle.dumps(self._held)
+        }
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
 
 
 class OwnDeviceSettings(DeviceSettings):

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from gridmatch.experiments.assembly.inputs import Inputs
 from gridmatch.experiments.progress import Progress
 from gridmatch.experiments.runs.hindsight import Hindsight
 from gridmatch.experiments.runs.policies import describe
@@ -27,6 +28,7 @@ from gridmatch.experiments.study.job import (
 from gridmatch.experiments.study.pickling import Pickled, pack, pack_ours
 from gridmatch.experiments.study.store import Store, digest
 from gridmatch.forecasting.registry import FORECASTERS
+from gridmatch.sim.devices.kinds import KINDS
 
 # The most bytes of inputs held at once. A batch has room for the tuning windows, however large.
 BATCH_BYTES = 32_000_000
@@ -106,7 +108,7 @@ class Runner:
             case, on = planned.case, (planned.case.inputs_name,)
             pickles[planned.policy.pickled.digest] = planned.policy.pickled
             if case.inputs_name not in pickles:
-                pickles[case.inputs_name] = pack_ours(case.inputs(), case.inputs_name)
+                pickles[case.inputs_name] = _packed_inputs(case.inputs(), case.inputs_name)
             if (bound := case.bound_name(planned.seed)) not in pickles:
                 shared[bound] = HindsightJob(bound, "hindsight", case.scenario, planned.seed, on)
             if case.fit_name in pickles:
@@ -170,3 +172,10 @@ def _fit_here(case: Case) -> Pickled:
     pickled = pack(fitted, f"forecaster {entry.label}")
     compile_shared_kernels(inputs, fitted)
     return pickled
+
+
+def _packed_inputs(inputs: Inputs, name: str) -> Pickled:
+    """Inputs hold a user's code only if they have a device of the user's own kind."""
+    if all(device.settings.kind in KINDS for device in inputs.site.devices):
+        return pack_ours(inputs, name)
+    return replace(pack(inputs, "a device"), digest=name)

@@ -120,11 +120,14 @@ class DeviceModel(NamedTuple):
             are a supply, a load or a cost belong here.
         order: From a solution to the order for the first step, or to None for its default.
         end_value: What its state is worth after the last step, as ``Device.value`` has it.
+        spare: The further kWh that it could feed in at once, in each step. Planners count that
+            towards their margin for forecast error.
     """
 
     columns: Mapping[str, Series]
     order: Callable[[Solution], Any]
     end_value: Series | None = None
+    spare: Series | None = None
 
 
 class Device(ABC):

@@ -222,7 +222,8 @@ class Generator(Device):
             kw_then = float(solution[kw][wanted[0]] / available[wanted[0]])
             return self._at_least(kw_then - _ROUND_OFF * self.supply_kw) or None
 
-        return DeviceModel(self._figures(kw * known.hours, running * known.hours, starts), order)
+        figures = self._figures(kw * known.hours, running * known.hours, starts)
+        return DeviceModel(figures, order, spare=(running * self.supply_kw - kw) * known.hours)
 
     @property
     def _is_discrete(self) -> bool:

@@ -18,6 +18,7 @@ class PlannedDevice(NamedTuple):
     load: Series
     cost: Series
     end_value: Series
+    spare: Series
     columns: Mapping[str, Series]
     order: Callable[[Solution], Any]
 
@@ -44,6 +45,7 @@ def planned(
         load=total("load"),
         cost=total("cost") + model.columns.get(CO2.name, nothing) * carbon_per_kg,
         end_value=(nothing if model.end_value is None else model.end_value).sum(),
+        spare=nothing if model.spare is None else model.spare,
         columns=model.columns,
         order=model.order,
     )

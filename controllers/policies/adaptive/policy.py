@@ -106,9 +106,13 @@ class AdaptivePolicy:
         if self._without != "correction":
             self._debias.learn(observation)
         weights = self._weights(observation, self._carried)
-        orders = self._plan_devices(observation, weights) if observation.devices else None
+        self._devices = None
         now = self._outlook(observation, 0, weights)
-        seen, spread = now.seen, self._spread.now(now.seen)
+        spread, orders = self._spread.now(now.seen), None
+        if observation.devices:
+            orders = self._plan_devices(observation, weights, spread)
+            now = self._outlook(observation, 0, weights)
+        seen = now.seen
         unserved = self._caution * site.penalties.unserved_per_kwh
         # In an outage the week's limits are hidden, and nothing is imported anyway.
         if observation.demand_charges and observation.utility_online and self._without != "peaks":
@@ -138,13 +142,16 @@ class AdaptivePolicy:
             devices=orders,
         )
 
-    def _plan_devices(self, observation: Observation, weights: Floats) -> dict[str, Any]:
+    def _plan_devices(
+        self, observation: Observation, weights: Floats, spread: float
+    ) -> dict[str, Any]:
         """Their orders. The rest of the decision takes their plan as given."""
-        self._devices = self._plan = None
         day = self._outlook(observation, 24, weights)
-        errors = np.zeros((1, len(day.net)))
-        step, self._last_program = first_step(day, errors, Rules(), self._last_program)
-        self._devices = DevicePlan(step.supply, step.load)
+        # Their margin is one standard deviation of the next interval's error.
+        margin = 0.0 if self._without == "hedge" else spread / max(day.load.mean(), spread, 1e-9)
+        errors, rules = np.zeros((1, len(day.net))), Rules(margin=margin, pv_margin=0.0)
+        step, self._last_program = first_step(day, errors, rules, self._last_program)
+        self._devices, self._plan = DevicePlan(step.supply, step.load), None
         return step.orders
 
     def _act(

@@ -58,7 +58,7 @@ def first_step(
     the step takes the median.
     """
     program, offers = LinearProgram(), (outlook.offers(LOAD), outlook.offers(PV))
-    days = [Day(program, outlook, offers, outlook.net + error, rules) for error in errors]
+    days = [DayProgram(program, outlook, offers, outlook.net + error, rules) for error in errors]
     for day in days[1:]:
         for own, shared in zip(day.decided, days[0].decided, strict=True):
             program.keep(own[0] - shared[0], 0, 0)
@@ -88,7 +88,7 @@ def first_step(
     return step, solution
 
 
-class Day:
+class DayProgram:
     """One scenario's part of the program. Every series is in kWh or money for each interval.
 
     Every limit can be passed at its penalty, so there is always a plan.
@@ -119,7 +119,7 @@ class Day:
         self.devices = self._devices()
         self.supply = sum((device.supply for device in self.devices.values()), self._nothing)
         self.load = sum((device.load for device in self.devices.values()), self._nothing)
-        self._upward += seen.standby_kwh - self.supply
+        self._upward = sum((device.spare for device in self.devices.values()), self._upward)
         flows = self.exchange + stored + self.supply - self.load
         program.keep(flows + saved - self.cuts[PV], net, net)
         self.decided = [*self.cuts, *(one.supply - one.load for one in self.devices.values())]

@@ -7,6 +7,7 @@ import pandas as pd
 from gridmatch.experiments.report.cells import cell
 from gridmatch.experiments.report.page import Section
 from gridmatch.experiments.runs.record import RunRecord
+from gridmatch.sim.columns import named
 
 _WITHOUT = " without control"
 
@@ -46,8 +47,18 @@ def _text(result: RunRecord, bill: pd.DataFrame) -> list[str]:
             f", against {bill['cost_without'].sum():,.2f}{_WITHOUT}, which is the same days with "
             "nothing curtailed and no battery"
         )
+        if len(result.devices):
+            text += ", and with the devices on their defaults"
     text += "."
-    if (rest := round(result.metrics["cost"] - total, 2)) > 0:
+    others = {
+        column.title: result.intervals[name].sum()
+        for name, column in result.columns.items()
+        if column.kind == "cost" and name not in named("cost")
+    }
+    if any(others.values()):
+        parts = ", ".join(f"{title} {cost:,.2f}" for title, cost in others.items() if cost)
+        text += f" These costs are not on it: {parts}."
+    if (rest := round(result.metrics["cost"] - total - sum(others.values()), 2)) > 0:
         text += f" Curtailment, wear and penalties cost a further {rest:,.2f}, which is not on it."
     table = result.intervals
     if (table["demand_kwh"] - table["pv_kwh"] > table["import_limit_kwh"]).any():

@@ -118,6 +118,10 @@ def _exchange(top: Axes, result: RunRecord) -> None:
         color=style.BLUE,
         label="import less export",
     )
+    if len(result.devices):
+        fed = result.device_flow_kwh.iloc[detail_rows(result)].sum(axis=1)
+        per_kwh = 60 / result.scenario.time.step_minutes
+        steps(top, x, fed * per_kwh, color=style.GREEN, label="fed in by devices")
     limits = [kw["import_limit_kwh"], -kw["export_limit_kwh"]]
     reach = 1.5 * max(kw["demand_kwh"].max(), kw["pv_kwh"].max())
     for number, limit in enumerate(limit for limit in limits if (limit.abs() <= reach).any()):

@@ -31,5 +31,7 @@ def headline_table(result: RunRecord) -> pd.DataFrame:
     rows = [
         (text, round(measured[name], 6)) for name, text in _HEADLINE.items() if name in measured
     ]
+    own = (one for one in result.device_columns if one.kind in ("supply", "load", "cost"))
+    rows += [(one.heading, round(result.intervals[one.name].sum(), 6)) for one in own]
     rows.append(("mean decision time, ms", result.timing["decision_mean_ms"]))
     return pd.DataFrame(rows, columns=["measure", "value"])

@@ -23,6 +23,7 @@ from gridmatch.experiments.report.run import figures
 from gridmatch.experiments.report.run.bill import bill_sections
 from gridmatch.experiments.report.run.charging import charging_sections
 from gridmatch.experiments.report.run.comfort import comfort_sections
+from gridmatch.experiments.report.run.devices import device_sections
 from gridmatch.experiments.report.run.diagram import diagram
 from gridmatch.experiments.report.run.headline import headline_table
 from gridmatch.experiments.report.run.hindsight import hindsight_sections
@@ -122,6 +123,7 @@ def _sections(result: RunRecord) -> Iterator[Section]:
         ["The diagram opens at the hardest interval. Move the slider to replay the run."],
         diagram=diagram(result),
     )
+    yield from device_sections(result)
     yield from hindsight_sections(result)
     yield from bill_sections(result)
     yield from outage_sections(result)
