@@ -88,9 +88,9 @@ def _details(folded: pd.DataFrame, measured: pd.DataFrame | None) -> list[str]:
             sentences.append(
                 row["reason"] if first == row["claim"] else f"See `{first}` for the reason."
             )
+        sentences += [row["beside"], row["cuts"]]
         if row["claim"] in failing:
             sentences.append(f"*On measured buildings:* {failing[row['claim']]}")
-        sentences += [row["beside"], row["cuts"]]
         bullets.append(" ".join(filter(None, sentences)).translate(_ESCAPES))
     return bullets
 
@@ -119,9 +119,10 @@ def _by_scale(folded: pd.DataFrame, scales: pd.DataFrame) -> list[str]:
             "These tables count the seeds that pass, for the claims with no robust verdict."
         )
     for group, rows in moving.groupby("group", sort=False):
-        parts.append(
-            _table(verdicts.scale_table(rows).rename(columns={"Scale": GROUPS[str(group)]}))
-        )
+        table = verdicts.scale_table(rows).rename(columns={"Scale": GROUPS[str(group)]})
+        if rows.claim.nunique() == 1:
+            table["Measured"] = rows.measured.to_numpy()
+        parts.append(_table(table))
     return parts
 
 

@@ -77,7 +77,7 @@ def chapter_picture(
     for place, name in enumerate(claims.claim):
         runs = scales[scales.claim == name] if name in set(scales.claim) else claims.iloc[[place]]
         shares = 100 * runs.seeds_passed / runs.seeds
-        heights = place + 0.09 * (np.arange(len(runs)) - (len(runs) - 1) / 2)
+        heights = place + 0.05 * (np.arange(len(runs)) - (len(runs) - 1) / 2)
         axis.hlines(place, shares.min(), shares.max(), color=BLUE, lw=1, alpha=0.4)
         axis.plot(shares, heights, "o", color=BLUE, ms=4, label="" if place else "one scale")
     if measured is not None and claims.claim.isin(measured.claim).any():

@@ -176,7 +176,7 @@ ACCURACY = Experiment(
         Claim(
             "mincb-error",
             ["fig-5.1"],
-            "Its errors are at most 40% at epsilon 0.5, and mostly under 15% at 0.2.",
+            "MinCB errs by at most 40% at epsilon 0.5, and mostly by under 15% at 0.2.",
             [
                 ClaimCheck(
                     "the largest at 0.5",
@@ -197,8 +197,8 @@ ACCURACY = Experiment(
         Claim(
             "mincb-cost",
             ["fig-5.3"],
-            "Its cost is never above the optimum, rises as epsilon tightens, and is close to it at "
-            "0.02.",
+            "The cost of MinCB is never above the optimum, rises as epsilon tightens, and is close "
+            "to it at 0.02.",
             [
                 ClaimCheck("the largest ratio", lambda t: t.cost_ratio.max(), guaranteed(1)),
                 ClaimCheck("the number of times it falls", _falls, in_words(high=0)),
@@ -218,7 +218,7 @@ ACCURACY = Experiment(
         Claim(
             "mincb-cost-by-cap",
             ["fig-5.3"],
-            "At epsilon 0.5 and 0.2, that ratio typically falls as the cap U rises.",
+            "At epsilon 0.5 and 0.2, its ratio to the optimum typically falls as the cap U rises.",
             [
                 ClaimCheck(
                     "its mean change from the least cap to the greatest",

@@ -119,7 +119,7 @@ WORK = Experiment(
         Claim(
             "mincb-deadline",
             ["fig-5.4"],
-            "It meets California's deadline of 150 s with 40 nodes at epsilon 0.2, and 25 at 0.1.",
+            "MinCB meets a deadline of 150 s with 40 nodes at epsilon 0.2, and 25 at 0.1.",
             [
                 ClaimCheck(
                     "the longer time",
@@ -135,7 +135,7 @@ WORK = Experiment(
         Claim(
             "mincb-epsilon",
             ["fig-5.5"],
-            "Its time grows significantly with 1 / epsilon, at most as the square (Theorem 7).",
+            "The time of MinCB grows markedly with 1 / epsilon, at most as the square (Theorem 7).",
             [
                 ClaimCheck(
                     "the least fitted power",

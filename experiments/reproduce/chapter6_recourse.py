@@ -124,7 +124,7 @@ WORK = Experiment(
         Claim(
             "recourse-epsilon",
             ["fig-6.3"],
-            "At 20 nodes, its time rises markedly as epsilon falls, yet polynomially.",
+            "At 20 nodes, that time rises markedly as epsilon falls, yet polynomially.",
             [
                 ClaimCheck(
                     "the fitted power of 1 / epsilon",

@@ -232,7 +232,7 @@ WORK = Experiment(
         Claim(
             "mdp-time",
             ["fig-6.6"],
-            "Its time is quadratic in the capacity, and rises markedly with the variance.",
+            "The MDP's time is quadratic in the capacity, and rises markedly with the variance.",
             [
                 ClaimCheck(
                     "the fitted power",

@@ -52,8 +52,8 @@ _SIZE_SOURCES = {
     "4.8.3 obtained.",
     _ASKED: "At 14.3 kWh, the 28 buildings of 4.8.3 could give the 6,400 kWh asked of them in 16 "
     "intervals.",
-    _OFFERED: "At 5.2 kWh, they could give the 2,332 kWh that were planned. That is too little for "
-    "the largest targets of chapter 4.",
+    _OFFERED: "At 5.2 kWh, the 28 buildings of 4.8.3 could give the 2,332 kWh that were planned. "
+    "That is too little for the largest targets of chapter 4.",
 }
 _CHAPTER_4_SIZES, _CHAPTER_5_SIZES = (_ROOMY, _TIGHT, _ASKED), (_ROOMY, _TIGHT, _ASKED, _OFFERED)
 

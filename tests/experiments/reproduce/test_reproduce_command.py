@@ -99,9 +99,9 @@ def test_the_manuals_page_folds_a_claims_figures_and_sets_a_second_run_beside(tr
     assert "| Figures 4.8 to 4.10 | `small` | It is small. | depends | 2 of 4 | 2 of 4 |" in lines
     assert (
         r"- `small`. \|x\| &lt;b is 4 to 6. *Rule:* \|x\| &lt;b is at most 4 (a guarantee). Why. "
-        r"*On measured buildings:* \|x\| &lt;b is 3 to 6. Only 9 nodes."
+        r"Only 9 nodes. *On measured buildings:* \|x\| &lt;b is 3 to 6."
     ) in lines
-    assert "| 20 nodes of 7.2 kWh | 1 of 1 |" in lines
+    assert "| 20 nodes of 7.2 kWh | 1 of 1 | \\|x\\| &lt;b is 4. |" in lines
     assert (tmp_path / "images" / "reproduction-chapter-4.png").exists()
     assert "Cuts: Only 9 nodes" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 
