@@ -21,7 +21,10 @@ def _frozen(array: NDArray[Any]) -> NDArray[Any]:
 
 
 class _ReadOnly:
-    """Policies are handed these objects, so their arrays must not be writable."""
+    """Makes a dataclass's arrays read-only.
+
+    Policies are handed these objects, so their arrays must not be writable.
+    """
 
     def __post_init__(self) -> None:
         for value in vars(self).values():

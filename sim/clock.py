@@ -10,7 +10,10 @@ Process = Generator[simpy.Event, None, None]
 
 
 class Phase(IntEnum):
-    """Earlier phases of an instant come first. SimPy keeps 0 and 1 for starting its processes."""
+    """The order of what happens within one instant.
+
+    Earlier phases of an instant come first. SimPy keeps 0 and 1 for starting its processes.
+    """
 
     METER = 2
     END = 3

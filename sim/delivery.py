@@ -18,12 +18,14 @@ _USUAL_ERROR = 0.15
 
 @dataclass(slots=True)
 class _Interval:
+    """One interval's forecast, strategies and meter readings."""
+
     forecast: Forecast
     strategy: Ints
     meter: Floats
 
 
-class DeliveryWatch:
+class DeliveryEstimator:
     """Learns from the step in a building's meter when its strategy changes.
 
     Forecast minus meter would be simpler, but it takes any forecast error for delivery, and

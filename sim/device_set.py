@@ -25,7 +25,10 @@ class DeviceError(ValueError):
 
 
 class DeviceSet:
-    """Offers hold from one change to the next, so they are made once for each stretch of time."""
+    """All the devices of a running world.
+
+    Offers hold from one change to the next, so they are made once for each stretch of time.
+    """
 
     def __init__(self, site: Site, timeline: Timeline, feeders: Records, ledger: Ledger) -> None:
         self.devices, self._feeders, self._ledger = site.devices, feeders, ledger

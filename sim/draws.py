@@ -14,6 +14,8 @@ NEGATIVE_DELIVERY = -0.5
 
 
 class RandomDraws:
+    """The random draws behind one run's faults."""
+
     def __init__(self, site: Site, faults: Faults, seed: int) -> None:
         self._faults, self._seed, self._is_supply = faults, seed, site.is_supply
         self._keys = node_keys(site.names)

@@ -47,7 +47,9 @@ def run_columns(site: Site, timeline: Timeline) -> tuple[Column, ...]:
 
 
 class Ledger:
-    """One row an interval. Per-node history is single precision, which halves a long run's memory;
+    """All that a run records.
+
+    One row an interval. Per-node history is single precision, which halves a long run's memory;
     totals are summed apart, in double precision.
     """
 

@@ -14,18 +14,21 @@ from gridmatch.sim.device_set import DeviceSet
 from gridmatch.sim.ledger import LOADING, ROW, Ledger
 from gridmatch.sim.outages import OutageAccount
 from gridmatch.sim.settlement import settle
-from gridmatch.sim.terms import Terms
+from gridmatch.sim.terms import TermsInForce
 from gridmatch.sim.timeline import Event, Faults, Timeline
 
 
 class Plant:
-    """Power is constant within an interval, so a change counts for the seconds it covers."""
+    """The physical state of a site: its nodes, batteries, feeders and devices.
+
+    Power is constant within an interval, so a change counts for the seconds it covers.
+    """
 
     def __init__(self, site: Site, timeline: Timeline, faults: Faults, ledger: Ledger) -> None:
         self.site, self.ledger = site, ledger
         self.nodes, self._menus = state.node_records(site, faults), state.menu_records(site)
         self.batteries, self.feeders = state.battery_records(site), state.feeder_records(site)
-        self.terms = Terms(site, timeline, self.feeders)
+        self.terms = TermsInForce(site, timeline, self.feeders)
         self.available = np.ones(len(site.names), dtype=np.bool_)
         # Views of the fields that the world reads and writes in every interval.
         self.strategy, self.delivery = self.nodes["strategy"], self.nodes["delivery"]

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from gridmatch.forecasting.base import Forecast
 from gridmatch.sim.assets import Bools, Floats, Ints, Site
 from gridmatch.sim.billing import Peak
-from gridmatch.sim.delivery import DeliveryWatch
+from gridmatch.sim.delivery import DeliveryEstimator
 from gridmatch.sim.devices.battery import BatteryState
 from gridmatch.sim.grid.wiring import GridView, VoltWatt
 
@@ -91,7 +91,7 @@ class Observation:
     stored_kwh: Floats
     meter_kwh: Floats
     warmth_degrees: Floats
-    _delivery: DeliveryWatch
+    _delivery: DeliveryEstimator
     utility_online: bool = True
     demand_charges: tuple[Peak, ...] = ()
     grid: GridView | None = None

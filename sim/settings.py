@@ -66,7 +66,7 @@ def key(default: Any, description: str, example: Any = None, **limits: Any) -> A
 
 
 class Table(BaseModel):
-    """Frozen, with no unknown key and no key that would do nothing."""
+    """A table of settings. It is frozen, and refuses any unknown key or one that does nothing."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
     # A key on the left acts only together with one of those on the right.

@@ -119,7 +119,7 @@ def node_records(site: Site, faults: Faults) -> Records:
 
 
 def menu_records(site: Site) -> Records:
-    """Shape (nodes, strategies)."""
+    """Every node's menu, with shape (nodes, strategies)."""
     fields = {name: getattr(site, name) for name in STRATEGY.names or ()}
     return _filled(STRATEGY, site.share.shape, **fields)
 

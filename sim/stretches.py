@@ -14,7 +14,10 @@ from gridmatch.sim.timeline import Event, Timeline
 
 @dataclass(frozen=True, eq=False)
 class Stretches:
-    """One entry a stretch. ``start`` and ``end`` are seconds from the start of the run."""
+    """The limits and prices of each stretch of a run.
+
+    One entry a stretch. ``start`` and ``end`` are seconds from the start of the run.
+    """
 
     start: Ints
     end: Ints

@@ -25,7 +25,7 @@ class Account:
     unmetered: float = 0.0
 
 
-class Terms:
+class TermsInForce:
     """Tracks events as they are announced, start and end, and what each has been delivered.
 
     An outage of a feeder changes its limits in ``feeders``.

@@ -12,7 +12,7 @@ from gridmatch.sim.billing import Bill, Peak
 from gridmatch.sim.clock import At, Phase, Process
 from gridmatch.sim.commands import Orders, checked_command
 from gridmatch.sim.curtailment import net_load
-from gridmatch.sim.delivery import DeliveryWatch
+from gridmatch.sim.delivery import DeliveryEstimator
 from gridmatch.sim.draws import RandomDraws
 from gridmatch.sim.grid.plant import GridPlant
 from gridmatch.sim.ledger import Ledger
@@ -52,7 +52,7 @@ class World:
         self._plant = self.grid or Plant(site, timeline, faults, self.ledger)
         self._foresight = bool(getattr(forecaster, "is_oracle", False))
         self._draws = RandomDraws(site, faults, seed)
-        self._delivery = DeliveryWatch(site)
+        self._delivery = DeliveryEstimator(site)
         self._start, self._step = timeline.index[0], site.step_minutes * 60
         self._end, self._left_today = self._step * len(timeline.index), timeline.left_today.tolist()
         self._interval = 0

@@ -22,7 +22,6 @@ MAY_IMPORT = {
 NAMED_TWICE = {
     "Plan": "gm.Plan is the solvers' Plan with plots added, which controllers/ may not import",
     "Peak": "lab.discrete.Peak is a released name; the other is private to sim/billing",
-    "Terms": "private to sim/, in its settlement and in its chargers",
 }
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from gridmatch.controllers.arrays import Bools, Floats
 from gridmatch.controllers.policies.fleet import Fleet
 from gridmatch.controllers.policies.heat import Heat
-from gridmatch.controllers.policies.ladder import Ladder
+from gridmatch.controllers.policies.merit_order import MeritOrder
 from gridmatch.sim.policy import Observation
 
 LOAD, PV = 0, 1
@@ -45,7 +45,9 @@ def looking_ahead(observation: Observation, hours: float) -> Observation:
 
 
 class Outlook:
-    """Arrays run over the horizon, in kWh an interval. Feeders that are cut off are left out.
+    """The site over a horizon, as a planner models it.
+
+    Arrays run over the horizon, in kWh an interval. Feeders that are cut off are left out.
 
     Args:
         seen: The observation, with the forecast that is to be believed.
@@ -136,7 +138,7 @@ class Outlook:
         return float(prices.min(initial=np.inf))
 
     def offers(self, side: int) -> Offers:
-        """The ladder of the interval with the most output, scaled to every other's.
+        """The merit order of the interval with the most output, scaled to every other's.
 
         Amounts shrink with output, and so does the part of a price that grows with the amount.
         """
@@ -145,7 +147,7 @@ class Outlook:
             return Offers(np.zeros((len(total), 0)), np.zeros((len(total), 0)))
         linear = self.seen.site.linear_cost[nodes] * self._weights[nodes, None]
         most = int(total.argmax())
-        kwh, price, flat = Ladder(*self.menu(side, most)).blocks(_BLOCKS, linear)
+        kwh, price, flat = MeritOrder(*self.menu(side, most)).blocks(_BLOCKS, linear)
         scale = (total / total[most])[:, None]
         if side == PV:
             kwh *= min(total[most] / kwh.sum(), 1.0) if len(kwh) else 1.0

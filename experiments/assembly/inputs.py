@@ -25,9 +25,9 @@ from gridmatch.experiments.scenario.files import anchored, parse_value
 from gridmatch.experiments.scenario.frames import is_held
 from gridmatch.experiments.scenario.schema import Scenario
 from gridmatch.experiments.scenario.site_tables import IMPORT_QUANTILE
-from gridmatch.experiments.scenario.table import LARGEST
 from gridmatch.forecasting.base import History
 from gridmatch.sim.assets import Floats, Site
+from gridmatch.sim.settings import LARGEST
 from gridmatch.sim.timeline import Event, Timeline
 
 # The default length of a window, and the least synthetic data that windows are spread over.

@@ -19,9 +19,9 @@ from gridmatch.experiments.assembly.tariff import (
 )
 from gridmatch.experiments.scenario.data_tables import PriceFile
 from gridmatch.experiments.scenario.schema import Scenario
-from gridmatch.experiments.scenario.table import LARGEST
 from gridmatch.sim.assets import Floats
 from gridmatch.sim.billing import Billing
+from gridmatch.sim.settings import LARGEST
 from gridmatch.sim.stretches import stretches
 from gridmatch.sim.timeline import Timeline
 

@@ -10,8 +10,8 @@ from gridmatch.experiments.assembly.menus import menus_for
 from gridmatch.experiments.assembly.sources.source import Source, rounded
 from gridmatch.experiments.scenario import site_tables
 from gridmatch.experiments.scenario.schema import Scenario
-from gridmatch.experiments.scenario.table import LARGEST
 from gridmatch.sim.assets import Battery, Comfort, Feeder, Floats, Penalties, Site
+from gridmatch.sim.settings import LARGEST
 from gridmatch.sim.timeline import Timeline
 
 # What the default quadratic term adds per kWh to the deepest strategy of a typical node.

@@ -20,8 +20,8 @@ from gridmatch.datasets.prices.urdb import read_urdb
 from gridmatch.datasets.published.download import local_file
 from gridmatch.datasets.tables.text import read_text
 from gridmatch.experiments.assembly.schedule import Schedule
-from gridmatch.experiments.scenario.table import explain
 from gridmatch.experiments.scenario.tariff_tables import Tariff, TimedRate
+from gridmatch.sim.settings import explain
 
 # An object, a list of objects, or either one written as a string.
 _JSON = re.compile(r'\s*"?\s*(\[\s*)?\{')

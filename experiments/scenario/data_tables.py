@@ -6,8 +6,8 @@ from typing import ClassVar, Literal, Self
 from pydantic import field_validator, model_validator
 
 from gridmatch.datasets.series import is_zone
-from gridmatch.experiments.scenario.table import Amount, Positive, Table, Texts, Whole, key
 from gridmatch.sim.grid.wiring import RECONNECT_MINUTES, RECONNECT_PU, TRIP_PU
+from gridmatch.sim.settings import Amount, Positive, Table, Texts, Whole, key
 
 MAX_NODES = 20_000
 MAX_DAYS = 3_660

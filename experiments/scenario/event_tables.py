@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Literal, Self
 
 from pydantic import SerializerFunctionWrapHandler, model_serializer, model_validator
 
-from gridmatch.experiments.scenario.table import (
+from gridmatch.sim.settings import (
     Amount,
     Limit,
     Number,

@@ -37,7 +37,7 @@ from gridmatch.experiments.scenario.site_tables import (
     SwitchingSettings,
     UtilitySettings,
 )
-from gridmatch.experiments.scenario.table import Table, Texts, Whole, explain, key
+from gridmatch.sim.settings import Table, Texts, Whole, explain, key
 
 FORMAT_VERSION = 1
 _OF_A_BATTERY = re.compile(r"batteries[.\[](\d+)\]?\.(\w+)")

@@ -8,7 +8,8 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 
 from gridmatch.datasets.carbon import MOST_KG_PER_KWH, UNIT_CHOICES, kg_per_kwh
 from gridmatch.experiments.scenario.data_tables import PriceFile
-from gridmatch.experiments.scenario.table import (
+from gridmatch.experiments.scenario.tariff_tables import Tariff
+from gridmatch.sim.settings import (
     Amount,
     Limit,
     Number,
@@ -18,7 +19,6 @@ from gridmatch.experiments.scenario.table import (
     explain,
     key,
 )
-from gridmatch.experiments.scenario.tariff_tables import Tariff
 
 IMPORT_QUANTILE = 0.9
 Efficiency = Annotated[Number, Field(gt=0, le=1)]

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from gridmatch.experiments.scenario.table import Amount, Number, Positive, Share, Table, Whole, key
+from gridmatch.sim.settings import Amount, Number, Positive, Share, Table, Whole, key
 
 MAX_RATES = 300  # a price for each hour of each month
 

@@ -55,7 +55,10 @@ class Jobs(NamedTuple):
 
 
 class Deferrable(Device):
-    """Its order is True to start as soon as it may, and False to wait for as long as it may."""
+    """A job that runs once a day without a break.
+
+    Its order is True to start as soon as it may, and False to wait for as long as it may.
+    """
 
     Settings = DeferrableSettings
     settings: DeferrableSettings

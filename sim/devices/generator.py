@@ -83,7 +83,9 @@ class GeneratorState(NamedTuple):
 
 
 class Generator(Device):
-    """Its order is the kW to run at, 0 to stop, or ``STANDBY``, which is its default.
+    """A generator that burns fuel.
+
+    Its order is the kW to run at, 0 to stop, or ``STANDBY``, which is its default.
 
     Whatever its order, a running generator takes up what would be shed, and backs down before PV
     is spilled. Once started it goes on, at its minimum if need be, for its least running time.

@@ -12,7 +12,10 @@ from gridmatch.sim.series import Series
 
 
 class PlannedDevice(NamedTuple):
-    """``supply``, ``load`` and ``cost`` are by step. The rest is as in ``DeviceModel``."""
+    """A device's model, with its columns added up by kind.
+
+    ``supply``, ``load`` and ``cost`` are by step. The rest is as in ``DeviceModel``.
+    """
 
     supply: Series
     load: Series

@@ -42,7 +42,10 @@ def flow_table(findings: list[list[dict[str, Any]]], index: pd.Index) -> pd.Data
 
 
 class GridLedger:
-    """Where an interval has several stretches, its flow is that of the worst one."""
+    """The record of a run's power flows.
+
+    Where an interval has several stretches, its flow is that of the worst one.
+    """
 
     def __init__(self, wiring: Wiring, intervals: int) -> None:
         self.wiring, self._network = wiring, wiring.network

@@ -20,7 +20,10 @@ _RATES = ["charge_rate", "discharge_rate"]
 
 
 class GridPlant(Plant):
-    """Every stretch of time has its AC power flow, and relays look at it after every change."""
+    """The physical state of a site on a network.
+
+    Every stretch of time has its AC power flow, and relays look at it after every change.
+    """
 
     def __init__(
         self,

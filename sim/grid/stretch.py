@@ -65,7 +65,10 @@ class Flows:
 
 @dataclass(eq=False)
 class Stretch:
-    """``feeders`` and ``batteries`` are copies. Protection lowers the batteries' rates in them."""
+    """A stretch of time in which nothing changes, on which settlement can be tried.
+
+    ``feeders`` and ``batteries`` are copies. Protection lowers the batteries' rates in them.
+    """
 
     flows: Flows
     part: float

@@ -7,7 +7,7 @@ import numpy as np
 from gridmatch.controllers.arrays import Bools, Floats, Ints
 from gridmatch.controllers.policies.adaptive.curve import Curve
 from gridmatch.controllers.policies.adaptive.kernels import Error
-from gridmatch.controllers.policies.ladder import Ladder
+from gridmatch.controllers.policies.merit_order import MeritOrder
 from gridmatch.controllers.policies.outlook import LOAD, PV, Outlook
 
 # A limit more than this many standard deviations away is not at risk.
@@ -34,7 +34,7 @@ class Dispatch:
         site = outlook.seen.site
         self._outlook, self._cost = outlook, site_cost
         self._error, self._unserved, self._rebound = error, unserved, rebound
-        self._ladders: dict[int, Ladder] = {}
+        self._merit_orders: dict[int, MeritOrder] = {}
         self.strategy: Ints = np.zeros(len(site.names), dtype=np.int64)
         self.curtailed: Floats = np.zeros(len(site.names))
         self._relieve_feeders()
@@ -58,11 +58,13 @@ class Dispatch:
         net = left[outlook.online].sum() + spilled[outlook.seen.feeder_online].sum()
         return float(net + outlook.device_kwh[0])
 
-    def ladder(self, side: int) -> Ladder:
-        if side not in self._ladders:
+    def merit_order(self, side: int) -> MeritOrder:
+        if side not in self._merit_orders:
             kwh, cost, allowed = self._outlook.menu(side)
-            self._ladders[side] = Ladder(kwh, cost + (side == LOAD) * self._rebound * kwh, allowed)
-        return self._ladders[side]
+            self._merit_orders[side] = MeritOrder(
+                kwh, cost + (side == LOAD) * self._rebound * kwh, allowed
+            )
+        return self._merit_orders[side]
 
     def _price(self) -> float:
         """What one more kWh of net load is expected to cost."""
@@ -71,9 +73,9 @@ class Dispatch:
         return float((more - less) / (2 * trace))
 
     def _deepen(self, side: int, among: Bools, outcome: Callable[[Floats], Floats]) -> None:
-        nodes, ladder = self._outlook.sides[side], self.ladder(side)
-        self.strategy[nodes] = ladder.deepen(self.strategy[nodes], among[nodes], outcome)
-        self.curtailed[nodes] = ladder.curtailed(self.strategy[nodes])
+        nodes, merit = self._outlook.sides[side], self.merit_order(side)
+        self.strategy[nodes] = merit.deepen(self.strategy[nodes], among[nodes], outcome)
+        self.curtailed[nodes] = merit.curtailed(self.strategy[nodes])
 
     def _relieve_feeders(self) -> None:
         outlook, site = self._outlook, self._outlook.seen.site

@@ -17,7 +17,10 @@ Band = tuple[float, float]
 
 
 class FlowCosts:
-    """``later`` is the expected cost of all later intervals, if this one ends at ``levels``."""
+    """The cost of each flow that the pooled battery can have in the coming interval.
+
+    ``later`` is the expected cost of all later intervals, if this one ends at ``levels``.
+    """
 
     def __init__(self, outlook: Outlook, levels: Floats, later: Floats) -> None:
         fleet, pool = outlook.fleet, outlook.fleet.pool

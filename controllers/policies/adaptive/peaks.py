@@ -29,7 +29,9 @@ _FORESEEN, _WAITING = 0.35, 0.2
 
 @dataclass(frozen=True, eq=False)
 class Peaks:
-    """``costs`` has an axis for each charge: the expected cost if its peak is at least ``levels``.
+    """The plan of the month's demand peaks.
+
+    ``costs`` has an axis for each charge: the expected cost if its peak is at least ``levels``.
 
     Attributes:
         levels: For each charge, rising peaks in kWh an interval, from its peak so far or above.

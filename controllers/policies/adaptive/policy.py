@@ -129,7 +129,7 @@ class AdaptivePolicy:
         self._spread.expect(seen, curtailed - now.recovering)
         for side, nodes in enumerate(now.sides):
             if curtailed[nodes].any():
-                reach = largest(dispatch.ladder(side).amount)
+                reach = largest(dispatch.merit_order(side).amount)
                 self._carried[0, nodes] += curtailed[nodes]
                 self._carried[1, nodes] += reach * curtailed[nodes].sum() / reach.sum()
         return Command(
@@ -145,7 +145,7 @@ class AdaptivePolicy:
     def _plan_devices(
         self, observation: Observation, weights: Floats, spread: float
     ) -> dict[str, Any]:
-        """Their orders. The rest of the decision takes their plan as given."""
+        """Return the devices' orders. The rest of the decision takes their plan as given."""
         day = self._outlook(observation, 24, weights)
         # Their margin is one standard deviation of the next interval's error.
         margin = 0.0 if self._without == "hedge" else spread / max(day.load.mean(), spread, 1e-9)

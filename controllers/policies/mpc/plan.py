@@ -175,7 +175,7 @@ class DayProgram:
         return flow
 
     def _devices(self) -> dict[str, PlannedDevice]:
-        """Those on connected feeders, by name. The others are left to their defaults."""
+        """Add the devices on connected feeders. The others are left to their defaults."""
         seen, size = self._outlook.seen, len(self._net)
         site, plans = seen.site, {}
         edges = 60 * site.step_minutes * (seen.interval + np.arange(size + 1))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridmatch.controllers.arrays import Bools, Floats, Ints
-from gridmatch.controllers.policies.ladder import Ladder
+from gridmatch.controllers.policies.merit_order import MeritOrder
 from gridmatch.controllers.policies.mpc.plan import ROUND_OFF, Step
 from gridmatch.controllers.policies.outlook import LOAD, PV, Outlook
 from gridmatch.controllers.problems.curtailment import Problem
@@ -62,16 +62,16 @@ class Rounding:
         nodes = self._outlook.sides[side]
         if kwh <= ROUND_OFF or not among[nodes].any():
             return
-        cut, ladder = self._cut(side, kwh, feeder), Ladder(*self._outlook.menu(side))
+        cut, merit = self._cut(side, kwh, feeder), MeritOrder(*self._outlook.menu(side))
         held, rows = self.strategy[nodes], np.arange(len(nodes))
 
         def cost(chosen: Ints) -> float:
-            added = (ladder.curtailed(chosen) - ladder.curtailed(held)).sum()
-            return float(ladder.cost[rows, chosen].sum() + cut.cost_of_missing(added))
+            added = (merit.curtailed(chosen) - merit.curtailed(held)).sum()
+            return float(merit.cost[rows, chosen].sum() + cut.cost_of_missing(added))
 
-        covering = _cheapest_cover(ladder, held, among[nodes], kwh)
-        chosen = min(covering, ladder.deepen(held, among[nodes], cut.cost_of_missing), key=cost)
-        self.strategy[nodes], self.curtailed[nodes] = chosen, ladder.curtailed(chosen)
+        covering = _cheapest_cover(merit, held, among[nodes], kwh)
+        chosen = min(covering, merit.deepen(held, among[nodes], cut.cost_of_missing), key=cost)
+        self.strategy[nodes], self.curtailed[nodes] = chosen, merit.curtailed(chosen)
 
     def _cut(self, side: int, kwh: float, feeder: int | None) -> Cut:
         seen, step = self._outlook.seen, self._step
@@ -90,13 +90,13 @@ class Rounding:
         return Cut(kwh, max(unserved, penalties.shortfall_per_kwh), 0.0, max(fall, 0.0), spilled)
 
 
-def _cheapest_cover(ladder: Ladder, held: Ints, among: Bools, kwh: float) -> Ints:
+def _cheapest_cover(merit: MeritOrder, held: Ints, among: Bools, kwh: float) -> Ints:
     """The cheapest deeper strategies that add at least ``kwh`` to what is curtailed already."""
-    amount, cost, chosen = ladder.amount[among], ladder.cost[among], held.copy()
+    amount, cost, chosen = merit.amount[among], merit.cost[among], held.copy()
     rows = np.arange(len(amount))
     added = amount - amount[rows, held[among], None]
     dearer = cost - cost[rows, held[among], None]
-    deeper = ladder.allowed[among] & (added > 0)
+    deeper = merit.allowed[among] & (added > 0)
     problem = Problem(
         np.where(deeper, added, 0.0)[None], np.where(deeper, dearer, 0.0).clip(min=0)[None], [kwh]
     )

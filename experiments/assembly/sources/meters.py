@@ -159,7 +159,10 @@ def _read(
             per_kw |= side == "pv" and any(meter.per_kw for meter in file.series)
             nodes += [_MeterNode(meter.name, side, path, meter) for meter in found]
             zones.add(file.timezone)
-            notes, warnings = file.notes, file.warnings
+            # A column that the other side takes from this file is not left out.
+            other: Side = "pv" if side == "load" else "load"
+            taken = tuple(f"left out {name!r}:" for name in asked[other] if (other, path) in jobs)
+            notes, warnings = file.notes, [w for w in file.warnings if not w.startswith(taken)]
             if any(path in paths for paths in fetched.values()):
                 # These files span years. Their faults that matter are stated with their credit.
                 quality = tuple(f"{meter.name}: " for meter in file.series)

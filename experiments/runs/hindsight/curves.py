@@ -7,6 +7,7 @@ gets a few of those lines, which keeps it a lower bound, and more are added near
 
 import numpy as np
 
+from gridmatch.controllers.solvers.shared.bank import hull
 from gridmatch.sim.assets import Floats, Ints, Site
 from gridmatch.sim.linear import LinearProgram, Solution
 from gridmatch.sim.series import Series
@@ -16,7 +17,9 @@ _VALUES_AT_ONCE = 100_000
 
 
 class CurtailmentCurve:
-    """One curve for each stretch of time. ``output`` and ``delivery`` are by stretch and node, as
+    """The cost of curtailing a group of nodes, as lines below its true curve.
+
+    One curve for each stretch of time. ``output`` and ``delivery`` are by stretch and node, as
     if it lasted an interval; ``part`` is the share of an interval that it does last.
 
     Attributes:
@@ -105,17 +108,7 @@ class CurtailmentCurve:
 
 def _pieces(kwh: Floats, cost: Floats) -> tuple[Floats, Floats]:
     """The widths and slopes of all nodes' pieces in each stretch, cheapest first."""
-    widths, slopes = [], []
-    reached = paid = np.zeros(kwh.shape[1:])
-    # Each node's lower convex hull: from each corner, go to the strategy of least slope.
-    for _ in range(max(len(kwh) - 1, 1)):
-        more = kwh - reached
-        each = np.divide(cost - paid, more, np.full(more.shape, np.inf), where=more > 0)
-        slope = each.min(axis=0)
-        further = np.where((each == slope) & (more > 0), kwh, reached).max(axis=0)
-        widths.append(further - reached)
-        slopes.append(slope)
-        reached, paid = further, paid + widths[-1] * np.where(np.isinf(slope), 0.0, slope)
-    order = np.argsort(np.hstack(slopes), axis=1)
-    width, slope = (np.take_along_axis(np.hstack(each), order, 1) for each in (widths, slopes))
-    return width, np.where(width > 0, slope, 0.0)
+    widths, slopes, _ = hull(*(np.ascontiguousarray(np.moveaxis(by, 0, 2)) for by in (kwh, cost)))
+    widths, slopes = widths.reshape(len(widths), -1), slopes.reshape(len(widths), -1)
+    order = np.argsort(np.where(widths > 0, slopes, np.inf), axis=1)
+    return np.take_along_axis(widths, order, 1), np.take_along_axis(slopes, order, 1)

@@ -39,7 +39,7 @@ class FeederGroup:
 
 
 def limited_feeders(site: Site, timeline: Timeline) -> list[int]:
-    """Those with an outage, or a limit that their PV, batteries and devices could reach.
+    """The feeders with an outage, or a limit that their PV, batteries and devices could reach.
 
     Leaving out the other limits makes the program smaller, and can only lower the bound.
     """
@@ -58,7 +58,10 @@ def limited_feeders(site: Site, timeline: Timeline) -> list[int]:
 
 
 class KnownRun:
-    """Arrays run over stretches. ``part`` is the share of an interval that each covers."""
+    """A run's inputs, as hindsight knows them.
+
+    Arrays run over stretches. ``part`` is the share of an interval that each covers.
+    """
 
     def __init__(self, site: Site, timeline: Timeline, faults: Faults, seed: int) -> None:
         self.site, self.timeline, self.faults = site, timeline, faults

@@ -20,7 +20,10 @@ from gridmatch.sim.series import Series
 
 
 class HindsightProgram:
-    """``totals`` holds the site's flows under the names of a run's columns, ``cost`` among them."""
+    """The linear program of a whole run.
+
+    ``totals`` holds the site's flows under the names of a run's columns, ``cost`` among them.
+    """
 
     def __init__(self, run: KnownRun) -> None:
         self.run, self.program = run, LinearProgram()
@@ -115,7 +118,7 @@ class HindsightProgram:
         return repaid
 
     def _battery(self, battery: Battery) -> Series:
-        """Its discharge less its charge."""
+        """Add a battery, and return its discharge less its charge."""
         run, totals = self.run, self.totals
         state = battery.state(battery.initial_kwh, run.site.step_hours)
         charge, discharge, stored = state.model(

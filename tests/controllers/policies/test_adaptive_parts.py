@@ -16,7 +16,7 @@ from gridmatch.controllers.policies.adaptive.kernels import (
     cost_by_day,
     cost_to_go,
 )
-from gridmatch.controllers.policies.ladder import Ladder
+from gridmatch.controllers.policies.merit_order import MeritOrder
 from gridmatch.sim.devices.battery import BatteryState
 
 BATTERY = BatteryState(10.0, 0.0, 0.0, 2.0, 3.0, 0.9, 0.8, 0.05, 0.97)
@@ -103,7 +103,7 @@ def test_a_few_large_nodes_are_curtailed_nearly_as_well_as_can_be():
             kwh, paid = (table[np.arange(4), choice].sum(axis=-1) for table in (amount, cost))
             return paid + 10 * np.maximum(need - kwh, 0)
 
-        chosen = Ladder(amount, cost, amount >= 0).deepen(
+        chosen = MeritOrder(amount, cost, amount >= 0).deepen(
             np.zeros(4, dtype=int), np.ones(4, dtype=bool), lambda x, n=need: 10 * (n - x).clip(0)
         )
         excess.append(total(chosen) / total(list(itertools.product(range(4), repeat=4))).min() - 1)

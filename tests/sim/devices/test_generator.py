@@ -175,3 +175,4 @@ def test_ouessant_repeats_the_package_microgrids(published, kw, expected):
     result = gm.simulate(gm.Scenario.load("ouessant").replace(sized), "none", forecast="oracle")
     names = ("generator_kwh", "generator_hours", "fuel_used", "unserved_kwh", "spilled_kwh")
     assert [result.metrics[name] for name in names] == approx([*expected, 389_556.32], abs=0.006)
+    assert not any("left out" in warning for warning in result.warnings)

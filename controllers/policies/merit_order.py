@@ -11,8 +11,11 @@ from gridmatch.controllers.solvers.baselines.greedy_kernel import cheapest_steps
 _SHORTLIST, _ROUNDS = 24, 3
 
 
-class Ladder:
-    """``amount`` and ``cost`` have shape (nodes, strategies); a strategy not allowed has both 0."""
+class MeritOrder:
+    """One side's steps of curtailment, cheapest per kWh first.
+
+    ``amount`` and ``cost`` have shape (nodes, strategies); a strategy not allowed has both 0.
+    """
 
     def __init__(self, amount: Floats, cost: Floats, allowed: Bools) -> None:
         self.amount, self.cost, self.allowed = amount, cost, allowed
@@ -23,7 +26,7 @@ class Ladder:
         self._gain, self._price = gains.ravel()[steps], prices.ravel()[steps]
 
     def blocks(self, shares: Floats, linear: Floats) -> tuple[Floats, Floats, Floats]:
-        """The ladder cut at these shares of its length: each block's kWh, its mean price, and the
+        """The steps cut at these shares of their length: each block's kWh, its mean price, and the
         part of that price which comes from the ``linear`` cost of each node and strategy.
         """
         if not len(self._gain):
