@@ -62,7 +62,9 @@ def _about(setup: Setup) -> pd.DataFrame:
 
 
 def _lead(found: Reproduction) -> str:
-    return f"{found!r} {data_note(found.setup)}"
+    first, last = found.setup.seeds[0], found.setup.seeds[-1]
+    seeds = f"The seed is {first}." if first == last else f"The seeds are {first} to {last}."
+    return f"{found!r} {seeds} {data_note(found.setup)}"
 
 
 def _write_report(
