@@ -91,7 +91,9 @@ def read_sessions(path: str | Path, timezone: str, frame_name: str = "") -> Sess
             table[key] = table[key].where(claimed)
     for key in ("arrival", "departure", "kwh"):
         if len(empty := table["where"][table[key].isna()]):
-            raise ValueError(f"{empty.iloc[0]}: the {key} is empty; fill it in, or remove the row")
+            raise ValueError(
+                f"{empty.iloc[0]}: the {key} is missing; fill it in, or remove the row"
+            )
     for row in table[table["departure"] < table["arrival"]].itertuples():
         left, came = (_local(time, timezone) for time in (row.departure, row.arrival))
         raise ValueError(f"{row.where}: the departure, {left}, is before the arrival, {came}")
@@ -146,7 +148,9 @@ def _find(path: Path, frame_name: str) -> _Cells:
                 break
             nearest = max(nearest, held, key=len)
     if not found:
-        lacking = " or ".join(key for key in ("arrival", "departure", "kwh") if key not in nearest)
+        lacking = " or the ".join(
+            key for key in ("arrival", "departure", "kwh") if key not in nearest
+        )
         raise ValueError(
             f"{frame_name or path} has no column for the {lacking}; name its columns arrival, "
             "departure and kwh"
@@ -255,7 +259,7 @@ def _stations(cells: _Cells) -> list[str]:
     parts = [own for key in ("station", "port") for _, own in cells.columns.get(key, [])]
     spelled = spelling()
     rows = zip(*parts, strict=True) if parts else [()] * len(cells.where)
-    return [spelled(" ".join(unescaped(cell) for cell in row if cell)) for row in rows]
+    return [spelled(" ".join(" ".join(map(unescaped, row)).split())) for row in rows]
 
 
 def _local(time: pd.Timestamp, timezone: str) -> str:

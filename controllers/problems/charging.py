@@ -78,6 +78,7 @@ class ChargingProblem:
         early, late = interval < self.arrival, interval >= self.departure
         held = np.minimum(np.where(early | late, 0.0, given).cumsum(axis=0), self.kwh)
         lacking, load = self.kwh - held[-1], given.sum(axis=1)
+        last = (self.departure - 1).clip(min=0)
         missed = {
             "arrival": (given * early).max(),
             "departure": (given * late).max(),
@@ -86,7 +87,7 @@ class ChargingProblem:
         return Audit(
             cost=float((load * self.price).sum() + (lacking * self.unmet_price).sum()),
             achieved=np.diff(held.sum(axis=1), prepend=0.0),
-            errors=0.0 - np.bincount((self.departure - 1).clip(min=0), lacking, intervals),
+            errors=np.asarray(0.0 - np.bincount(last, lacking, intervals), np.float64),
             violations={name: float(by) for name, by in missed.items() if by > 0},
         )
 

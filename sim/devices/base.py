@@ -87,6 +87,8 @@ class Known:
         truth: For hindsight, all that will happen to the device.
         aligned: Whether orders and settlement change only between steps. If not, the model must
             allow whatever the device could do by switching inside one.
+        spare_kw: For a planner, what devices could draw in the first step, with no help, before the
+            site passes a limit or a demand peak. An order may leave that open for the unforeseen.
     """
 
     origin: pd.Timestamp
@@ -97,6 +99,7 @@ class Known:
     hindsight: bool = False
     truth: Any = None
     aligned: bool = True
+    spare_kw: float = math.inf
 
     @property
     def size(self) -> int:

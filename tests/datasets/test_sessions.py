@@ -81,7 +81,7 @@ GOOD = HEADER + "2019-05-13 08:00,2019-05-13 12:00,5,A\n"
     [
         (GOOD + "2019-05-14 09:00,2019-05-14 08:00,5,A", "row 3: the departure.*before the arr"),
         (GOOD + "2019-05-13 11:00,2019-05-13 13:00,5,a", "row 3: a car arrives.*'A'.*row 2 is"),
-        (GOOD + "2019-05-14 09:00,,5,A", "row 3: the departure is empty"),
+        (GOOD + "2019-05-14 09:00,,5,A", "row 3: the departure is missing"),
         (GOOD + "2019-05-14 09:00,soon,5,A", "row 3: under 'departure', 'soon' is not a date"),
         (GOOD + "2019-05-14 09:00,2019-05-14 10:00,-5,A", "row 3: under 'kwh', -5 kWh"),
         (GOOD + "2019-05-14 09:00,2019-05-14 10:00,7500,A", "row 3.*check the unit"),

@@ -180,9 +180,14 @@ class DayProgram:
         site, plans = seen.site, {}
         edges = 60 * site.step_minutes * (seen.interval + np.arange(size + 1))
         whole = np.arange(size) < self._rules.whole_steps
+        charged = [one for one in seen.demand_charges if one.applies[0] and one.per_kw]
+        peaks = [one.peak_kw * site.step_hours for one in charged]
+        ceiling = min(seen.import_limit_kwh[0], seen.setpoint_kwh[0], *peaks)
+        spare_kw = float(ceiling - self._net[0]) / site.step_hours
         for device in site.devices:
             if seen.feeder_online[device.feeder]:
-                known = Known(seen.start, edges[:-1], edges[1:], seen.devices[device.name], whole)
+                view = seen.devices[device.name]
+                known = Known(seen.start, edges[:-1], edges[1:], view, whole, spare_kw=spare_kw)
                 plan = plans[device.name] = planned(
                     device, self._program, known, site.carbon_per_kg
                 )

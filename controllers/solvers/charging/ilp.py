@@ -6,7 +6,7 @@ from gridmatch.controllers.arrays import Ints
 from gridmatch.controllers.plan import Plan
 from gridmatch.controllers.problems.charging import ChargingProblem
 from gridmatch.controllers.solvers.charging.slots import Slots, level_below, plan_of, slots_of
-from gridmatch.controllers.solvers.shared.highs import solve_milp, sums
+from gridmatch.controllers.solvers.shared.highs import Rows, solve_milp, sums
 from gridmatch.controllers.solvers.shared.proof import Deadline
 
 
@@ -33,12 +33,12 @@ def searched(
     column, lacking = np.arange(len(slot)), len(slot) + np.arange(cars)
     width = len(slot) + cars
     given = sums(slots.car[slot], column, size, (cars, width))
-    rows = [
+    rows: list[Rows] = [
         (sums(slots.interval[slot], column, size, (intervals, width)), -np.inf, slots.limit),
         (given + sums(np.arange(cars), lacking, 1.0, (cars, width)), slots.need, np.inf),
     ]
     if not slots.even:
-        rows.append((sums(slot, column, 1.0, (count, width)), -np.inf, 1.0))  # type: ignore[arg-type]
+        rows.append((sums(slot, column, 1.0, (count, width)), -np.inf, 1.0))
     cost = np.append(size * problem.price[slots.interval[slot]], problem.unmet_price) * slots.unit
     # HiGHS has an absolute gap too, so the costs are scaled to be large.
     scale = 1e3 / (cost.max() or 1.0)

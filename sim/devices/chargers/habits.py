@@ -25,30 +25,31 @@ _SHORTER_PER_HOUR = 0.1
 _STATEMENT_WEIGHT = 0.5
 # A departure that is taken from the statement is spread over these multiples of the stated stay.
 _STATED_SHARES = np.linspace(0.6, 1.6, 6)
+# A busy day costs more than a quiet one saves, so this many times the mean new energy is expected.
+_BUSY = 1.3
 
 
 class Prospect(NamedTuple):
-    """What a planner expects of one car.
+    """What a planner expects at some ports, with a row for each.
 
     Attributes:
-        staying: For each period, the share of it for which the car is expected to be there.
-        needs: Equally likely amounts that it still needs, in rising order.
+        kwh: What is still needed there.
+        plugs: By period, how many cars can be offered energy, on average over the period.
+        staying: By period, the chance that what is offered is taken.
     """
 
+    kwh: Floats
+    plugs: Floats
     staying: Floats
-    needs: Floats
 
 
-def certain(car: Car, second: int, edges: Floats, outcomes: int) -> Prospect:
+def certain(car: Car, second: int, edges: Floats) -> Prospect:
     """The prospect of a car whose departure and need are known."""
-    leaving = np.array([(car.departure - second) / 3600])
-    need = np.full(outcomes, car.kwh - car.delivered_kwh)
-    return Prospect(_staying(leaving, np.ones(1), edges), need)
+    there = _staying(np.array([(car.departure - second) / 3600]), np.ones(1), edges)[None]
+    return Prospect(np.array([car.kwh - car.delivered_kwh]), there, np.ceil(there))
 
 
-def learnt(
-    car: Car, past: PastSessions, second: int, hour: float, edges: Floats, outcomes: int
-) -> Prospect:
+def learnt(car: Car, past: PastSessions, second: int, hour: float, edges: Floats) -> Prospect:
     """The prospect of a car from sessions like it. ``hour`` is the local time now."""
     stayed, stated = (second - car.arrival) / 3600, (car.departure - car.arrival) / 3600
     apart = (past.hour - (hour - stayed) + 12) % 24 - 12
@@ -65,18 +66,15 @@ def learnt(
 
     needs = past.kwh * np.exp(kwh_ratio) - car.delivered_kwh
     needs = np.append(needs, max(car.kwh - car.delivered_kwh, 1.0))
-    need_chances = _weights(likeness, _FOR_NEED, 1) * (needs > 0)
-    return Prospect(_staying(leaving, chances, edges), _strata(needs, need_chances, outcomes))
+    need = np.average(needs, weights=_weights(likeness, _FOR_NEED, 1) * (needs > 0))
+    staying = _staying(leaving, chances, edges)[None]
+    return Prospect(np.array([need]), np.sign(staying), staying)
 
 
-def newcomers(
-    past: PastSessions, hour: float, day_of_week: int, edges: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """The cars to expect in each period, the kWh that they need, and, by period of arrival and
-    period, the share of that period for which their energy is there to be delivered.
-    """
+def newcomers(past: PastSessions, hour: float, day_of_week: int, edges: Floats) -> Prospect:
+    """The cars of a mean weekday or weekend day, with a row for each period of arrival."""
     size = len(edges) - 1
-    cars, kwh, staying = np.zeros(size), np.zeros(size), np.zeros((size, size))
+    cars, kwh, present = np.zeros(size), np.zeros(size), np.zeros((size, size))
     for day in range(int((hour + edges[-1]) // 24) + 1):
         weekend = (day_of_week + day) % 7 >= 5
         arrival = past.hour + 24 * day - hour
@@ -86,8 +84,11 @@ def newcomers(
         cars += np.bincount(period, minlength=size) / days
         kwh += np.bincount(period, energy, size)
         there = np.diff(edges.clip(arrival[:, None], (arrival + past.stay[alike])[:, None]))
-        np.add.at(staying, period, there * energy[:, None])
-    return cars, kwh, staying / np.diff(edges) / np.maximum(kwh, 1e-9)[:, None]
+        np.add.at(present, period, there * energy[:, None])
+    # On average they arrive half way through their first period.
+    half = np.eye(size) / 2
+    staying = np.minimum(present / np.diff(edges) / np.maximum(kwh, 1e-9)[:, None] / (1 - half), 1)
+    return Prospect(_BUSY * kwh, cars[:, None] * (1 - half) * (staying > 0), staying)
 
 
 def _weights(likeness: Floats, worth: Floats, own: int) -> Floats:
@@ -106,11 +107,3 @@ def _staying(leaving: Floats, chances: Floats, edges: Floats) -> Floats:
     inside = np.bincount(period, chances * (leaving - edges[period]), len(edges))
     later = mass[::-1].cumsum()[::-1]
     return np.asarray((later[1:] + inside[:-1] / np.diff(edges)) / later[0])
-
-
-def _strata(values: Floats, chances: Floats, count: int) -> Floats:
-    """The means of ``count`` equally likely slices of a weighted sample."""
-    order = values.argsort()
-    share = np.append(0, chances[order].cumsum()) / chances.sum()
-    total = np.append(0, (chances * values)[order].cumsum()) / chances.sum()
-    return np.diff(np.interp(np.linspace(0, 1, count + 1), share, total)) * count
