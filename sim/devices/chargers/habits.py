@@ -21,8 +21,8 @@ _FOR_NEED = np.array([-0.2, -2.2, -2.4, 1.8, 2.4, 1.0])
 _WIDE_SHARE, _WIDE_POWER = 0.2, 0.4
 # Who comes an hour later stays shorter by this share, and so leaves at about the usual time.
 _SHORTER_PER_HOUR = 0.1
-# The statement itself counts as this many sessions, which matters where the history has none.
-_STATEMENT_WEIGHT = 0.5
+# The statement itself has this weight, and so decides where few past sessions are alike.
+_STATEMENT_WEIGHT = 3.0
 # A departure that is taken from the statement is spread over these multiples of the stated stay.
 _STATED_SHARES = np.linspace(0.6, 1.6, 6)
 # A busy day costs more than a quiet one saves, so this many times the mean new energy is expected.
