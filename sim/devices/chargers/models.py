@@ -102,7 +102,7 @@ def planner_model(program: LinearProgram, known: Known, terms: Terms) -> DeviceM
         # The share of its highest rate, or of all that it needs if that is less.
         shares = plan[:, 0] / np.clip(need[: len(cars)], _ROUND_OFF_KWH, top * edges[1])
         timing = (plan * edges[1:]).sum(axis=1) / np.maximum(plan.sum(axis=1), _ROUND_OFF_KWH)
-        turns = np.lexsort((timing, plan.sum(axis=1) < _ROUND_OFF_KWH, -shares.round(6)))
+        turns = np.lexsort((timing, plan.sum(axis=1) < _ROUND_OFF_KWH, -plan[:, 0].round(6)))
         wanted = {cars[turn].station: top * float(shares[turn]) for turn in turns}
         return _order(wanted, float(solution[drawn][0] / edges[1]), known.spare_kw, terms)
 

@@ -242,3 +242,19 @@ def test_the_garages_figure_has_a_row_for_each_station_of_each_bank():
     rows = [label.get_text() for label in result.plot("garage").axes[1].get_yticklabels()]
     stations = result.device_tables["sessions"][["device", "station"]].drop_duplicates()
     assert len(rows) == len(stations) and rows[0].startswith(r"\$north\$: ")
+
+
+@pytest.mark.parametrize("policy", ["mpc", "adaptive"])
+def test_planners_keep_the_cars_off_a_demand_peak(policy):
+    site = gm.Scenario(
+        time={"days": 1, "step_minutes": 60},
+        campus={"buildings": 1, "pv_strings": 0, "feeders": 1, "building_scale": 0.01},
+        utility={"tariff": {"demand": [{"per_kw": 20}]}},
+        costs={"load_per_kwh": 5},
+        forecast={"name": "oracle"},
+        batteries=[],
+        devices=[{"kind": "chargers"}],
+    )
+    rule, planned = (gm.simulate(site, name).metrics for name in ("none", policy))
+    assert planned["peak_import_kw"] < 0.8 * rule["peak_import_kw"]
+    assert 0 <= planned["regret"] < rule["regret"]
