@@ -54,6 +54,16 @@ def device_truths(
     }
 
 
+def cut_to_their_data(scenario: Scenario, source: Source) -> Source:
+    """The source without the days that lie beyond the files of the devices."""
+    for entry in scenario.devices:
+        if isinstance(entry, ChargersSettings):
+            from gridmatch.experiments.assembly.sessions import days_with_sessions
+
+            source = source.window(source.period.start, days_with_sessions(entry, source))
+    return source
+
+
 def _with_data(settings: Any, scenario: Scenario, source: Source) -> tuple[Any, Any]:
     """What a kind reads from files, and its settings with the defaults that follow from that."""
     if isinstance(settings, ChargersSettings):

@@ -12,7 +12,7 @@ import pandas as pd
 from gridmatch.datasets.temperature import read_temperature
 from gridmatch.experiments.assembly.baselines import with_baselines
 from gridmatch.experiments.assembly.carbon import check_carbon, utility_carbon
-from gridmatch.experiments.assembly.devices import code_hashes, device_truths
+from gridmatch.experiments.assembly.devices import code_hashes, cut_to_their_data, device_truths
 from gridmatch.experiments.assembly.events import events_within, timeline_events
 from gridmatch.experiments.assembly.input_files import InputFiles
 from gridmatch.experiments.assembly.prices import price_warnings, run_prices
@@ -214,7 +214,8 @@ def read_source(
     """Read or generate the nodes and their output.
 
     With ``days``, the scenario's length is set aside: measured data is taken to its end, and that
-    many days of synthetic data are made. The sources of one study share their ``input_files``.
+    many days of synthetic data are made, but none beyond the devices' own files.
+    The sources of one study share their ``input_files``.
     """
     input_files = input_files or InputFiles()
     if days is not None:
@@ -234,7 +235,7 @@ def read_source(
     for path in source.files:
         input_files.check(path)
     source.input_files = input_files
-    return source
+    return source if days is None else cut_to_their_data(scenario, source)
 
 
 def _with_batteries(scenario: Scenario, source: Source) -> Scenario:

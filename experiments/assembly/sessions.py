@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from gridmatch._names import counted
 from gridmatch.datasets.published.catalog import named_by
 from gridmatch.datasets.published.download import fetch
 from gridmatch.datasets.sessions import joined, read_sessions
@@ -48,6 +49,15 @@ def with_sessions(
     return settings.model_copy(update={"stations": settings.stations or used}), table[recent]
 
 
+def days_with_sessions(settings: ChargersSettings, source: Source) -> int:
+    """The source's days up to that of the last arrival, or all if that leaves none."""
+    period = source.period
+    if settings.sessions is None or (table := _read(settings.sessions, source)).empty:
+        return period.days
+    days: int = (table["arrival"].max().tz_convert(period.timezone).date() - period.start).days + 1
+    return days if 0 < days < period.days else period.days
+
+
 def _read(pattern: str, source: Source) -> pd.DataFrame:
     zone, tables = source.period.timezone, []
     if published := named_by(pattern):
@@ -70,7 +80,8 @@ def _check_cover(table: pd.DataFrame, source: Source) -> None:
         raise ValueError("no session lasts any time")
     first, last = table["arrival"].min(), table["departure"].max()
     dates = " to ".join(f"{time.tz_convert(period.timezone):%Y-%m-%d}" for time in (first, last))
-    span = f"sessions are from {dates}, and the run's {period.days:,} days from {period.start}"
+    days = counted(period.days, "day")
+    span = f"sessions are from {dates}, and the run is of {days} from {period.start}"
     if last <= period.midnight(0) or first >= period.midnight(period.days):
         raise ValueError(f"the {span}; set time.start among the sessions")
     if last < period.midnight(period.days - 2) or first > period.midnight(2):

@@ -119,7 +119,7 @@ class Chargers(Device):
     columns = (
         Column("ev_kwh", "vehicle charging", "kWh", "load"),
         Column("ev_unmet_kwh", "lacking in vehicles that left", "kWh", "flow"),
-        Column("ev_unmet_cost", "unmet charging", "", "cost"),
+        Column("ev_unmet_cost", "unmet charging cost", "", "cost"),
     )
 
     @property
@@ -139,7 +139,7 @@ class Chargers(Device):
         return min(self.stored_value, self.settings.unmet_per_kwh)
 
     def truth(self, edges: pd.DatetimeIndex, data: pd.DataFrame) -> Visits:
-        return visits(data, edges, truth_known=self.settings.known == "true")
+        return visits(data, edges, self.levels[-1], truth_known=self.settings.known == "true")
 
     def start(self, truth: Visits) -> BankState:
         arrived, stays = _arrivals(BankState(truth), 0)

@@ -92,10 +92,12 @@ def clock_hours(times: pd.DatetimeIndex) -> Floats:
     return np.asarray(seconds % 86_400 / 3600)
 
 
-def visits(table: pd.DataFrame, edges: pd.DatetimeIndex, truth_known: bool) -> Visits:
+def visits(
+    table: pd.DataFrame, edges: pd.DatetimeIndex, top_kw: float, truth_known: bool
+) -> Visits:
     """Split a table of sessions at the start of a run.
 
-    A car that is already plugged in then has had the share of its need that its stay has run.
+    A car that is already plugged in then has been charging at ``top_kw`` since it came.
     """
     origin, table = edges[0], table.sort_values("arrival", kind="stable")
     arrival, departure, stated_departure = (
@@ -122,13 +124,14 @@ def visits(table: pd.DataFrame, edges: pd.DatetimeIndex, truth_known: bool) -> V
     stations, sessions = table["station"].tolist(), []
     for row in inside.tolist():
         need = float(kwh[row])
+        delivered = min(need, top_kw * max(0.0, float(-arrival[row])) / 3600)
         car = Car(
             station=stations[row],
             arrival=int(arrival[row]),
             departure=float(arrival[row] + stated_stay[row]),
             kwh=float(stated_kwh[row]),
-            delivered_kwh=need * max(0.0, float(-arrival[row] / stay[row])),
-            full=need == 0,
+            delivered_kwh=delivered,
+            full=delivered == need,
         )
         sessions.append(Session(car, int(departure[row]), need))
     return Visits(tuple(sessions), past)

@@ -102,13 +102,13 @@ def test_the_bank_steps_down_before_the_site_sheds():
 
 
 def test_cars_at_the_two_ends_of_a_run_are_valued_like_stored_energy():
-    # The first has had a quarter of its need. The second lacks 6 kWh at the end.
-    played = world((-1, 3, 8), (3, 9, 10), stored_value=0.3)
+    # The first has had an hour at 4 kW. The second lacks 6 kWh at the end.
+    played = world((-1, 3, 10), (3, 9, 10), stored_value=0.3)
     run = play(played)
     assert (run.ev_kwh.sum(), run.ev_unmet_kwh.sum()) == approx((6 + 4, 0))
     assert played.devices.gained == approx(0.3 * (6 - 6))
     assert regret(played, run, Faults()) == approx(0)
-    idle = world((-1, 3, 8), (3, 9, 10), stored_value=0.3)
+    idle = world((-1, 3, 10), (3, 9, 10), stored_value=0.3)
     assert regret(idle, ordered(idle, [9, 9, 9, 0]), Faults()) == approx(4 * (0.3 - 0.2))
 
 
@@ -166,7 +166,6 @@ def test_changing_later_sessions_changes_no_earlier_decision(policy):
     # After the fourth hour: other cars come, and those present leave at other times.
     other = np.vstack([cars[cars[:, 0] < 4], random_cars(random)[:, :5] + [12, 12, 0, 12, 0]])
     other[other[:, 1] > 4, 1] += 1
-    other[(other[:, 0] < 0) & (other[:, 1] > 5), 1] -= 1
     for future in (cars, other):
         site = {"buy": np.linspace(0.8, 0.1, 8)}
         played = world(*future, hours=8, site=site, limit_kw=7, known="stated", rule=RULES[3])
@@ -258,3 +257,12 @@ def test_planners_keep_the_cars_off_a_demand_peak(policy):
     rule, planned = (gm.simulate(site, name).metrics for name in ("none", policy))
     assert planned["peak_import_kw"] < 0.8 * rule["peak_import_kw"]
     assert 0 <= planned["regret"] < rule["regret"]
+
+
+def test_a_studys_windows_stay_among_the_sessions():
+    daily = table(*((24 * day + 18, 24 * day + 22, 5) for day in range(6)))
+    entry = {"kind": "chargers", "sessions": daily, "known": "true"}
+    site = DAY.replace({"time.start": "2020-01-06", "devices": [entry]})
+    assert gm.compare(site, ["none"], windows=3, workers=1).runs["ev_kwh"].tolist() == approx(
+        [5] * 3
+    )
