@@ -2,7 +2,7 @@
 Charging a garage of cars
 =========================
 
-Twelve stations share 15 kW, and power is dear from 16:00 to 21:00. The sessions are synthetic, and
+The 24 stations share 15 kW, and power is dear from 16:00 to 21:00. The sessions are synthetic, and
 the drivers' statements are often wrong. Three rules and ``mpc`` meet the same cars.
 """
 
@@ -16,7 +16,7 @@ site = gm.Scenario(
     utility={"tariff": {"energy": [{"per_kwh": 0.15}, {"hours": "16-21", "per_kwh": 0.5}]}},
     costs={"load_per_kwh": 5},
     batteries=[],
-    devices=[{"kind": "chargers", "stations": 12, "limit_kw": 15}],
+    devices=[{"kind": "chargers", "stations": 24, "limit_kw": 15}],
 )
 results = {
     rule: gm.simulate(site.replace({"devices.1.rule": rule}), "none")

@@ -122,7 +122,7 @@ def _rules(sessions: pd.DataFrame) -> Iterator[Row]:
         yield Row(
             f"{rule}: energy beyond ACN-Sim's", 100 * (kwh / their_kwh - 1), "%", 1, note=note
         )
-        apart = 100 * abs(alike / their_kwh - 1)
+        apart = round(100 * abs(alike / their_kwh - 1), 6)
         yield Row(f"{rule}: apart, with needs cut to whole steps", apart, "%", at_most=1)
         yield Row(f"{rule}: speed-up", their_seconds / seconds, "x", at_least=5)
 
@@ -165,7 +165,7 @@ def _solved(
     seconds, plan = _timed(partial(solve, problem, solver, **options), repeat)
     if (audit := problem.audit(plan)).violations:
         raise RuntimeError(f"{solver} broke {', '.join(audit.violations)}")
-    return seconds, 100 * (1 - (plan.lower_bound or 0.0) / audit.cost)
+    return seconds, max(0.0, 100 * (1 - (plan.lower_bound or 0.0) / audit.cost))
 
 
 def _timed(work: Callable[[], T], repeat: int) -> tuple[float, T]:
