@@ -11,6 +11,8 @@ from gridmatch.sim.assets import Floats, Ints, Site
 from gridmatch.sim.policy import Command
 from gridmatch.sim.state import Hold
 
+_NO_HOLD, _ONLY_BACKUP = Hold(), Hold(backup=True)
+
 
 class Orders(NamedTuple):
     """A valid command, with nothing left out."""
@@ -25,12 +27,11 @@ def checked_command(command: object, site: Site) -> Orders:
     """The orders in a command; a ValueError names what is wrong with it."""
     if not isinstance(command, Command):
         raise ValueError(f"decide() must return a gridmatch.Command, not {type(command).__name__}")
-    for name, value in (("target_kwh", command.target_kwh), ("planned_kwh", command.planned_kwh)):
-        if value is not None and not math.isfinite(value):
+    for name in ("target_kwh", "planned_kwh"):
+        if (value := getattr(command, name)) is not None and not math.isfinite(value):
             raise ValueError(f"Command.{name} must be finite, not {value}")
-    return Orders(
-        _strategy(command, site), _discharge(command, site), _hold(command), _devices(command, site)
-    )
+    devices = {} if command.devices is None else _devices(command, site)
+    return Orders(_strategy(command, site), _discharge(command, site), _hold(command), devices)
 
 
 def _strategy(command: Command, site: Site) -> Ints:
@@ -72,8 +73,6 @@ def _discharge(command: Command, site: Site) -> Floats:
 
 
 def _devices(command: Command, site: Site) -> dict[str, Any]:
-    if command.devices is None:
-        return {}
     if not isinstance(command.devices, Mapping):
         raise ValueError("Command.devices must be a dictionary of orders, by the device's name")
     devices, orders = {device.name: device for device in site.devices}, {}
@@ -92,7 +91,7 @@ def _devices(command: Command, site: Site) -> dict[str, Any]:
 
 def _hold(command: Command) -> Hold:
     if command.exchange_kwh is None:
-        return Hold(backup=bool(command.backup))
+        return _ONLY_BACKUP if command.backup else _NO_HOLD
     try:
         ends = np.empty(2)
         ends[:] = np.asarray(command.exchange_kwh, dtype=np.float64)

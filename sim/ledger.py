@@ -60,7 +60,8 @@ class Ledger:
         self.rows = np.zeros(intervals, ROW)
         self.loading = np.zeros((intervals, len(site.feeders)), LOADING)
         self.stored = np.zeros((intervals, len(site.batteries)))
-        self.battery_flow = np.zeros((intervals, len(site.batteries)))
+        # What each battery has discharged, less what it has charged, since the start.
+        self.discharged = np.zeros((intervals, len(site.batteries)))
         # By device: the kWh that it fed in, and its own columns by name.
         self.device_flow = np.zeros((intervals, len(site.devices)))
         self.device_columns = [

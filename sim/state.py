@@ -51,7 +51,7 @@ BATTERY = record(
     flow=float,  # the flow as settlement has it so far
     least_flow=float,  # the range that its ratings and its charge leave it
     most_flow=float,
-    discharged=float,  # so far in this interval, less what it has charged
+    discharged=float,  # so far in the run, less what it has charged
 )
 FEEDER = record(
     distributor_limit=float,  # most PV that may be fed in behind its transformer

@@ -91,11 +91,10 @@ class World:
                 for node in np.flatnonzero(patience < self._step):
                     self._env.process(self._tire(int(node), int(patience[node])))
             self._watch_comfort()
-        elif (discharge.tolist(), hold) == (
-            plant.ordered.tolist(),
-            plant.hold,
-        ) and not self.devices:
-            return
+        elif hold == plant.hold and discharge.tolist() == plant.ordered.tolist():
+            # The command changes nothing, unless it has orders for devices or ends some.
+            if self.devices is None:
+                return
         self._env.process(self._deliver(interval, orders))
 
     def advance(self) -> None:
@@ -119,8 +118,10 @@ class World:
             flow += exchange - min(max(exchange, orders.hold.least), orders.hold.most)
             least, most = np.reshape([one.flows for one in seen.batteries], (-1, 2)).sum(axis=0)
             flow = min(max(flow, least), most)
-        ledger.planned_discharge[interval] = flow
-        ledger.infeasible[interval] = command.infeasible
+        if flow:
+            ledger.planned_discharge[interval] = flow
+        if command.infeasible:
+            ledger.infeasible[interval] = command.infeasible
 
     def _intervals(self) -> Process:
         for interval in range(len(self.timeline.index)):
@@ -202,9 +203,7 @@ class World:
     def _read_meters(self, interval: int, forecast: Forecast) -> None:
         plant, ledger, site = self._plant, self.ledger, self.site
         plant.advance(self._env.now)
-        if site.batteries:
-            ledger.stored[interval], ledger.battery_flow[interval] = plant.stored, plant.discharged
-            plant.discharged.fill(0.0)
+        ledger.stored[interval], ledger.discharged[interval] = plant.stored, plant.discharged
         if self.bill is not None:
             self._charge(self.bill, interval)
         if (carbon := self.timeline.carbon) is not None:
@@ -218,6 +217,7 @@ class World:
         self._delivery.record(forecast, plant.strategy if plant.curtailing else None, self._meter)
         if plant.terms.running and (row := ledger.rows[interval])["event_asked_kwh"]:
             known = row["discharge_kwh"] - row["charge_kwh"] + row["cut_off_kwh"]
+            known += ledger.device_flow[interval].clip(min=0).sum()
             plant.terms.estimate(self._delivery.response(plant.touched) + known)
         if site.comfort:
             ledger.rows[interval]["warmest_degrees"] = plant.warmth.max()

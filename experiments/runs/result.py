@@ -269,7 +269,7 @@ def result_of(
         feeder_pv_kwh=by_interval(ledger.loading["pv_kwh"].copy(), feeders),
         feeder_flow_kwh=by_interval(ledger.loading["flow_kwh"].copy(), feeders),
         stored_kwh=by_interval(ledger.stored, batteries),
-        battery_flow_kwh=by_interval(ledger.battery_flow, batteries),
+        battery_flow_kwh=by_interval(np.diff(ledger.discharged, axis=0, prepend=0), batteries),
     )
     if world.devices is not None:
         result.devices = frames.device_frame(world)

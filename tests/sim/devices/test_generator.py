@@ -11,7 +11,7 @@ import gridmatch as gm
 from gridmatch.experiments.runs.hindsight import least_cost
 from gridmatch.sim import blocks
 from gridmatch.sim.assets import Battery, Penalties
-from gridmatch.sim.timeline import Faults
+from gridmatch.sim.timeline import Event, Faults
 
 DIESEL = {"max_kw": 10, "min_kw": 4, "fuel_per_kwh": 0.25, "fuel_per_hour": 1, "fuel_price": 2}
 
@@ -58,6 +58,13 @@ def test_it_takes_the_least_level_that_sheds_nothing():
     levels = {"levels_kw": [0, 4, 7, 10]}
     assert play(island([3, 7, 7.5, 0], keys=levels)).generator_kwh == approx([4, 7, 10, 0])
     assert ordered(island([5, 8, 1], keys=levels), [10, 4, 7]).generator_kwh == approx([7, 10, 4])
+
+
+def test_what_it_gives_counts_towards_an_events_target():
+    request = Event("request", 0, 3 * 3600, 0, target_kw=5)
+    run = ordered(island([9] * 3, imports=np.inf, events=[request]), [5, 5, 5])
+    assert run.event_delivered_kwh == approx([5] * 3) and not run.shortfall_kwh.any()
+    assert [seen.make_up_kwh[0] for seen in run.seen] == approx([0] * 3)
 
 
 def test_several_start_in_the_order_listed():
