@@ -91,9 +91,9 @@ class World:
                 for node in np.flatnonzero(patience < self._step):
                     self._env.process(self._tire(int(node), int(patience[node])))
             self._watch_comfort()
-        elif hold == plant.hold and discharge.tolist() == plant.ordered.tolist():
-            # The command changes nothing, unless it has orders for devices or ends some.
-            if self.devices is None:
+        elif not self.devices and hold == plant.hold:
+            same_flows = discharge.tolist() == plant.ordered.tolist()
+            if same_flows:
                 return
         self._env.process(self._deliver(interval, orders))
 
