@@ -11,11 +11,10 @@ import pandas as pd
 from gridmatch.datasets.intervals import spread
 from gridmatch.datasets.meters import columns as split
 from gridmatch.datasets.meters.readings import one_per_time, spans
-from gridmatch.datasets.series import Floats, Hints, Ints, Log, TooCoarse
-from gridmatch.datasets.tables.finding import NoTable, SheetTable
-from gridmatch.datasets.tables.formats import read_parts, read_sheets
+from gridmatch.datasets.series import Floats, Hints, Ints, Log
+from gridmatch.datasets.tables.finding import SheetTable
 from gridmatch.datasets.tables.numbers import distinct, parse_numbers
-from gridmatch.datasets.timed_tables import read_tables
+from gridmatch.datasets.timed_tables import read_file_tables
 from gridmatch.datasets.times.time_columns import find_times
 from gridmatch.datasets.times.undated import Undated
 from gridmatch.datasets.times.zones import ZONE_NEEDED, place
@@ -64,15 +63,9 @@ def read_levels(path: Path, choose: Chooser, hints: Hints, log: Log) -> list[Lev
     if hints.first_time is not None:
         attempts.append(hints)
     for attempt in attempts:
-        own, found, failures = Log(), list[Levels](), list[ValueError]()
+        own = Log()
         read = partial(_from_table, path=path, choose=choose, hints=attempt, log=own)
-        for source, data in read_parts(path):
-            for sheet in read_sheets(data, source, attempt.encoding):
-                try:
-                    found += read_tables(sheet, attempt, own, read)
-                except (NoTable, TooCoarse) as error:
-                    failures.append(error)
-                    own.note(f"left out {sheet.source}, which has no values by the hour or finer")
+        found, failures = read_file_tables(path, attempt, own, read, "values")
         if found or not any(isinstance(error, Undated) for error in failures):
             break
     if failures and not found:

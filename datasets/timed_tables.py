@@ -2,18 +2,35 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
-from gridmatch.datasets.series import NAME_TIMES, Hints, Log, OddRow, odd_rows_allowed
-from gridmatch.datasets.tables.finding import SheetTable, find_tables
-from gridmatch.datasets.tables.formats import Sheet
+from gridmatch.datasets.series import NAME_TIMES, Hints, Log, OddRow, TooCoarse, odd_rows_allowed
+from gridmatch.datasets.tables.finding import NoTable, SheetTable, find_tables
+from gridmatch.datasets.tables.formats import Sheet, read_parts, read_sheets
 from gridmatch.datasets.tables.numbers import is_numeric, only
 from gridmatch.datasets.tables.text import encoding_advice, is_garbled
 from gridmatch.datasets.times.named import with_named_times
 
 Series = TypeVar("Series")
+
+
+def read_file_tables(
+    path: Path, hints: Hints, log: Log, read: Callable[[SheetTable], list[Series]], what: str
+) -> tuple[list[Series], list[ValueError]]:
+    """Apply ``read`` to every table of a file. Also returns why any sheet has none of ``what``."""
+    found: list[Series] = []
+    failures: list[ValueError] = []
+    for source, data in read_parts(path):
+        for sheet in read_sheets(data, source, hints.encoding):
+            try:
+                found += read_tables(sheet, hints, log, read)
+            except (NoTable, TooCoarse) as error:
+                failures.append(error)
+                log.note(f"left out {sheet.source}, which has no {what} by the hour or finer")
+    return found, failures
 
 
 def read_tables(

@@ -26,7 +26,7 @@ from gridmatch.datasets.series import (
     utc_index,
 )
 from gridmatch.datasets.tables import languages
-from gridmatch.datasets.tables.finding import NoTable, SheetTable
+from gridmatch.datasets.tables.finding import SheetTable
 from gridmatch.datasets.tables.formats import read_parts, read_sheets
 from gridmatch.datasets.tables.headers import (
     has,
@@ -37,7 +37,7 @@ from gridmatch.datasets.tables.headers import (
     words,
 )
 from gridmatch.datasets.tables.numbers import as_mask, parse_numbers, sample
-from gridmatch.datasets.timed_tables import read_tables
+from gridmatch.datasets.timed_tables import read_file_tables
 from gridmatch.datasets.times.time_columns import Times, find_times
 from gridmatch.datasets.times.undated import Undated
 from gridmatch.datasets.times.zones import ZONE_NEEDED, place
@@ -183,16 +183,8 @@ def _series(
     path: Path, node: str | None, unit: str | None, hints: Hints, log: Log
 ) -> tuple[list[Prices], list[ValueError]]:
     """The series of prices in a file, and why any of its sheets has none."""
-    found: list[Prices] = []
-    failures: list[ValueError] = []
     read = partial(_from_table, path=path, node=node, unit=unit, hints=hints, log=log)
-    for source, data in read_parts(path):
-        for sheet in read_sheets(data, source, hints.encoding):
-            try:
-                found += read_tables(sheet, hints, log, read)
-            except (NoTable, TooCoarse) as error:
-                failures.append(error)
-                log.note(f"left out {sheet.source}, which has no prices by the hour or finer")
+    found, failures = read_file_tables(path, hints, log, read, "prices")
     return _chained(found), failures
 
 
