@@ -91,7 +91,10 @@ class Plant:
         """The feeders as settlement would leave them, if nothing changed in this interval."""
         interval, past = divmod(self._second, self._step)
         part, feeders = 1 - past / self._step, self.feeders.copy()
+        # Trying the strategies out must not mark the real meters as disturbed.
+        disturbed = self.disturbed
         losses = self._trial_flows(part, interval, feeders)
+        self.disturbed = disturbed
         return self._settled(feeders, self.terms.in_force(interval), losses, part)
 
     def _settled(
@@ -104,9 +107,7 @@ class Plant:
 
     def _trial_flows(self, part: float, interval: int, feeders: state.Records) -> float:
         """Write the coming stretch's load and PV into ``feeders``, and return its losses."""
-        disturbed = self.disturbed
         self._apply(part, interval, self.nodes.copy(), feeders, np.zeros(1, ROW))
-        self.disturbed = disturbed
         return 0.0
 
     def _pass(self, part: float, interval: int, utility: state.Records) -> tuple[float, bool]:
@@ -152,6 +153,10 @@ class Plant:
         """A building stops curtailing, and ignores commands until it is available again."""
         self.strategy[node], self.available[node] = 0, False
         self.curtailing = bool(np.count_nonzero(self.strategy))
+
+    def already_follows(self, discharge: Floats, hold: state.Hold) -> bool:
+        """Whether these are the orders that the batteries have now."""
+        return hold == self.hold and discharge.tolist() == self.ordered.tolist()
 
     def obey(self, now: float, orders: Orders) -> None:
         """A command takes effect. Buildings that have dropped out stay as they are."""

@@ -91,10 +91,8 @@ class World:
                 for node in np.flatnonzero(patience < self._step):
                     self._env.process(self._tire(int(node), int(patience[node])))
             self._watch_comfort()
-        elif not self.devices and hold == plant.hold:
-            same_flows = discharge.tolist() == plant.ordered.tolist()
-            if same_flows:
-                return
+        elif not self.devices and plant.already_follows(discharge, hold):
+            return
         self._env.process(self._deliver(interval, orders))
 
     def advance(self) -> None:

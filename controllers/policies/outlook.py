@@ -70,7 +70,7 @@ class Outlook:
         self, seen: Observation, weights: Floats | None = None, devices: DevicePlan | None = None
     ) -> None:
         site, output = seen.site, seen.forecast.mean
-        self.seen, self.output, self._told = seen, output, seen
+        self.seen, self.output = seen, output
         self.sides = (site.buildings, site.strings)
         self.online = seen.feeder_online[site.feeder]
         self._weights = np.ones(len(site.names)) if weights is None else weights
@@ -100,11 +100,6 @@ class Outlook:
             limit = seen.import_limit_kwh + seen.standby_kwh - supply
             self.seen = replace(seen, import_limit_kwh=limit)
         self.net = self.load - self.pv
-
-    @property
-    def need(self) -> float:
-        """The need that is foreseen for this interval."""
-        return float(self._told.need_kwh[0])
 
     @cached_property
     def fleet(self) -> Fleet:

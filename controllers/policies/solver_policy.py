@@ -39,14 +39,12 @@ class SolverPolicy(ABC):
         if observation.devices:
             posed = _beside_devices(posed)
         command = self._decide(posed)
-        if posed is not seen:
-            # The limits that it poses are its own choice, and no part of the need that it foresees.
+        # The world knows no corrected forecast, and the limits posed here are no part of the need.
+        if posed is not seen or (self._debiased and command.target_kwh is None):
             command = replace(command, target_kwh=float(seen.need_kwh[0]))
         if self._debiased:
             strategy = 0 * seen.strategy if command.strategy is None else command.strategy
             self._debias.expect(observation, self._expected(seen, np.asarray(strategy)))
-            if command.target_kwh is None:
-                command = replace(command, target_kwh=float(seen.need_kwh[0]))
         return replace(command, backup=True)
 
     def _limit_with_peaks(self, observation: Observation) -> Floats:

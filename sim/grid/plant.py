@@ -121,11 +121,9 @@ class GridPlant(Plant):
         return stretch, ordered, on_curve(stretch, ordered, self._inverters, self.curve)
 
     def _trial_flows(self, part: float, interval: int, feeders: Records) -> float:
-        disturbed = self.disturbed
         stretch, _, power = self._stretch(part, interval)
         kept, balance, _ = stretch.protected(power * ~self._off)
         feeders["load"], feeders["pv"] = stretch.by_feeder(kept)
-        self.disturbed = disturbed
         return balance.losses
 
     def _pass(self, part: float, interval: int, utility: Records) -> tuple[float, bool]:

@@ -108,7 +108,7 @@ class AdaptivePolicy:
         weights = self._weights(observation, self._carried)
         self._devices = None
         now = self._outlook(observation, 0, weights)
-        spread, orders = self._spread.now(now.seen), None
+        need, spread, orders = float(now.seen.need_kwh[0]), self._spread.now(now.seen), None
         if observation.devices:
             orders = self._plan_devices(observation, weights, spread)
             now = self._outlook(observation, 0, weights)
@@ -135,7 +135,7 @@ class AdaptivePolicy:
         return Command(
             dispatch.strategy,
             now.fleet.flows(flow),
-            target_kwh=now.need,
+            target_kwh=need,
             planned_kwh=float((curtailed * site.sign).sum()),
             exchange_kwh=band if site.batteries else None,
             backup=True,
